@@ -1,0 +1,1 @@
+"""Localization from the ranges and angles of a few fixed radios."""

@@ -1,0 +1,1 @@
+"""The `radar-loc` commands, one module each."""

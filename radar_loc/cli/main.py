@@ -1,0 +1,52 @@
+"""Picks the command, and turns bad input into one message and exit code 2."""
+
+import argparse
+import importlib
+import logging
+import os
+import sys
+from collections.abc import Sequence
+
+from radar_loc.errors import InputError
+
+# Each is a module of this package with `add_arguments(parser)` and `run(args)`, imported only when chosen.
+COMMANDS = {
+    "demo": "run the nodes on a simulated building, and write a report",
+    "replay": "localize a recording offline",
+    "evaluate": "compare a replay with the truth, and write a report",
+    "simulate": "write a simulated recording with its truth and its site",
+    "play": "publish a recording on live topics, with a clock",
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run `radar-loc` and return its exit code."""
+    words = list(sys.argv[1:] if argv is None else argv)
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are small: threads only cost time
+    parser = argparse.ArgumentParser(prog="radar-loc", description="Localization from a few fixed radios.")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, summary in COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=summary.capitalize() + ".")
+        if words[:1] == [name]:
+            module = importlib.import_module(f"radar_loc.cli.{name}")
+            module.add_arguments(command)
+            command.set_defaults(run=module.run)
+    args = parser.parse_args(words)
+
+    log, handler = logging.getLogger("radar_loc"), logging.StreamHandler()
+    handler.setFormatter(logging.Formatter("warning: %(message)s"))
+    log.addHandler(handler)
+    try:
+        args.run(args)
+    except InputError as error:
+        print(f"radar-loc {args.command}: {error}", file=sys.stderr)
+        return 2
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        print(f"radar-loc {args.command}: {place}{error.strerror or error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        return 130
+    finally:
+        log.removeHandler(handler)
+    return 0

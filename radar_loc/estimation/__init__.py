@@ -1,0 +1,1 @@
+"""Filters and their models. Nothing here knows of ROS or of files."""

@@ -1,0 +1,151 @@
+"""What sensors report. Stamps `t` are seconds; `None` means not measured."""
+
+import math
+from typing import NamedTuple
+
+from radar_loc.geometry import Array, Pose2
+
+MAX_COORDINATE = 1e8  # m
+MAX_RANGE = 1e6  # m
+MAX_STAMP = 1e10  # s
+MAX_ANGLE = math.tau + 0.01
+
+
+class Odometry(NamedTuple):
+    """The base in the odometry frame, whose origin is arbitrary."""
+
+    t: float
+    x: float
+    y: float
+    yaw: float
+
+
+class Motion(NamedTuple):
+    """Checked odometry. It has run without a jump from the stamp `since`.
+
+    It carries the pose, not the step, so that a lost message loses no distance.
+    """
+
+    t: float
+    pose: Pose2
+    since: float
+
+
+class Radio(NamedTuple):
+    """What `observer` measured of `target`, in the observer's own frame.
+
+    A front end that knows its own errors gives the sigmas, a `quality` from 0 to 1, and the `power` in dBm.
+    """
+
+    t: float
+    observer: str
+    target: str
+    range: float | None = None
+    azimuth: float | None = None
+    elevation: float | None = None
+    range_sigma: float | None = None
+    azimuth_sigma: float | None = None
+    elevation_sigma: float | None = None
+    quality: float | None = None
+    power: float | None = None
+
+
+class Wall(NamedTuple):
+    """The distance and direction to the nearest point of a wall, in the sensor's frame."""
+
+    t: float
+    sensor: str
+    distance: float
+    angle: float | None = None
+
+
+class Scan(NamedTuple):
+    """Laser ranges, evenly spread from `angle_min` to `angle_max`, or over the site's angles where those are None.
+
+    A beam with no return is NaN.
+    """
+
+    t: float
+    ranges: Array
+    angle_min: float | None = None
+    angle_max: float | None = None
+
+
+class Tilt(NamedTuple):
+    """How far the base's x and y axes point above the horizontal."""
+
+    t: float
+    tilt_x: float | None = None
+    tilt_y: float | None = None
+
+
+class Phases(NamedTuple):
+    """Per element, 2 pi distance / wavelength plus an unknown common offset, wrapped. NaN where not measured."""
+
+    t: float
+    observer: str
+    target: str
+    phases: Array
+
+
+class Ramps(NamedTuple):
+    """The real samples of one FMCW exchange, channel by sample."""
+
+    t: float
+    observer: str
+    target: str
+    up: Array
+    down: Array
+
+
+class Truth(NamedTuple):
+    """A reference pose of the base in the map frame. Only evaluation reads it."""
+
+    t: float
+    x: float
+    y: float
+    z: float | None = None
+    roll: float | None = None
+    pitch: float | None = None
+    yaw: float | None = None
+
+
+# What a recording holds, the truth aside.
+Reading = Odometry | Radio | Wall | Scan | Tilt | Phases | Ramps
+
+_COORDINATE, _ANGLE, _SIGMA = (-MAX_COORDINATE, MAX_COORDINATE), (-MAX_ANGLE, MAX_ANGLE), (0.0, MAX_RANGE)
+_LIMITS = {
+    "t": (-MAX_STAMP, MAX_STAMP),
+    "x": _COORDINATE,
+    "y": _COORDINATE,
+    "yaw": _COORDINATE,  # some odometry never wraps
+    "range": (-MAX_RANGE, MAX_RANGE),
+    "distance": (0.0, MAX_RANGE),
+    "azimuth": _ANGLE,
+    "elevation": _ANGLE,
+    "angle": _ANGLE,
+    "tilt_x": _ANGLE,
+    "tilt_y": _ANGLE,
+    "range_sigma": _SIGMA,
+    "azimuth_sigma": _SIGMA,
+    "elevation_sigma": _SIGMA,
+    "quality": (0.0, 1.0),
+    "power": (-1e3, 1e3),
+}
+_CHECKS: dict[type, list[tuple[int, str, float, float]]] = {}
+
+
+def defect(reading: NamedTuple) -> str | None:
+    """Why `reading` must be refused (a NaN, an infinity or an impossible value), or None if it is sound."""
+    checks = _CHECKS.get(type(reading))
+    if checks is None:
+        checks = [(index, name, *_LIMITS[name]) for index, name in enumerate(reading._fields) if name in _LIMITS]
+        _CHECKS[type(reading)] = checks
+    for index, name, low, high in checks:
+        value = reading[index]
+        if value is not None and not low <= value <= high:
+            if not math.isfinite(value):
+                return f"{name} is {value}"
+            hint = "; angles are in radians" if high == MAX_ANGLE else ""
+            return f"{name} is {value:g}, outside {low:.3g} to {high:.3g}{hint}"
+    return None

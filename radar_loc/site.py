@@ -1,0 +1,98 @@
+"""The description of a site and a robot, which the nodes and the offline commands share."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from radar_loc.geometry import SPEED_OF_LIGHT, Pose, Vector
+from radar_loc.tuning import Tuning
+
+# One sigma, for the kinds that a site's `noise` does not name.
+DEFAULT_NOISE = {
+    "range": 0.1,
+    "azimuth": 0.035,
+    "elevation": 0.035,
+    "wall_distance": 0.02,
+    "wall_angle": 0.044,
+    "tilt": 0.005,
+    "phase": 0.2,
+}
+
+
+@dataclass(frozen=True)
+class Station:
+    """A radio: an anchor in the map frame, or one on the robot in the base frame."""
+
+    pose: Pose = field(default_factory=Pose)
+    noise: Mapping[str, float] = field(default_factory=dict)
+    array: tuple[Vector, ...] = ()  # antenna elements, in its own frame
+    surveyed: bool = True
+    latency: float = 0.0  # of what it observes, on top of the site's radio latency
+
+
+@dataclass(frozen=True)
+class Laser:
+    pose: Pose = field(default_factory=Pose)
+    angle_min: float | None = None
+    angle_max: float | None = None
+
+
+@dataclass(frozen=True)
+class Radar:
+    """The FMCW sweep."""
+
+    start_frequency: float = 24.0e9
+    bandwidth: float = 250.0e6
+    sweep_time: float = 1.024e-3
+    sample_rate: float = 8.0e6
+    offset_frequency: float = 1.0e6
+
+    @property
+    def wavelength(self) -> float:
+        return SPEED_OF_LIGHT / self.start_frequency
+
+
+@dataclass(frozen=True)
+class Topics:
+    """Where the inputs are, in bags and live."""
+
+    # By stream, for those that the site names. The default topic of a stream is in `DEFAULT_TOPICS`.
+    names: Mapping[str, str] = field(default_factory=dict)
+    # The (observer, target) of each sensor_msgs/Range topic.
+    ranges: Mapping[str, tuple[str, str]] = field(default_factory=dict)
+
+    def name(self, stream: str) -> str:
+        return self.names.get(stream, DEFAULT_TOPICS[stream])
+
+
+DEFAULT_TOPICS = {"odometry": "odom", "radio": "radio", "truth": "ground_truth"}
+LATENCY_STREAMS = ("odometry", "radio")
+
+
+@dataclass(frozen=True)
+class Site:
+    """Everything in a site file; see `radar_loc.site_file`."""
+
+    anchors: Mapping[str, Station]
+    radios: Mapping[str, Station]
+    motion: str = "planar"
+    map: Path | None = None
+    wall_sensors: Mapping[str, Pose] = field(default_factory=dict)
+    laser: Laser | None = None
+    beacons: tuple[str, ...] = ()
+    noise: Mapping[str, float] = field(default_factory=dict)  # only the kinds that the file names
+    radar: Radar = field(default_factory=Radar)
+    initial_pose: Pose | None = None
+    topics: Topics = field(default_factory=Topics)
+    latency: Mapping[str, float] = field(default_factory=dict)  # by stream: its stamp minus the true time
+    tuning: Tuning = field(default_factory=Tuning)
+
+    def station(self, name: str) -> Station | None:
+        """The anchor or the robot's radio with this id."""
+        return self.anchors.get(name) or self.radios.get(name)
+
+    def sigma(self, kind: str, observer: str = "", target: str = "") -> float:
+        """The noise of one measurement. Angles take the observer's override; a range takes the larger of both ends'."""
+        ends = (self.station(name) for name in ((observer, target) if kind == "range" else (observer,)))
+        overrides = [end.noise[kind] for end in ends if end and kind in end.noise]
+        return max(overrides, default=self.noise.get(kind, DEFAULT_NOISE[kind]))

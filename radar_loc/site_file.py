@@ -1,0 +1,170 @@
+"""Reads and writes site.yaml."""
+
+import math
+import os
+from dataclasses import asdict, fields
+from pathlib import Path
+from typing import Any
+
+from radar_loc.documents import Value, read_document, suggestion, write_document
+from radar_loc.geometry import Pose
+from radar_loc.site import DEFAULT_NOISE, DEFAULT_TOPICS, LATENCY_STREAMS, Laser, Radar, Site, Station, Topics
+from radar_loc.tuning import Tuning
+
+FORMAT = 1
+MAX_LATENCY = 10.0  # s
+
+_POSE_KEYS = ("position", "rpy")
+_ANGULAR_NOISE_LIMITS = {"azimuth": 1.0, "elevation": 1.0, "wall_angle": 1.0, "tilt": 1.0, "phase": math.pi}
+
+
+def load_site(path: Path | str) -> Site:
+    """Read and check a site file."""
+    return parse_site(read_document(Path(path)))
+
+
+def parse_site(document: Value) -> Site:
+    """Read a site from a whole file, or from a part of one."""
+    stated = document.entries().get("format")
+    if stated and stated.integer(1) > FORMAT:
+        stated.fail(f"this release reads format {FORMAT}; the file needs a newer radar_loc")
+    keys = document.fields(("format", *(f.name for f in fields(Site))), required=("anchors", "radios"))
+    anchors, radios = _stations(keys["anchors"], fixed=True), _stations(keys["radios"], fixed=False)
+    beacons = keys["beacons"].items() if "beacons" in keys else []
+    ids = list(anchors)
+    for name, value in [*keys["radios"].entries().items(), *((beacon.text(), beacon) for beacon in beacons)]:
+        if name in ids:
+            value.fail(f"the id {name!r} is used twice among anchors, radios and beacons")
+        ids.append(name)
+    readers = {
+        "motion": lambda value: value.choice(("planar", "free")),
+        "map": Value.file,
+        "wall_sensors": lambda value: {name: parse_pose(item) for name, item in value.entries().items()},
+        "laser": _laser,
+        "beacons": lambda _: tuple(beacon.text() for beacon in beacons),
+        "noise": _noise,
+        "radar": _radar,
+        "initial_pose": parse_pose,
+        "topics": lambda value: _topics(value, ids),
+        "latency": lambda value: {name: _latency(item) for name, item in value.fields(LATENCY_STREAMS).items()},
+        "tuning": _tuning,
+    }
+    return Site(anchors, radios, **{name: read(keys[name]) for name, read in readers.items() if name in keys})
+
+
+def parse_pose(value: Value) -> Pose:
+    """Read `{position: [...], rpy: [...]}`."""
+    return _pose(value.fields(_POSE_KEYS))
+
+
+def _pose(keys: dict[str, Value]) -> Pose:
+    roll, pitch, yaw = (item.angle() for item in keys["rpy"].three()) if "rpy" in keys else (0.0, 0.0, 0.0)
+    return Pose(keys["position"].point() if "position" in keys else (0.0, 0.0, 0.0), (roll, pitch, yaw))
+
+
+def _stations(value: Value, fixed: bool) -> dict[str, Station]:
+    stations = {name: _station(item, fixed) for name, item in value.entries().items()}
+    if not stations:
+        value.fail("needs at least one entry")
+    return stations
+
+
+def _station(value: Value, fixed: bool) -> Station:
+    keys = value.fields((*_POSE_KEYS, "noise", "array", "latency", *(["surveyed"] if fixed else [])))
+    surveyed = keys["surveyed"].flag() if "surveyed" in keys else True
+    if fixed and surveyed and "position" not in keys:
+        value.fail("the key 'position' is missing")
+    return Station(
+        pose=_pose(keys),
+        noise=_noise(keys["noise"]) if "noise" in keys else {},
+        array=tuple(element.point() for element in keys["array"].items()) if "array" in keys else (),
+        surveyed=surveyed,
+        latency=_latency(keys["latency"]) if "latency" in keys else 0.0,
+    )
+
+
+def _latency(value: Value) -> float:
+    return value.number(-MAX_LATENCY, MAX_LATENCY)
+
+
+def _noise(value: Value) -> dict[str, float]:
+    items = value.fields(DEFAULT_NOISE)
+    for kind in items.keys() & _ANGULAR_NOISE_LIMITS.keys():
+        items[kind].angle(_ANGULAR_NOISE_LIMITS[kind] - 1e-9)
+    return {kind: item.positive(1e3) for kind, item in items.items()}
+
+
+def _laser(value: Value) -> Laser:
+    keys = value.fields((*_POSE_KEYS, "angle_min", "angle_max"))
+    return Laser(_pose(keys), **{name: keys[name].angle() for name in ("angle_min", "angle_max") if name in keys})
+
+
+def _radar(value: Value) -> Radar:
+    keys = value.fields([f.name for f in fields(Radar)])
+    return Radar(
+        **{name: item.number(0) if name == "offset_frequency" else item.positive() for name, item in keys.items()}
+    )
+
+
+def _topics(value: Value, ids: list[str]) -> Topics:
+    keys = value.fields((*DEFAULT_TOPICS, "ranges"))
+    ranges = {}
+    for topic, link in (keys.pop("ranges").entries() if "ranges" in keys else {}).items():
+        ends = link.fields(("observer", "target"), required=("observer", "target"))
+        for end in ends.values():
+            if end.text() not in ids:
+                end.fail(f"{end.text()!r} is no anchor, radio or beacon; {suggestion(end.text(), ids)}")
+        ranges[topic] = (ends["observer"].text(), ends["target"].text())
+    return Topics({stream: item.text() for stream, item in keys.items()}, ranges)
+
+
+def _tuning(value: Value) -> Tuning:
+    limits = {f.name: (f.metadata["low"], f.metadata["high"]) for f in fields(Tuning)}
+    return Tuning(**{name: item.number(*limits[name]) for name, item in value.fields(limits).items()})
+
+
+def save_site(site: Site, path: Path, home: Path | None = None) -> None:
+    """Write `site` so that `load_site` gives it back. Paths are made relative to `home`, by default the file's folder."""
+    links = {topic: {"observer": ends[0], "target": ends[1]} for topic, ends in site.topics.ranges.items()}
+    laser = site.laser
+    content = {
+        "format": FORMAT,
+        "motion": site.motion,
+        "map": site.map and os.path.relpath(site.map.resolve(), (home or path.parent).resolve()),
+        "anchors": {name: _station_data(station) for name, station in site.anchors.items()},
+        "radios": {name: _station_data(station) for name, station in site.radios.items()},
+        "wall_sensors": {name: _pose_data(pose) for name, pose in site.wall_sensors.items()},
+        "laser": laser
+        and _pose_data(laser.pose) | _given({"angle_min": laser.angle_min, "angle_max": laser.angle_max}),
+        "beacons": list(site.beacons),
+        "noise": _floats(site.noise),
+        "radar": asdict(site.radar) if site.radar != Radar() else None,
+        "initial_pose": site.initial_pose and _pose_data(site.initial_pose),
+        "topics": _given({**site.topics.names, "ranges": links}),
+        "latency": _floats(site.latency),
+        "tuning": _floats({k: v for k, v in asdict(site.tuning).items() if v != getattr(Tuning(), k)}),
+    }
+    write_document(path, _given(content))
+
+
+def _given(content: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in content.items() if value not in (None, {}, [])}
+
+
+def _floats(values: Any) -> dict[str, float]:
+    return {name: float(value) for name, value in values.items()}
+
+
+def _pose_data(pose: Pose) -> dict[str, Any]:
+    rpy = [float(angle) for angle in pose.rpy] if any(pose.rpy) else None
+    return _given({"position": [float(value) for value in pose.position], "rpy": rpy})
+
+
+def _station_data(station: Station) -> dict[str, Any]:
+    extras = {
+        "noise": _floats(station.noise),
+        "array": [[float(value) for value in element] for element in station.array],
+        "surveyed": None if station.surveyed else False,
+        "latency": float(station.latency) or None,
+    }
+    return _pose_data(station.pose) | _given(extras)
