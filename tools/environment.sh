@@ -1,0 +1,121 @@
+# Prepares and enters the checkout's Python environment, .venv/FLAVOUR. Sourced by ./run.
+# Each step runs once, under a lock, and again when its inputs change.
+
+root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd -P)
+flavour=${RADAR_LOC_ROS:-${AMENT_PREFIX_PATH:+sourced}}
+flavour=${flavour:-kilted}
+case $flavour in
+  kilted | jazzy | sourced | none) ;;
+  *) echo "run: RADAR_LOC_ROS is '$flavour', not one of kilted, jazzy, sourced, none" >&2; exit 2 ;;
+esac
+venv=$root/.venv/$flavour
+[[ $flavour == sourced ]] && venv=$venv-${ROS_DISTRO:-ros}
+python=$venv/bin/python
+
+export RADAR_LOC_ROS=$flavour  # a nested ./run must not mistake the wheels for a sourced ROS
+export _ROS_WHEELS_BOOTSTRAP_COMPLETE=1  # use_ros sets the library path, so the wheels need not restart Python
+unset PYTHONDONTWRITEBYTECODE  # or every start would compile the source and the test tools anew
+
+is_done() { [[ -f $1 && $(<"$1") == "$2" ]]; }
+
+# once STEP INPUT...: calls the function STEP in the checkout, unless it has succeeded on these very files.
+once() {
+  local step=$1 stamp=$venv/$1.done log=$venv.$1.log inputs
+  shift
+  inputs=$root$(cksum "$@" /dev/null)
+  is_done "$stamp" "$inputs" && return
+  mkdir -p "$root/.venv" || return
+  (
+    python3 -c 'import fcntl; fcntl.flock(9, fcntl.LOCK_EX)' || exit  # flock(1) is not on macOS
+    is_done "$stamp" "$inputs" && exit
+    echo "run: ${step//_/ } (once; log in $log)" >&2
+    rm -f "$stamp"
+    if (cd "$root" && "$step") </dev/null >"$log" 2>&1; then
+      echo "$inputs" >"$stamp"
+    else
+      tail -n 20 "$log" >&2
+      echo "run: could not ${step//_/ }" >&2
+      exit 1
+    fi
+  ) 9>"$venv.lock"
+}
+
+site_packages() { echo "$venv"/lib/python3*/site-packages; }
+
+pip_install() { "$python" -m pip install --disable-pip-version-check --constraint "$venv/constraints.txt" "$@"; }
+
+create_the_environment() {
+  local options=(--clear)
+  python3 -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Python 3.11 or newer is needed")' || return
+  [[ $flavour == sourced ]] && options+=(--system-site-packages)
+  python3 -m venv "${options[@]}" "$venv" || return
+  case $flavour in
+    jazzy) cat requirements/jazzy-constraints.txt ;;
+    sourced) "$python" -m pip list --format freeze | grep -i '^numpy==' || true ;;  # ROS is compiled against it
+  esac >"$venv/constraints.txt"
+  ln -s "$root/tools/radar_loc_checkout.py" "$(site_packages)/" &&
+    printf '%s\n' "$venv/messages/python" "import radar_loc_checkout" >"$(site_packages)/radar_loc_checkout.pth"
+}
+
+install_the_dependencies() { pip_install -r requirements/runtime.txt; }
+
+install_the_test_tools() { pip_install --no-compile -r requirements/dev.txt; }
+
+install_the_ROS_wheels() {
+  pip_install --no-compile -r "requirements/$flavour.txt" || return
+  command -v cmake || pip_install 'cmake<4' || return
+  "$python" tools/relocate_wheels.py
+}
+
+# build_package SOURCE NAME: builds an interface package into the venv's messages/ prefix.
+build_package() {
+  local build=$venv/build/$2
+  cmake -S "$1" -B "$build" -DCMAKE_INSTALL_PREFIX="$venv/messages" -DPYTHON_INSTALL_DIR=python \
+    -DPython3_EXECUTABLE="$python" -DCMAKE_BUILD_TYPE=Release -DBUILD_TESTING=OFF &&
+    cmake --build "$build" --parallel "$(getconf _NPROCESSORS_ONLN)" &&
+    cmake --install "$build"
+}
+
+build_the_tf_message() { "$python" -c 'import tf2_msgs.msg' || build_package tools/tf2_msgs tf2_msgs; }
+
+# Built from a view of the checkout without its Python and data files: those are read in place, so are never stale.
+# (CMake would also refuse a source folder that holds the venv's headers.)
+build_the_messages() {
+  local view=$venv/build/view prefix=$venv/messages
+  rm -rf "$view" "$prefix"/{lib,python,share}/radar_loc
+  mkdir -p "$view/radar_loc" && ln -s "$root"/{CMakeLists.txt,package.xml,msg,scripts} "$view/" || return
+  build_package "$view" radar_loc || { rm -rf "$venv/build/radar_loc"; return 1; }
+  ln -s "$root"/{config,launch,rviz} "$prefix/share/radar_loc/"
+}
+
+prepend() { export "$1=$2${!1:+:${!1}}"; }
+
+use_python() {
+  [[ -x $python ]] || rm -f "$venv/create_the_environment.done"  # its base interpreter is gone
+  once create_the_environment "$root/requirements/jazzy-constraints.txt" &&
+    once install_the_dependencies "$root/requirements/runtime.txt" &&
+    prepend PATH "$venv/bin"
+}
+
+use_test_tools() { once install_the_test_tools "$root/requirements/dev.txt"; }
+
+# ROS itself, without this package's messages.
+use_ros_base() {
+  local folder
+  [[ $flavour == none ]] && return 1
+  [[ $flavour == sourced ]] && return
+  once install_the_ROS_wheels "$root/requirements/$flavour.txt" || return
+  for folder in "$venv"/lib/python3*/site-packages/ros_*.libs "$venv/lib"; do
+    prepend LD_LIBRARY_PATH "$folder"
+  done
+  prepend AMENT_PREFIX_PATH "$venv"
+  prepend CMAKE_PREFIX_PATH "$venv"
+}
+
+use_ros() {
+  use_ros_base &&
+    once build_the_tf_message "$root"/tools/tf2_msgs/msg/*.msg &&
+    once build_the_messages "$root"/{CMakeLists.txt,package.xml,scripts/*,msg/*.msg,requirements/"$flavour".tx[t]} &&
+    prepend LD_LIBRARY_PATH "$venv/messages/lib" &&
+    prepend AMENT_PREFIX_PATH "$venv/messages"
+}
