@@ -1,0 +1,98 @@
+"""The package as ROS and pip see it: declared dependencies, executables and generated messages."""
+
+import ast
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+from xml.etree import ElementTree
+
+import pytest
+
+ROOT = Path(__file__).resolve().parents[1]
+SOURCE = ROOT / "radar_loc"
+# Import name: (pip name, rosdep key). Whatever else the source imports is a ROS package.
+PYTHON_PACKAGES = {
+    "matplotlib": ("matplotlib", "python3-matplotlib"),
+    "numpy": ("numpy", "python3-numpy"),
+    "PIL": ("Pillow", "python3-pil"),
+    "rosbags": ("rosbags", None),
+    "scipy": ("scipy", "python3-scipy"),
+    "serial": ("pyserial", "python3-serial"),
+    "tqdm": ("tqdm", "python3-tqdm"),
+    "yaml": ("PyYAML", "python3-yaml"),
+}
+EXCHANGE = """
+import rclpy
+from radar_loc.msg import Radio
+
+rclpy.init()
+node, heard = rclpy.create_node("exchange"), []
+node.create_subscription(Radio, "package_test", heard.append, 1)
+publisher = node.create_publisher(Radio, "package_test", 1)
+while not heard:
+    publisher.publish(Radio(observer="a", range=2.5))
+    rclpy.spin_once(node, timeout_sec=0.1)
+print(heard[0].observer, heard[0].range)
+rclpy.shutdown()
+"""
+
+
+def foreign_imports(paths):
+    names = set()
+    for path in paths:
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import):
+                names.update(alias.name.split(".")[0] for alias in node.names)
+            elif isinstance(node, ast.ImportFrom) and not node.level:
+                names.add(node.module.split(".")[0])
+    return names - sys.stdlib_module_names - {"radar_loc"}
+
+
+def test_package_xml_declares_every_import():
+    manifest = ElementTree.parse(ROOT / "package.xml")
+    declared = {element.text for tag in ("depend", "exec_depend") for element in manifest.iter(tag)}
+    imported = foreign_imports([*SOURCE.rglob("*.py"), *ROOT.glob("launch/*.py")])
+    keys = {PYTHON_PACKAGES[name][1] if name in PYTHON_PACKAGES else name for name in imported}
+    assert "python3-numpy" in keys
+    assert keys - {None} <= declared
+
+
+def test_pip_installs_every_import_outside_the_nodes():
+    required = re.findall(r"^[\w-]+", (ROOT / "requirements/runtime.txt").read_text(), re.MULTILINE)
+    assert set(required) == {pip_name for pip_name, _ in PYTHON_PACKAGES.values()}
+    offline = [path for path in SOURCE.rglob("*.py") if not path.is_relative_to(SOURCE / "nodes")]
+    assert foreign_imports(offline) <= set(PYTHON_PACKAGES)
+
+
+@pytest.mark.ros
+def test_every_node_has_an_executable():
+    from ament_index_python import get_package_prefix
+
+    folder = Path(get_package_prefix("radar_loc"), "lib", "radar_loc")
+    nodes = {path.stem for path in SOURCE.glob("nodes/*.py") if "\ndef main(" in path.read_text(encoding="utf-8")}
+    assert {path.name for path in folder.iterdir() if os.access(path, os.X_OK)} == nodes | {"radar-loc"}
+    usage = subprocess.run([folder / "radar-loc", "--help"], capture_output=True, text=True, check=True)
+    assert "replay" in usage.stdout
+
+
+@pytest.mark.ros
+def test_every_message_is_generated():
+    import radar_loc.msg
+
+    generated = {name for name, value in vars(radar_loc.msg).items() if isinstance(value, type)}
+    assert generated == {path.stem for path in ROOT.glob("msg/*.msg")}
+
+
+@pytest.mark.ros
+def test_a_subprocess_in_the_source_folder_exchanges_a_message():
+    result = subprocess.run([sys.executable, "-c", EXCHANGE], cwd=ROOT, capture_output=True, text=True, timeout=60)
+    assert result.stdout.split() == ["a", "2.5"], result.stderr
+
+
+def test_run_refuses_an_unknown_ros():
+    environment = os.environ | {"RADAR_LOC_ROS": "humbel"}
+    result = subprocess.run([ROOT / "run", "--help"], env=environment, capture_output=True, text=True)
+    assert result.returncode == 2
+    assert "'humbel'" in result.stderr
