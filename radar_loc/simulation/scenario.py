@@ -1,0 +1,182 @@
+"""A scenario: a site, a floor, a route, and all that goes wrong. Its times count from the start of the run."""
+
+import math
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import Any
+
+from radar_loc.documents import Value, read_document, suggestion
+from radar_loc.errors import InputError
+from radar_loc.simulation.floor import parse_floor
+from radar_loc.simulation.odometry import OdometrySettings
+from radar_loc.simulation.radio import QUANTITIES, Fault, RadioSettings
+from radar_loc.simulation.route import Kidnapping, Route, Waypoint
+from radar_loc.site import Site
+from radar_loc.site_file import MAX_LATENCY, load_site, parse_site
+from radar_loc.walls.grid import Grid
+from radar_loc.walls.map_file import load_map
+
+MAX_DURATION = 1e7  # s
+
+_FOLDER = Path(__file__).with_name("scenarios")
+_Reader = Callable[[Value], Any]
+
+
+@dataclass(frozen=True)
+class Scenario:
+    site: Site
+    route: Route
+    duration: float
+    floor: Grid | None = None
+    odometry: OdometrySettings = field(default_factory=OdometrySettings)
+    radio: RadioSettings = field(default_factory=RadioSettings)
+    kidnappings: tuple[Kidnapping, ...] = ()
+    truth_rate: float = 20.0
+    start_time: float = 0.0  # added to every stamp
+
+
+def built_in_scenarios() -> list[str]:
+    return sorted(path.stem for path in _FOLDER.glob("*.yaml"))
+
+
+def load_scenario(name_or_path: str | Path) -> Scenario:
+    """Read a built-in scenario by its name, or a scenario file."""
+    path = _find(str(name_or_path), Path(name_or_path))
+    document = read_document(path)
+    keys = _top_keys(document, [path.resolve()])
+    for name in ("site", "route"):
+        if name not in keys:
+            document.fail(f"the key {name!r} is missing")
+    stated = keys.pop("site")
+    site = load_site(stated.file()) if stated.is_scalar else parse_site(stated)
+    readers: dict[str, _Reader] = {
+        "route": _route,
+        "duration": lambda value: value.positive(MAX_DURATION),
+        "floor": parse_floor,
+        "odometry": _odometry,
+        "radio": lambda value: _radio(value, site),
+        "kidnappings": _list_of(_kidnapping),
+        "truth_rate": _rate,
+        "start_time": _within(0, 4e9),
+    }
+    content = {name: readers[name](value) for name, value in keys.items()}
+    if not 0 < content.setdefault("duration", content["route"].duration) <= MAX_DURATION:
+        keys["route"].fail(f"takes {content['duration']:g} s; give the scenario a `duration`")
+    if site.map and "floor" not in content:
+        content["floor"] = load_map(site.map)
+    return Scenario(site, **content)
+
+
+def _find(name: str, path: Path) -> Path:
+    if name in built_in_scenarios():
+        return _FOLDER / f"{name}.yaml"
+    if not path.is_file():
+        raise InputError(f"{path}: no such file or built-in scenario; {suggestion(name, built_in_scenarios())}")
+    return path
+
+
+def _top_keys(document: Value, seen: list[Path]) -> dict[str, Value]:
+    """The document's keys, over those of the scenario that it extends."""
+    keys = document.fields(("extends", *(f.name for f in fields(Scenario))))
+    base = keys.pop("extends", None)
+    if base is None:
+        return keys
+    path = _find(base.text(), base.file()).resolve()
+    if path in seen:
+        base.fail("the scenario extends itself")
+    return _top_keys(read_document(path), [*seen, path]) | keys
+
+
+def _read(value: Value, readers: Mapping[str, _Reader], required: Collection[str] = ()) -> dict[str, Any]:
+    return {name: readers[name](item) for name, item in value.fields(readers, required).items()}
+
+
+def _within(low: float, high: float) -> _Reader:
+    return lambda value: value.number(low, high)
+
+
+def _list_of(read: _Reader) -> _Reader:
+    return lambda value: tuple(read(item) for item in value.items())
+
+
+_rate, _speed, _time = _within(0.01, 1000), _within(0.001, 100), _within(0, MAX_DURATION)
+_share, _scale, _offset = _within(0, 1), _within(0.1, 10), _within(-1e3, 1e3)
+_coordinate, _latency = _within(-1e7, 1e7), _within(-MAX_LATENCY, MAX_LATENCY)
+
+
+def _pose(value: Value) -> tuple[float, float, float]:
+    x, y, yaw = value.three()
+    return _coordinate(x), _coordinate(y), yaw.angle()
+
+
+def _field_of_view(value: Value) -> float:
+    value.angle()
+    return value.positive()
+
+
+def _waypoint(value: Value) -> Waypoint:
+    readers = {"x": _coordinate, "y": _coordinate, "speed": _speed, "reverse": Value.flag, "yaw": Value.angle}
+    return Waypoint(**_read(value, readers | {"pause": _time}, required=("x", "y")))
+
+
+def _route(value: Value) -> Route:
+    readers = {
+        "waypoints": _list_of(_waypoint),
+        "speed": _speed,
+        "turn_rate": _within(0.001, 2 * math.tau),
+        "turn_radius": _within(0, 1e3),
+        "loop": Value.flag,
+    }
+    route = Route(**_read(value, readers, required=("waypoints",)))
+    if not route.waypoints:
+        value.fail("needs at least one waypoint")
+    return route
+
+
+def _kidnapping(value: Value) -> Kidnapping:
+    content = _read(value, {"t": _time, "by": _pose, "to": _pose}, required=("t",))
+    if len(content) != 2:
+        value.fail("needs either `by` or `to`, as [x, y, yaw]")
+    return Kidnapping(**content)
+
+
+def _odometry(value: Value) -> OdometrySettings:
+    readers = {
+        "rate": _rate,
+        **dict.fromkeys(("distance_noise", "lateral_noise", "heading_noise", "turn_noise"), _share),
+        **dict.fromkeys(("distance_scale", "turn_scale"), _scale),
+        **dict.fromkeys(("heading_drift", "gyro_bias"), _within(-1, 1)),
+        "origin": _pose,
+        "resets": _list_of(_time),
+        "latency": _latency,
+    }
+    return OdometrySettings(**_read(value, readers))
+
+
+def _fault(value: Value, site: Site) -> Fault:
+    readers = {"anchor": Value.text, "start": _time, "end": _time, "range_offset": _offset, "silent": Value.flag}
+    fault = Fault(**_read(value, readers | {"azimuth_offset": Value.angle}, required=("anchor",)))
+    if fault.anchor not in site.anchors:
+        value.fail(f"{fault.anchor!r} is no anchor; {suggestion(fault.anchor, site.anchors)}")
+    if fault.end <= fault.start:
+        value.fail("`end` must come after `start`")
+    return fault
+
+
+def _radio(value: Value, site: Site) -> RadioSettings:
+    readers = {
+        "rate": _rate,
+        **dict.fromkeys(("anchor_measures", "robot_measures"), _list_of(lambda item: item.choice(QUANTITIES))),
+        "bilateral": Value.flag,
+        **dict.fromkeys(("anchor_field_of_view", "robot_field_of_view"), _field_of_view),
+        **dict.fromkeys(("reach", "far_distance"), _within(0, 1e5)),
+        **dict.fromkeys(("through_walls", "correlated", "outliers", "far_angle_sigma"), _share),
+        **dict.fromkeys(("blocked_excess", "noise_scale"), _within(0, 100)),
+        "correlation_length": _within(0.001, 1e3),
+        "range_scale": _scale,
+        "range_offset": _offset,
+        "latency": _latency,
+        "faults": _list_of(lambda item: _fault(item, site)),
+    }
+    return RadioSettings(**_read(value, readers))
