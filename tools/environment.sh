@@ -71,7 +71,8 @@ install_the_ROS_wheels() {
 build_package() {
   local build=$venv/build/$2
   cmake -S "$1" -B "$build" -DCMAKE_INSTALL_PREFIX="$venv/messages" -DPYTHON_INSTALL_DIR=python \
-    -DPython3_EXECUTABLE="$python" -DCMAKE_BUILD_TYPE=Release -DBUILD_TESTING=OFF &&
+    -DPython3_EXECUTABLE="$python" -DCMAKE_PREFIX_PATH="${AMENT_PREFIX_PATH//:/;}" \
+    -DCMAKE_BUILD_TYPE=Release -DBUILD_TESTING=OFF &&
     cmake --build "$build" --parallel "$(getconf _NPROCESSORS_ONLN)" &&
     cmake --install "$build"
 }
