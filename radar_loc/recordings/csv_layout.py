@@ -1,0 +1,43 @@
+"""The tables of a CSV recording. A new kind of reading takes one line here."""
+
+from typing import Any, NamedTuple
+
+from radar_loc.measurements import Odometry, Phases, Radio, Scan, Tilt, Truth, Wall
+
+RAMPS_FILE = "ramps.npz"
+ID_COLUMNS = ("observer", "target", "sensor")
+ANGLE_COLUMNS = ("azimuth", "elevation", "angle", "tilt_x", "tilt_y", "roll", "pitch")  # and yaw, which may not wrap
+
+
+class Layout(NamedTuple):
+    """A file whose columns are the fields of `kind`; those with a default are optional."""
+
+    kind: Any
+    file: str
+    array: str = ""  # a field that is spread over the remaining columns; later fields are not stored
+    prefix: str = ""  # of those columns, which are numbered from 0
+    one_of: tuple[str, ...] = ()  # optional columns, of which the file needs at least one
+
+    @property
+    def scalars(self) -> tuple[str, ...]:
+        fields = self.kind._fields
+        return fields[: fields.index(self.array)] if self.array else fields
+
+    @property
+    def required(self) -> list[str]:
+        return [name for name in self.scalars if name not in self.kind._field_defaults]
+
+
+# Readings with equal stamps come in this order.
+LAYOUTS: dict[type, Layout] = {
+    layout.kind: layout
+    for layout in (
+        Layout(Odometry, "odometry.csv"),
+        Layout(Radio, "radio.csv", one_of=("range", "azimuth", "elevation")),
+        Layout(Wall, "walls.csv"),
+        Layout(Scan, "scan.csv", array="ranges", prefix="range_"),
+        Layout(Tilt, "tilt.csv", one_of=("tilt_x", "tilt_y")),
+        Layout(Phases, "phases.csv", array="phases", prefix="phase_"),
+        Layout(Truth, "truth.csv"),
+    )
+}

@@ -1,0 +1,164 @@
+"""Reads a CSV recording: one pass over each file for its order and units, then one for its readings."""
+
+import heapq
+import itertools
+import math
+import re
+from collections.abc import Collection, Iterable, Iterator
+from operator import itemgetter
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from radar_loc.errors import InputError
+from radar_loc.measurements import MAX_RANGE, Ramps, Reading, Scan, Truth, defect
+from radar_loc.recordings.csv_layout import ID_COLUMNS, LAYOUTS, RAMPS_FILE, Layout
+from radar_loc.recordings.csv_survey import Timing, survey
+from radar_loc.recordings.recording import Recording, Skipped, require_overlap
+from radar_loc.recordings.table import Batch, Table, open_table
+from radar_loc.site import Site
+
+_FILES: dict[type, str] = {kind: layout.file for kind, layout in LAYOUTS.items()} | {Ramps: RAMPS_FILE}
+
+
+class CsvRecording(Recording):
+    """A folder of CSV files."""
+
+    def __init__(self, path: Path, site: Site | None) -> None:
+        super().__init__(path)
+        self._ids = {*site.anchors, *site.radios, *site.beacons, *site.wall_sensors} if site else set()
+
+    def readings(self, kinds: Collection[type] | None = None) -> Iterator[Reading]:
+        wanted = [kind for kind in _FILES if kind is not Truth and (kinds is None or kind in kinds)]
+        files = {kind: path for kind in wanted if (path := self._find(kind))}
+        if not files:
+            raise self._missing(wanted)
+        self.progress = 0.0
+        timings = {kind: self._timing(kind, path) for kind, path in files.items()}
+        require_overlap(self.path, {files[kind].name: timing.span for kind, timing in timings.items() if timing.count})
+        streams = [_in_order(self._read(kind, files[kind]), timing.lateness) for kind, timing in timings.items()]
+        total, done = max(sum(timing.count for timing in timings.values()), 1), 0
+        for done, reading in enumerate(heapq.merge(*streams, key=itemgetter(0)), 1):
+            self.progress = done / total
+            yield reading
+        if not done:
+            raise InputError(f"{self.path}: no usable rows in {', '.join(path.name for path in files.values())}")
+        self.progress = 1.0
+
+    def truth(self) -> list[Truth]:
+        path = self._find(Truth)
+        if path is None:
+            raise self._missing([Truth])
+        self._timing(Truth, path)
+        poses = sorted(self._read(Truth, path), key=itemgetter(0))
+        if not poses:
+            raise InputError(f"{path}: no usable rows")
+        return poses
+
+    def _find(self, kind: type) -> Path | None:
+        exact = self.path / _FILES[kind]
+        if exact.exists():
+            return exact
+        return next((path for path in sorted(self.path.iterdir()) if path.name.lower() == exact.name), None)
+
+    def _missing(self, kinds: list[type]) -> InputError:
+        found = ", ".join(sorted(path.name for path in self.path.iterdir())[:20]) or "nothing"
+        return InputError(f"{self.path}: has no {' or '.join(_FILES[kind] for kind in kinds)}; it holds {found}")
+
+    def _timing(self, kind: type, path: Path) -> Timing:
+        if kind is Ramps:
+            from radar_loc.recordings.ramps_file import ramp_stamps
+
+            return Timing().extended(ramp_stamps(path))
+        with open_table(path, *_columns(LAYOUTS[kind]), quiet=True) as table:
+            return survey(table)
+
+    def _read(self, kind: type, path: Path) -> Iterator[Any]:
+        if kind is Ramps:
+            from radar_loc.recordings.ramps_file import read_ramps
+
+            return read_ramps(path)
+        return itertools.chain.from_iterable(self._batches(LAYOUTS[kind], path))
+
+    def _batches(self, layout: Layout, path: Path) -> Iterator[list[Any]]:
+        skipped = Skipped(path, "row")
+        with open_table(path, *_columns(layout)) as table:
+            if table.columns and layout.one_of and not set(layout.one_of) & set(table.columns):
+                raise InputError(f"{path}: needs a column {' or '.join(layout.one_of)}; it has {table.columns}")
+            spread = _array_columns(table, layout) if layout.array and table.columns else []
+            for batch in table.batches():
+                columns = [self._column(table, batch, name, name in layout.required) for name in layout.scalars]
+                if spread:
+                    columns.append(_arrays(table, batch, spread, layout.kind is Scan))
+                readings = list(map(layout.kind, *columns))
+                causes = list(map(_truth_defect if layout.kind is Truth else defect, readings))
+                for name, column in zip(layout.scalars, columns, strict=False):
+                    if name in ID_COLUMNS and not all(column):
+                        causes = [c if cell else f"{name} is empty" for c, cell in zip(causes, column, strict=True)]
+                if any(causes):
+                    for line, cause in zip(batch.lines, causes, strict=True):
+                        if cause:
+                            skipped.add(f"line {line}", cause)
+                    readings = [reading for reading, cause in zip(readings, causes, strict=True) if not cause]
+                yield readings
+        skipped.report()
+
+    def _column(self, table: Table, batch: Batch, name: str, required: bool) -> Iterable[Any]:
+        if name not in batch.cells:
+            return itertools.repeat(None)
+        if name == "t":
+            return table.stamps(batch)
+        if name in ID_COLUMNS:
+            texts = table.texts(batch, name)
+            ids = {text: self._known_id(text) for text in set(texts)}
+            return [ids[text] for text in texts]
+        numbers = table.numbers(batch, name)
+        return numbers if required else [number if number == number else None for number in numbers]
+
+    def _known_id(self, text: str) -> str:
+        """The site's id that a spreadsheet or a typist turned into `text` (`7.0`, `TAG`), if there is just one."""
+        if text in self._ids:
+            return text
+        plain = re.sub(r"(?<=\d)[.,]0+$", "", text).casefold()
+        matches = [name for name in self._ids if name.casefold() == plain]
+        return matches[0] if len(matches) == 1 else text
+
+
+def _columns(layout: Layout) -> tuple[list[str], list[str] | None]:
+    required = layout.required
+    return required, None if layout.array else [name for name in layout.scalars if name not in required]
+
+
+def _array_columns(table: Table, layout: Layout) -> list[str]:
+    """Beams go by position, whatever their names; any other array by number."""
+    names = [name for name in table.columns if name and name not in layout.scalars]
+    if layout.kind is not Scan:
+        names = [f"{layout.prefix}{index}" for index in range(sum(name.startswith(layout.prefix) for name in names))]
+    for name in names or [f"{layout.prefix}0"]:
+        if name not in table.columns:
+            raise InputError(f"{table.path}: the header has no column {name!r}")
+    return names
+
+
+def _arrays(table: Table, batch: Batch, names: list[str], positive: bool) -> list[Any]:
+    values = np.array([table.numbers(batch, name) for name in names]).T
+    values[~(np.abs(values) <= MAX_RANGE) | (positive & (values <= 0))] = math.nan
+    return [row.copy() for row in values]
+
+
+def _truth_defect(pose: Truth) -> str | None:
+    return defect(pose) or ("z, roll or pitch is infinite" if any(v and math.isinf(v) for v in pose) else None)
+
+
+def _in_order(readings: Iterator[Any], lateness: float) -> Iterator[Any]:
+    """Sort stably, holding back no more than the file's own disorder needs."""
+    if not lateness:
+        yield from readings
+        return
+    held: list[tuple[float, int, Any]] = []
+    for index, reading in enumerate(readings):
+        heapq.heappush(held, (reading.t, index, reading))
+        while reading.t - held[0][0] > lateness:
+            yield heapq.heappop(held)[2]
+    yield from (reading for _, _, reading in sorted(held))

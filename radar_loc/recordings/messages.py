@@ -1,0 +1,75 @@
+"""ROS messages as readings. Only attributes are read, so rclpy's messages and a bag's take the same path.
+
+Values are not judged here: pass the result to `radar_loc.measurements.defect`.
+"""
+
+import math
+from typing import Any
+
+from radar_loc.geometry import rpy_from_quaternion
+from radar_loc.measurements import Odometry, Radio, Truth
+
+_NANO = 1_000_000_000
+_FLAGGED = ("range", "azimuth", "elevation", "quality", "power")
+_SIGMAS = ("range_sigma", "azimuth_sigma", "elevation_sigma")
+
+
+def stamp_seconds(stamp: Any) -> float:
+    """A builtin_interfaces/Time in seconds. It is rounded once, so it equals the same digits read from a CSV."""
+    return (int(stamp.sec) * _NANO + int(stamp.nanosec)) / _NANO
+
+
+def split_stamp(t: float) -> tuple[int, int]:
+    """The `sec` and `nanosec` nearest to `t`."""
+    whole = math.floor(t)
+    return divmod(whole * _NANO + round((t - whole) * _NANO), _NANO)
+
+
+def odometry_from_message(msg: Any) -> Odometry:
+    """From a nav_msgs/Odometry."""
+    position, q = msg.pose.pose.position, msg.pose.pose.orientation
+    yaw = rpy_from_quaternion(q.x, q.y, q.z, q.w)[2] if math.isfinite(q.x + q.y + q.z + q.w) else math.nan
+    return Odometry(stamp_seconds(msg.header.stamp), position.x, position.y, yaw)
+
+
+def radio_from_message(msg: Any) -> Radio:
+    """From a radar_loc/Radio."""
+    values = {name: getattr(msg, name) if getattr(msg, f"has_{name}") else None for name in _FLAGGED}
+    sigmas = {name: getattr(msg, name) or None for name in _SIGMAS}
+    return Radio(stamp_seconds(msg.header.stamp), msg.observer, msg.target, **values, **sigmas)
+
+
+def radio_from_range(msg: Any, observer: str, target: str) -> Radio:
+    """From a sensor_msgs/Range. Its `range` is None if the sensor says that it measured nothing.
+
+    By REP 117 that is an infinity or a value outside the limits. Limits that are equal are taken as unset.
+    """
+    distance, low, high = float(msg.range), msg.min_range, msg.max_range
+    missed = math.isinf(distance) or (low != high and (distance < low or distance > high > low))
+    variance = getattr(msg, "variance", 0.0)  # since Iron; zero is unknown
+    sigma = math.sqrt(variance) if 0 < variance < math.inf else None
+    return Radio(stamp_seconds(msg.header.stamp), observer, target, None if missed else distance, range_sigma=sigma)
+
+
+def truth_from_message(msg: Any) -> Truth:
+    """From a PoseStamped, PoseWithCovarianceStamped, Odometry, TransformStamped or PointStamped.
+
+    A point, or the zero quaternion, gives no attitude.
+    """
+    t = stamp_seconds(msg.header.stamp)
+    if hasattr(msg, "point"):
+        return Truth(t, msg.point.x, msg.point.y, msg.point.z)
+    if hasattr(msg, "transform"):
+        position, q = msg.transform.translation, msg.transform.rotation
+    else:
+        pose = getattr(msg.pose, "pose", msg.pose)
+        position, q = pose.position, pose.orientation
+    rpy = rpy_from_quaternion(q.x, q.y, q.z, q.w) if 0 < math.hypot(q.x, q.y, q.z, q.w) < math.inf else ()
+    return Truth(t, position.x, position.y, position.z if math.isfinite(position.z) else None, *rpy)
+
+
+def radio_fields(radio: Radio) -> dict[str, Any]:
+    """Every field of a radar_loc/Radio but the header."""
+    flags = {f"has_{name}": getattr(radio, name) is not None for name in _FLAGGED}
+    values = {name: 0.0 if (value := getattr(radio, name)) is None else float(value) for name in _FLAGGED + _SIGMAS}
+    return {"observer": radio.observer, "target": radio.target, **flags, **values}

@@ -1,0 +1,62 @@
+"""What CSV folders and bags have in common."""
+
+import logging
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Iterator, Mapping
+from pathlib import Path
+
+from radar_loc.errors import InputError
+from radar_loc.measurements import Reading, Truth
+
+Span = tuple[float, float]  # the first and the last stamp
+
+_log = logging.getLogger(__name__)
+
+
+class Recording(ABC):
+    """A recording, which can be read any number of times. `progress` runs from 0 to 1 during `readings`."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.progress = 0.0
+
+    @abstractmethod
+    def readings(self, kinds: Collection[type] | None = None) -> Iterator[Reading]:
+        """Stream the sound readings of `kinds`, by default of all. The truth is never among them."""
+
+    @abstractmethod
+    def truth(self) -> list[Truth]:
+        """The reference poses, sorted by stamp."""
+
+
+class Skipped:
+    """Counts what was left out, so that a bad sensor costs one warning."""
+
+    def __init__(self, source: object, noun: str) -> None:
+        self._source, self._noun = source, noun
+        self._examples: list[str] = []
+        self.count = 0
+
+    def add(self, place: str, cause: str) -> None:
+        self.count += 1
+        if len(self._examples) < 3:
+            self._examples.append(f"{place}: {cause}")
+
+    def report(self) -> None:
+        if self.count:
+            noun, more = self._noun + "s" * (self.count > 1), "; ..." * (self.count > len(self._examples))
+            _log.warning("%s: skipped %d %s: %s%s", self._source, self.count, noun, "; ".join(self._examples), more)
+
+
+def apart(one: Span, other: Span) -> bool:
+    """Whether two streams are on different clocks. A second's gap is allowed, for latency and for single readings."""
+    return max(one[0], other[0]) > min(one[1], other[1]) + 1.0
+
+
+def require_overlap(path: Path, spans: Mapping[str, Span]) -> None:
+    """Refuse a stream that shares no time with any other."""
+    for name, span in spans.items():
+        others = [other for key, other in spans.items() if key != name]
+        if others and all(apart(span, other) for other in others):
+            listed = ", ".join(f"{key} runs from {first:.3f} to {last:.3f} s" for key, (first, last) in spans.items())
+            raise InputError(f"{path}: the stamps do not overlap: {listed}; put them on one clock")
