@@ -15,7 +15,7 @@ def with_progress(iterable: Iterable[T], fraction: Callable[[], float], label: s
 
 
 def _shown(iterable: Iterable[T], fraction: Callable[[], float], label: str) -> Iterator[T]:
-    from tqdm import tqdm
+    from tqdm import tqdm  # type: ignore[import-untyped, unused-ignore]
 
     layout = "{desc} {percentage:3.0f}% |{bar}| {elapsed}<{remaining}"
     with tqdm(total=1.0, desc=label, bar_format=layout, leave=False) as bar:

@@ -3,15 +3,14 @@
 import csv
 import json
 import math
-import re
 from collections.abc import Mapping
 from contextlib import ExitStack
-from functools import lru_cache
 from pathlib import Path
 from typing import Any, Self
 
 from radar_loc.estimate import Estimate, Rejection
 from radar_loc.geometry import quaternion_from_rpy
+from radar_loc.recordings.table import text_cell
 from radar_loc.site import Site
 
 COLUMNS = ("t", "x", "y", "z", "roll", "pitch", "yaw", "cov_xx", "cov_xy", "cov_yy", "cov_zz", "cov_yawyaw", "status")
@@ -23,12 +22,6 @@ _ROW = "%s,%s,%.6f,%.6f,%.6f,%.7g,%.7g,%.7g,%.7g,%.7g,%s\n"
 _LEVEL_ROW = "%s,%s,0,0,%.6f,%.7g,%.7g,%.7g,%.7g,%.7g,%s\n"
 _TUM = "%s %s %.9f %.9f %.9f %.9f\n"
 _LEVEL_TUM = "%s %s 0 0 %.9f %.9f\n"
-
-
-@lru_cache(maxsize=1024)
-def _as_text(word: str) -> str:
-    """An apostrophe keeps a spreadsheet from running `=A1` or turning `007` into 7."""
-    return word if re.fullmatch(r"[^\W\d].*|0|[1-9][0-9]{0,10}|", word) else f"'{word}"
 
 
 class ResultWriter:
@@ -48,7 +41,7 @@ class ResultWriter:
             )
             self._files = stack.pop_all()
         self._csv.write(",".join(COLUMNS) + "\n")
-        self._rejections = csv.writer(rejections)
+        self._rejections = csv.writer(rejections, lineterminator="\n")
         self._rejections.writerow(Rejection._fields)
         return self
 
@@ -72,21 +65,16 @@ class ResultWriter:
             self._tum.write(_LEVEL_TUM % (stamp, place.replace(",", " "), math.sin(yaw / 2), math.cos(yaw / 2)))
 
     def rejection(self, rejection: Rejection) -> None:
-        self._rejections.writerow((_STAMP % rejection.t, *map(_as_text, rejection[1:])))
+        self._rejections.writerow((_STAMP % rejection.t, *map(text_cell, rejection[1:])))
 
     def summary(self, site: Site, site_path: Path | None, info: Mapping[str, Any]) -> None:
         """Write the localizer's `info`, with as much of the site as a report needs."""
-        content = {**info, "poses": self.poses, "site": describe_site(site, site_path)}
-        text = json.dumps(content, indent=2, ensure_ascii=False)
+        described = {
+            "path": str(Path(site_path).resolve()) if site_path else None,
+            "motion": site.motion,
+            "map": str(site.map.resolve()) if site.map else None,
+            "truth_topic": site.topics.names.get("truth"),
+            "anchors": {name: anchor.pose._asdict() for name, anchor in site.anchors.items()},
+        }
+        text = json.dumps({**info, "poses": self.poses, "site": described}, indent=2)
         (self._folder / "summary.json").write_text(text + "\n", encoding="utf-8")
-
-
-def describe_site(site: Site, path: Path | None) -> dict[str, Any]:
-    """The `site` entry of summary.json."""
-    return {
-        "path": str(Path(path).resolve()) if path else None,
-        "motion": site.motion,
-        "map": str(site.map.resolve()) if site.map else None,
-        "truth_topic": site.topics.names.get("truth"),
-        "anchors": {name: anchor.pose._asdict() for name, anchor in site.anchors.items()},
-    }

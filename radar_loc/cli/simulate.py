@@ -1,0 +1,90 @@
+"""`radar-loc simulate`."""
+
+import argparse
+import json
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+from radar_loc.cli.progress import with_progress
+from radar_loc.errors import InputError
+from radar_loc.files import staged_folder
+from radar_loc.measurements import Reading, Truth
+from radar_loc.recordings.csv_layout import LAYOUTS, RAMPS_FILE
+from radar_loc.recordings.csv_writer import CsvWriter
+from radar_loc.simulation.scenario import MAX_DURATION, built_in_scenarios, load_scenario
+from radar_loc.simulation.simulator import Simulator
+
+_MANIFEST = "simulation.json"  # lists what a run wrote, which is all that a later run may replace or remove
+_CLAIMED = {"site.yaml", "map.yaml", "map.pgm", "metadata.yaml", RAMPS_FILE, *(item.file for item in LAYOUTS.values())}
+_BAG_SUFFIXES = (".mcap", ".db3", ".bag")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("scenario", metavar="SCENARIO", help=f"a file, or one of: {', '.join(built_in_scenarios())}")
+    parser.add_argument("-o", "--output", type=Path, required=True, metavar="OUT", help="the recording's folder")
+    parser.add_argument("--seed", type=int, default=0, metavar="N", help="of the random errors (default: 0)")
+    parser.add_argument("--format", choices=("csv", "mcap", "sqlite3"), default="csv", help="default: csv")
+    parser.add_argument("--duration", type=float, metavar="S", help="in seconds (default: the scenario's)")
+
+
+def run(args: argparse.Namespace) -> None:
+    scenario, output = load_scenario(args.scenario), args.output
+    if args.duration is not None:
+        if not 0 < args.duration <= MAX_DURATION:
+            raise InputError(f"--duration: must be above 0 and at most {MAX_DURATION:g} s, not {args.duration:g}")
+        scenario = replace(scenario, duration=args.duration)
+    simulator, earlier = Simulator(scenario, args.seed), _earlier_files(output)
+    with staged_folder(output) as stage:
+        _write_recording(simulator, stage, args.format)
+        simulator.write_site(stage)
+        written = sorted(path.name for path in stage.iterdir())
+        manifest = {"scenario": args.scenario, "seed": args.seed, "duration": scenario.duration, "files": written}
+        (stage / _MANIFEST).write_text(json.dumps(manifest, indent=2) + "\n", encoding="utf-8")
+    for name in earlier.difference(written):
+        (output / name).unlink()
+    print(f"Simulated {scenario.duration:g} s into {output}; its site is {output / 'site.yaml'}")
+
+
+def _earlier_files(folder: Path) -> set[str]:
+    """The files of an earlier simulation. Refuses a folder with any other recording, site or map in it."""
+    present = {path.name for path in folder.iterdir()} if folder.is_dir() else set()
+    try:
+        ours = present.intersection(json.loads((folder / _MANIFEST).read_bytes())["files"])
+    except (OSError, ValueError, KeyError, TypeError):
+        ours = set()
+    else:
+        present.remove(_MANIFEST)
+    for name in sorted(present - ours):
+        if name in _CLAIMED or name == _MANIFEST or name.endswith(_BAG_SUFFIXES):
+            raise InputError(f"{folder / name}: not written by `simulate`, so it stays; choose another output folder")
+    return ours
+
+
+def _events(simulator: Simulator) -> Iterator[Reading | Truth]:
+    scenario, now = simulator.scenario, 0.0
+
+    def fraction() -> float:
+        return now / scenario.duration
+
+    for event in with_progress(simulator.events(), fraction, "simulating"):
+        now = event.t - scenario.start_time
+        yield event
+
+
+def _write_recording(simulator: Simulator, folder: Path, form: str) -> None:
+    if form == "csv":
+        with CsvWriter(folder) as writer:
+            for event in _events(simulator):
+                writer.write(event)
+        return
+    from radar_loc.recordings.bag_writer import write_bag
+
+    # Two passes over the same run keep memory flat, in whatever order the writer takes them.
+    readings = (event for event in _events(simulator) if not isinstance(event, Truth))
+    truth = (event for event in simulator.events() if isinstance(event, Truth))
+    bag = folder / "simulated"
+    write_bag(bag, readings, truth, simulator.site.topics, form)
+    for path in list(bag.iterdir()):
+        path.rename(folder / path.name)
+    bag.rmdir()

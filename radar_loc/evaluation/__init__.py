@@ -1,0 +1,1 @@
+"""Compares a trajectory with the truth."""

@@ -1,0 +1,60 @@
+"""Evaluates a folder of results, and writes the verdict into it."""
+
+import json
+import logging
+from dataclasses import asdict
+from pathlib import Path
+
+import numpy as np
+
+from radar_loc.errors import InputError
+from radar_loc.evaluation.metrics import Comparison, Metrics, compare, summarize
+from radar_loc.evaluation.report import render_report
+from radar_loc.files import staged_folder
+from radar_loc.geometry import quaternion_from_rpy
+from radar_loc.recordings.reader import open_recording
+from radar_loc.recordings.results import read_rejections, read_summary, read_trajectory
+from radar_loc.site import Site, Topics
+from radar_loc.walls.grid import Grid
+from radar_loc.walls.map_file import load_map
+
+log = logging.getLogger(__name__)
+
+
+def evaluate_folder(folder: Path, recording: Path, site: Site | None = None) -> Metrics:
+    """Write metrics.json, report.html and truth.tum. `site` takes the place of what summary.json says of the site."""
+    trajectory, summary = read_trajectory(folder), read_summary(folder)
+    if site:
+        summary = summary._replace(anchors={name: anchor.pose for name, anchor in site.anchors.items()}, map=site.map)
+    elif summary.truth_topic:
+        site = Site({}, {}, topics=Topics({"truth": summary.truth_topic}))
+    truths = list(open_recording(recording, site).truth())
+    try:
+        comparison = compare(trajectory, truths)
+    except InputError as error:
+        raise InputError(f"{folder / 'trajectory.csv'} against {recording}: {error}") from None
+    metrics = summarize(comparison)
+    title = recording.resolve().name
+    page = render_report(title, comparison, metrics, summary, read_rejections(folder), _background(summary.map))
+    with staged_folder(folder) as stage:
+        (stage / "metrics.json").write_text(json.dumps(asdict(metrics), indent=2) + "\n", encoding="utf-8")
+        (stage / "report.html").write_text(page, encoding="utf-8", errors="replace")
+        _write_truth(comparison, stage / "truth.tum")
+    return metrics
+
+
+def _background(path: Path | None) -> Grid | None:
+    try:
+        return load_map(path) if path else None
+    except InputError as error:
+        log.warning("the report has no map: %s; --site names the site anew", error)
+        return None
+
+
+def _write_truth(comparison: Comparison, path: Path) -> None:
+    """At the estimate's stamps, and at its height in a 2D comparison, so that evo finds the same errors."""
+    position = comparison.position.copy()
+    if comparison.dimensions == 2:
+        position[:, 2] = np.nan_to_num(comparison.estimate.position[:, 2])
+    attitude = [quaternion_from_rpy(*rpy) for rpy in np.nan_to_num(comparison.rpy).tolist()]
+    np.savetxt(path, np.column_stack((comparison.estimate.t, position, attitude)), ["%.6f"] + ["%.9f"] * 7)

@@ -1,0 +1,122 @@
+"""One HTML page that needs no other file and no network."""
+
+import base64
+import io
+import math
+import warnings
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from html import escape
+from pathlib import Path
+
+import matplotlib as mpl
+from matplotlib.figure import Figure
+
+from radar_loc.estimate import Rejection
+from radar_loc.evaluation import plots
+from radar_loc.evaluation.metrics import Comparison, Metrics
+from radar_loc.recordings.results import Summary
+from radar_loc.walls.grid import Grid
+
+
+def render_report(
+    title: str,
+    comparison: Comparison,
+    metrics: Metrics,
+    summary: Summary,
+    rejections: Iterable[Rejection],
+    grid: Grid | None,
+) -> str:
+    with mpl.rc_context(plots.STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the tables show such names in full
+        path = _plot("Path", "Seen from above.", plots.path_figure(comparison, summary.anchors, grid))
+        errors = _plot("Error over time", "The estimate minus the truth.", plots.error_figure(comparison))
+        note = "The share of poses within each error."
+        pair = _plot("Error distribution", note, plots.distribution_figure(comparison, metrics))
+        if metrics.mean_nees is not None:
+            note = "Above the expected mean, the filter is overconfident."
+            pair += _plot("Consistency", note, plots.nees_figure(comparison))
+    style = Path(__file__).with_suffix(".css").read_text(encoding="utf-8")
+    parts = [
+        '<!doctype html><html lang="en"><head><meta charset="utf-8">',
+        '<meta name="viewport" content="width=device-width, initial-scale=1">',
+        f"<title>{escape(title)}: localization report</title><style>{style}</style></head><body><main>",
+        f"<h1>Localization report: {escape(title)}</h1><p>{escape(_facts(metrics, summary))}</p>",
+        f'<div class="row">{_tiles(metrics)}</div>',
+        path,
+        errors,
+        f'<div class="row">{pair}</div>',
+        _rejections(summary, rejections),
+        _calibration(summary),
+        "</main></body></html>\n",
+    ]
+    return "\n".join(parts)
+
+
+def _facts(metrics: Metrics, summary: Summary) -> str:
+    facts = [
+        f"{metrics.compared:,} of {metrics.poses:,} poses compared in {metrics.dimensions}D",
+        f"first after {metrics.first_pose_after:.2f} s",
+        summary.estimator and f"estimator: {summary.estimator}",
+        summary.status and f"final status: {summary.status}",
+        f"{summary.late:,} readings came too late" if summary.late else "",
+    ]
+    return " · ".join(filter(None, facts))
+
+
+def _tiles(metrics: Metrics) -> str:
+    lengths = {"RMSE": metrics.rmse, "68 % within": metrics.p68, "95 % within": metrics.p95, "Largest": metrics.max}
+    tiles = {name: f"{100 * value:.1f} cm" if value < 1 else f"{value:.2f} m" for name, value in lengths.items()}
+    if metrics.heading_rms is not None:
+        tiles["Heading RMS"] = f"{math.degrees(metrics.heading_rms):.2f}°"
+    if metrics.mean_nees is not None:
+        tiles[f"NEES (ideal {metrics.degrees_of_freedom})"] = f"{metrics.mean_nees:.2f}"
+    if metrics.within_3_sigma is not None:
+        tiles["Inside 3σ"] = f"{100 * metrics.within_3_sigma:.1f} %"
+    return "".join(f'<div class="tile">{name}<b>{value}</b></div>' for name, value in tiles.items())
+
+
+def _section(title: str, note: str, body: str) -> str:
+    return f"<section><h2>{escape(title)}</h2><p>{escape(note)}</p>{body}</section>"
+
+
+def _plot(title: str, note: str, figure: Figure) -> str:
+    image = io.BytesIO()
+    figure.savefig(image, format="png", dpi=150, metadata={"Software": None})
+    source = "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()
+    return _section(title, note, f'<img alt="{escape(title)}" src="{source}">')
+
+
+def _table(head: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    """The cells are HTML."""
+    body = "".join("<tr>" + "".join(f"<td>{cell}</td>" for cell in row) + "</tr>" for row in rows)
+    return "<table><tr>" + "".join(f"<th>{name}</th>" for name in head) + f"</tr>{body}</table>"
+
+
+def _rejections(summary: Summary, rejections: Iterable[Rejection]) -> str:
+    causes: dict[str, Counter[str]] = {name: Counter() for name in (*summary.anchors, *summary.counts)}
+    known = set(causes)
+    for rejection in rejections:
+        anchor = rejection.observer if rejection.observer in known else rejection.target or rejection.observer
+        causes.setdefault(anchor, Counter())[f"{rejection.quantity}: {rejection.reason}"] += 1
+    if not summary.counts and not summary.unknown_ids and not any(causes.values()):
+        return ""
+    rows = []
+    for name, counted in causes.items():
+        accepted, rejected, isolated = summary.counts.get(name, (None, counted.total(), False))
+        share = ""
+        if accepted is not None and accepted + rejected:
+            percent = f"{100 * rejected / (accepted + rejected):.1f}"
+            share = f'<span class="bar"><i style="width:{percent}%"></i></span>{percent} %'
+        label = escape(name) + (" <b>(isolated)</b>" if isolated else "")
+        common = ", ".join(f"{cause} ({count:,})" for cause, count in counted.most_common(3))
+        rows.append((label, "" if accepted is None else f"{accepted:,}", f"{rejected:,}", share, escape(common)))
+    unknown = ", ".join(f"{name} ({count:,})" for name, count in summary.unknown_ids.items())
+    note = "What the filter refused." + (f" Skipped, because the site lacks their ids: {unknown}." if unknown else "")
+    return _section("Rejections per anchor", note, _table(("Anchor", "Accepted", "Rejected", "Share", "Causes"), rows))
+
+
+def _calibration(summary: Summary) -> str:
+    rows = [(escape(name), f"{value:.5g}", f"{sigma:.2g}") for name, (value, sigma) in summary.calibration.items()]
+    note = "What the filter had learned by the end, in metres, seconds and radians."
+    return _section("Calibration", note, _table(("Term", "Value", "1σ"), rows)) if rows else ""

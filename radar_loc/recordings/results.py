@@ -1,0 +1,124 @@
+"""Reads what `radar_loc.recordings.trajectory` writes, or another localizer's trajectory.csv."""
+
+import json
+import math
+from array import array
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from radar_loc.errors import InputError
+from radar_loc.estimate import Estimate, Rejection
+from radar_loc.files import open_text
+from radar_loc.geometry import Array, Pose
+from radar_loc.recordings.table import open_table
+from radar_loc.recordings.trajectory import COLUMNS
+
+_REQUIRED = COLUMNS[:3]
+_HUGE = 1e30  # some localizers mark an unused axis with such a variance
+
+
+class Trajectory(NamedTuple):
+    """One row per pose. NaN marks what is not given."""
+
+    t: Array
+    position: Array
+    rpy: Array
+    covariance: Array  # xx, xy, yy, zz, yawyaw
+    status: NDArray[np.object_]
+
+    @classmethod
+    def of(cls, estimates: Iterable[Estimate]) -> "Trajectory":
+        numbers, statuses = array("d"), []
+        for t, position, rpy, c, status in estimates:
+            numbers.extend((t, *position, *rpy, c[0], c[1], c[7], c[14], c[35]))
+            statuses.append(str(status))
+        return _trajectory(np.asarray(numbers).reshape(-1, len(COLUMNS) - 1), statuses)
+
+
+class Summary(NamedTuple):
+    """What a report takes from summary.json."""
+
+    estimator: str
+    status: str
+    late: int
+    counts: Mapping[str, tuple[int, int, bool]]  # by anchor: accepted, rejected, isolated
+    unknown_ids: Mapping[str, int]
+    calibration: Mapping[str, tuple[float, float]]  # value and sigma
+    anchors: Mapping[str, Pose]
+    map: Path | None
+    truth_topic: str | None
+
+
+def _trajectory(table: Array, statuses: list[str]) -> Trajectory:
+    table[np.abs(table) >= _HUGE] = np.nan
+    return Trajectory(table[:, 0], table[:, 1:4], table[:, 4:7], table[:, 7:], np.array(statuses, object))
+
+
+def read_trajectory(folder: Path) -> Trajectory:
+    """Read trajectory.csv, which needs no more than `t,x,y`."""
+    path, blocks, last = folder / "trajectory.csv", [], -math.inf
+    statuses: list[str] = []
+    with open_table(path, _REQUIRED) as table:
+        for batch in table.batches():
+            block = np.column_stack([table.stamps(batch), *(table.numbers(batch, name) for name in COLUMNS[1:-1])])
+            for row, column in np.argwhere(~(np.abs(block[:, : len(_REQUIRED)]) < _HUGE)):
+                table.fail(batch.lines[row], COLUMNS[column], f"expected a finite number, not {block[row, column]}")
+            for row in np.flatnonzero(np.diff(block[:, 0], prepend=last) <= 0):
+                table.fail(batch.lines[row], "t", "must be later than in the row before")
+            last = block[-1, 0]
+            blocks.append(block)
+            statuses += table.texts(batch, "status") if "status" in table.columns else [""] * len(block)
+    if not blocks:
+        raise InputError(f"{path}: holds no pose")
+    return _trajectory(np.concatenate(blocks), statuses)
+
+
+def read_rejections(folder: Path) -> Iterator[Rejection]:
+    """Read rejections.csv, if there is one."""
+    path = folder / "rejections.csv"
+    if path.exists():
+        with open_table(path, Rejection._fields) as table:
+            for batch in table.batches():
+                words = (table.texts(batch, name) for name in Rejection._fields[1:])
+                yield from map(Rejection, table.stamps(batch), *words)
+
+
+def read_summary(folder: Path) -> Summary:
+    """Read summary.json. Any key may be absent, and so may the file."""
+    path, text = folder / "summary.json", "{}"
+    if path.exists():
+        with open_text(path) as file:
+            text = file.read()
+    try:
+        content = json.loads(text)
+        site = content.get("site", {})
+        return Summary(
+            estimator=str(content.get("estimator", "")),
+            status=str(content.get("status", "")),
+            late=int(content.get("late", 0)),
+            counts={
+                name: (int(item.get("accepted", 0)), int(item.get("rejected", 0)), bool(item.get("isolated")))
+                for name, item in content.get("anchors", {}).items()
+            },
+            unknown_ids={name: int(count) for name, count in content.get("unknown_ids", {}).items()},
+            calibration={
+                name: (float(term["value"]), float(term.get("sigma", math.nan)))
+                for name, term in content.get("calibration", {}).items()
+            },
+            anchors={name: _pose(**pose) for name, pose in site.get("anchors", {}).items()},
+            map=folder / site["map"] if site.get("map") else None,
+            truth_topic=site.get("truth_topic"),
+        )
+    except json.JSONDecodeError as error:
+        raise InputError(f"{path}: line {error.lineno}: not valid JSON: {error.msg}") from None
+    except (AttributeError, KeyError, TypeError, ValueError, OverflowError, RecursionError) as error:
+        raise InputError(f"{path}: not a summary as `replay` writes it: {error}") from None
+
+
+def _pose(position: Sequence[float], rpy: Sequence[float]) -> Pose:
+    (x, y, z), (roll, pitch, yaw) = map(float, position), map(float, rpy)
+    return Pose((x, y, z), (roll, pitch, yaw))
