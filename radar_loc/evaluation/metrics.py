@@ -116,7 +116,7 @@ def compare(trajectory: Trajectory, truths: Iterable[Truth]) -> Comparison:
         )
     moved = np.where(exact[:, None], 0.0, steps[before] * (elapsed / periods[before])[:, None])
     truth = (poses[before] + moved)[covered]
-    kept = Trajectory(*(column[covered] for column in trajectory))
+    kept = Trajectory._make(column[covered] for column in trajectory)
     return Comparison(kept, truth[:, :3], wrap_all(truth[:, 3:]), len(t), float(times[0]))
 
 

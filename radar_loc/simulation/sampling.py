@@ -25,7 +25,8 @@ def stream(seed: int, *name: str) -> np.random.Generator:
 
 def ticks(start: float, end: float, rate: float, phase: float = 0.0) -> Array:
     """The times `(k + phase) / rate` after `start` and up to `end`, in whole microseconds."""
-    times: Array = np.round((np.arange(math.floor(start * rate) - 1, math.ceil(end * rate) + 1) + phase) / rate, 6)
+    counts = np.arange(math.floor(start * rate) - 1, math.ceil(end * rate) + 1, dtype=np.float64)
+    times = ((counts + phase) / rate).round(6)
     return times[(times > start) & (times <= end)]
 
 
