@@ -5,11 +5,13 @@ import json
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
+from typing import Literal
 
 from radar_loc.cli.progress import with_progress
 from radar_loc.errors import InputError
 from radar_loc.files import staged_folder
 from radar_loc.measurements import Reading, Truth
+from radar_loc.recordings.bag_writer import write_bag
 from radar_loc.recordings.csv_layout import LAYOUTS, RAMPS_FILE
 from radar_loc.recordings.csv_writer import CsvWriter
 from radar_loc.simulation.scenario import MAX_DURATION, built_in_scenarios, load_scenario
@@ -72,19 +74,14 @@ def _events(simulator: Simulator) -> Iterator[Reading | Truth]:
         yield event
 
 
-def _write_recording(simulator: Simulator, folder: Path, form: str) -> None:
+def _write_recording(simulator: Simulator, folder: Path, form: Literal["csv", "mcap", "sqlite3"]) -> None:
     if form == "csv":
         with CsvWriter(folder) as writer:
             for event in _events(simulator):
                 writer.write(event)
         return
-    from radar_loc.recordings.bag_writer import write_bag
 
     # Two passes over the same run keep memory flat, in whatever order the writer takes them.
     readings = (event for event in _events(simulator) if not isinstance(event, Truth))
     truth = (event for event in simulator.events() if isinstance(event, Truth))
-    bag = folder / "simulated"
-    write_bag(bag, readings, truth, simulator.site.topics, form)
-    for path in list(bag.iterdir()):
-        path.rename(folder / path.name)
-    bag.rmdir()
+    write_bag(folder, readings, truth, simulator.site.topics, form)
