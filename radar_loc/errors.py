@@ -13,3 +13,22 @@ class Notice(NamedTuple):
     key: str
     text: str
     warning: bool = True
+
+
+class Notices:
+    """The base of whatever reports notices. It keeps the latest of each key, so memory is bounded if nobody asks."""
+
+    MAX_KEYS = 100
+
+    def __init__(self) -> None:
+        self._notices: dict[str, Notice] = {}
+
+    def notify(self, key: str, text: str, warning: bool = True) -> None:
+        if key in self._notices or len(self._notices) < self.MAX_KEYS:
+            self._notices[key] = Notice(key, text, warning)
+
+    def take_notices(self) -> list[Notice]:
+        """What has come up since the last call."""
+        notices = list(self._notices.values())
+        self._notices.clear()
+        return notices

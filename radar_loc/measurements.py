@@ -110,8 +110,16 @@ class Truth(NamedTuple):
     yaw: float | None = None
 
 
+class ClockReset(NamedTuple):
+    """Time went back to `t`, as when a bag loops: what came before no longer applies."""
+
+    t: float
+
+
 # What a recording holds, the truth aside.
 Reading = Odometry | Radio | Wall | Scan | Tilt | Phases | Ramps
+# What the sequencer puts in order, and a localizer takes.
+Sequenced = Motion | Radio | ClockReset
 
 _COORDINATE, _ANGLE, _SIGMA = (-MAX_COORDINATE, MAX_COORDINATE), (-MAX_ANGLE, MAX_ANGLE), (0.0, MAX_RANGE)
 _LIMITS = {
@@ -137,6 +145,8 @@ _CHECKS: dict[type, list[tuple[int, str, float, float]]] = {}
 
 def defect(reading: NamedTuple) -> str | None:
     """Why `reading` must be refused (a NaN, an infinity or an impossible value), or None if it is sound."""
+    if isinstance(reading, Motion):
+        return defect(Odometry(reading.t, *reading.pose))
     checks = _CHECKS.get(type(reading))
     if checks is None:
         checks = [(index, name, *_LIMITS[name]) for index, name in enumerate(reading._fields) if name in _LIMITS]

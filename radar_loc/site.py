@@ -86,6 +86,8 @@ class Site:
     topics: Topics = field(default_factory=Topics)
     latency: Mapping[str, float] = field(default_factory=dict)  # by stream: its stamp minus the true time
     tuning: Tuning = field(default_factory=Tuning)
+    calibration: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # value and sigma, by term
+    noise_factors: Mapping[str, float] = field(default_factory=dict)  # by noise source, on its nominal sigma
 
     def station(self, name: str) -> Station | None:
         """The anchor or the robot's radio with this id."""

@@ -1,0 +1,79 @@
+"""Keeps the recent measurements, and searches them for the pose when asked."""
+
+import math
+from collections import Counter, deque
+from typing import NamedTuple
+
+import numpy as np
+
+from radar_loc.estimation.links import QUANTITIES, Link
+from radar_loc.estimation.planar_motion import BLIND_SPEED
+from radar_loc.estimation.radio_model import RadioModel
+from radar_loc.estimation.search import Clue, Search
+from radar_loc.estimation.track import Track
+from radar_loc.geometry import Pose2
+from radar_loc.measurements import Radio
+
+KEPT = 600  # measurements
+USED = 40
+MAX_AGE, MAX_TRAVEL = 30.0, 15.0  # s and m
+DRIFT, TURN_DRIFT = 0.04, 0.06  # of the odometry between a measurement and now: per metre, and per radian
+VOTE_LENGTH = 0.3  # m of travel after which a link's error counts as new
+REPEATS = 3.0  # how many votes one link's measurements from one place have together, at the most
+
+
+class _Heard(NamedTuple):
+    radio: Radio
+    link: Link
+    base: Pose2 | None  # on the track; None with no odometry
+
+
+class Finder:
+    def __init__(self, model: RadioModel, track: Track) -> None:
+        self._model, self._track = model, track
+        self._heard: deque[_Heard] = deque(maxlen=KEPT)
+        self.rng = np.random.default_rng(0)
+
+    def hear(self, radio: Radio, link: Link) -> None:
+        self._heard.append(_Heard(radio, link, self._base(radio.t)))
+
+    def clear(self) -> None:
+        self._heard.clear()
+
+    def search(self, t: float, since: float, height: float) -> tuple[Search, set[str]] | None:
+        """The search over what was heard from `since` to `t`, and the anchors that have a say in it."""
+        now = self._base(t)
+        recent = []
+        for heard in self._heard:
+            if heard.radio.t >= max(since, t - MAX_AGE):
+                base = now.step_to(heard.base) if now and heard.base else None
+                if math.hypot(base.x, base.y) < MAX_TRAVEL if base else t - heard.radio.t < 1:
+                    recent.append((heard, base))
+        if len(recent) > USED:  # the newest, and a random draw of the others, which no regular schedule can alias
+            older = self.rng.choice(len(recent) - 4, USED - 4, replace=False)
+            recent = [recent[index] for index in sorted(older)] + recent[-4:]
+        places = [(heard.radio[1:3], *(round(v / VOTE_LENGTH) for v in base or ())) for heard, base in recent]
+        votes = Counter(places)
+        clues = [
+            clue
+            for (heard, base), place in zip(recent, places, strict=True)
+            for clue in self._clues(heard, base, t, min(REPEATS / votes[place], 1.0))
+        ]
+        return (Search(clues, height), {clue.link.anchor for clue in clues}) if clues else None
+
+    def _base(self, t: float) -> Pose2 | None:
+        return self._track.at(t) if t < self._track.end + self._track.patience else None
+
+    def _clues(self, heard: _Heard, base: Pose2 | None, t: float, weight: float) -> list[Clue]:
+        radio, link, _ = heard
+        slip = DRIFT * math.hypot(base.x, base.y) if base else BLIND_SPEED * (t - radio.t)
+        swing = math.hypot(TURN_DRIFT * base.yaw, slip / 2) if base else slip
+        distance = radio.range or 5.0
+        clues = []
+        for quantity in QUANTITIES:
+            value = getattr(radio, quantity)
+            if value is not None:
+                bias, sigma = self._model.expectation(radio, link, quantity, distance)
+                drift = slip if quantity == "range" else math.hypot(slip / max(distance, 1.0), swing * link.on_robot)
+                clues.append(Clue(link, quantity, value - bias, math.hypot(sigma, drift), base or Pose2(), weight))
+        return clues

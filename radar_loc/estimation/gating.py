@@ -1,0 +1,77 @@
+"""Decides which quantities of a measurement to believe, and how much."""
+
+import math
+from collections.abc import Sequence
+from functools import cache
+from typing import NamedTuple
+
+from radar_loc.estimation.kalman import invert
+from radar_loc.estimation.models import Row
+
+Square = list[list[float]]
+
+
+class Verdict(NamedTuple):
+    kept: list[int]  # rows to fuse
+    extra: list[float]  # for each, the variance to add to its noise
+    distance: float  # the squared Mahalanobis distance of the whole measurement
+    loosen: float = 1.0  # a factor for the pose's covariance
+
+
+def chi_square_tail(x: float, dimension: int) -> float:
+    """The chance that a chi-square variable exceeds `x`. In closed form: SciPy's `stats` takes a second to import."""
+    half, odd = x / 2, dimension % 2
+    total = math.erfc(math.sqrt(half)) if odd else 0.0
+    for k in range(dimension // 2):
+        order = k + odd / 2
+        total += math.exp(order * math.log(half) - half - math.lgamma(order + 1))
+    return total
+
+
+@cache
+def gate_limit(probability: float, dimension: int) -> float:
+    """The squared Mahalanobis distance within which that share of good measurements falls."""
+    if probability >= 1:
+        return math.inf
+    low, high = 0.0, 100.0 + 10 * dimension
+    for _ in range(60):
+        middle = (low + high) / 2
+        low, high = (middle, high) if chi_square_tail(middle, dimension) > 1 - probability else (low, middle)
+    return high
+
+
+def part(matrix: Square, kept: Sequence[int]) -> Square:
+    return [[matrix[i][j] for j in kept] for i in kept]
+
+
+def squared_distance(rows: Sequence[Row], covariance: Square) -> float:
+    total = 0.0
+    for row, line in zip(rows, invert(covariance), strict=True):
+        for other, entry in zip(rows, line, strict=True):
+            total += row.innovation * entry * other.innovation
+    return total
+
+
+class ProbabilityGate:
+    """Gates by probability and dimension, then weighs down what lies in the tails, as Huber does.
+
+    A measurement that fails loses its worst quantity and is tried again, so a distorted angle does not take a good
+    range with it. A range that fails does take its angles: the signal did not come by the direct path.
+    """
+
+    def __init__(self, probability: float) -> None:
+        self._probability = probability
+
+    def judge(self, rows: Sequence[Row], covariance: Square) -> Verdict:
+        kept = list(range(len(rows)))
+        sigmas = [abs(row.innovation) / math.sqrt(covariance[i][i]) for i, row in enumerate(rows)]
+        whole = distance = squared_distance(rows, covariance)
+        while kept and not distance <= gate_limit(self._probability, len(kept)):
+            worst = max(kept, key=sigmas.__getitem__)
+            kept = [i for i in kept if i != worst]
+            if rows[0].quantity == "range" and sigmas[0] ** 2 > gate_limit(self._probability, 1):
+                kept = []
+            if kept:
+                distance = squared_distance([rows[i] for i in kept], part(covariance, kept))
+        extra = [max(sigmas[i] / rows[i].tail - 1, 0.0) * covariance[i][i] for i in kept]
+        return Verdict(kept, extra, whole)

@@ -1,0 +1,73 @@
+"""One backward pass over a filter's tape: the Bryson-Frazier smoother, which inverts no state covariance.
+
+It carries the gradient `r` and the curvature `N` of the later measurements' log-likelihood with respect to the
+state. They give the smoothed outputs, and also how large each noise turned out to be.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from radar_loc.estimation.kalman import Corrected, Faded, Moved, Step
+from radar_loc.geometry import Array
+
+
+class Hindsight(NamedTuple):
+    # By noise source: the sum of its squared smoothed errors in units of its variance, and what that sum should be.
+    # Half their difference is the gradient of the log-likelihood with respect to the log of the variance.
+    seen: dict[int, float]
+    expected: dict[int, float]
+    # Per mark, in order: what to add to its mean, and what to take from its covariance.
+    corrections: list[tuple[Array, Array]]
+
+
+def look_back(tape: Sequence[Step], size: int) -> Hindsight:
+    """Run through `tape` backward. `size` is the number of states at its end."""
+    r, curvature = np.zeros(size), np.zeros((size, size))
+    seen: dict[int, float] = defaultdict(float)
+    expected: dict[int, float] = defaultdict(float)
+    corrections = []
+    for step in reversed(tape):
+        if isinstance(step, Corrected):
+            jacobian, gain = step.jacobian, step.gain
+            if gain.shape[1] < size:  # states added later say nothing of this step
+                size = gain.shape[1]
+                r, curvature = r[:size], curvature[:size, :size].copy()
+            error = step.weighted - gain.dot(r)
+            pulled = gain.dot(curvature)
+            spread = pulled.dot(gain.T) + step.precision
+            r += error.dot(jacobian)
+            half = jacobian.T.dot(spread.dot(jacobian) * 0.5 - pulled)
+            curvature += half
+            curvature += half.T
+            for row, (parts, value) in enumerate(zip(step.parts, error.tolist(), strict=True)):
+                for source, variance in parts:
+                    seen[source] += variance * value * value
+                    expected[source] += variance * spread.item(row, row)
+        elif isinstance(step, Faded):
+            state = step.state
+            if state < size:
+                value, line = r.item(state), curvature[state]
+                seen[step.source] += step.variance * value * value
+                expected[step.source] += step.variance * line.item(state)
+                r[state] = value * step.keep
+                line *= step.keep
+                line[state] = line.item(state) * step.keep
+                curvature[:, state] = line
+        elif isinstance(step, Moved):
+            moved, used = step.jacobian.shape
+            values = r[:moved].dot(step.noise).tolist()
+            spreads = step.noise.T.dot(curvature[:moved, :moved]).dot(step.noise).diagonal().tolist()
+            for source, value, part in zip(step.sources, values, spreads, strict=True):
+                seen[source] += value * value
+                expected[source] += part
+            transition = np.eye(size)
+            transition[:moved, :used] = step.jacobian
+            r, curvature = r.dot(transition), transition.T.dot(curvature).dot(transition)
+        else:
+            shared = min(size, step.cross.shape[1])
+            cross = step.cross[:, :shared]
+            corrections.append((cross.dot(r[:shared]), cross.dot(curvature[:shared, :shared]).dot(cross.T)))
+    return Hindsight(seen, expected, corrections[::-1])

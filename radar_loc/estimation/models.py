@@ -1,0 +1,28 @@
+"""What the filter asks of a motion model and of a sensor model."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from radar_loc.estimation.kalman import Parts
+from radar_loc.geometry import Vector
+
+Matrix = tuple[Vector, Vector, Vector]
+
+
+class Frame(NamedTuple):
+    """The base in the map at the time of a measurement."""
+
+    position: Vector
+    rotation: Matrix
+
+
+class Row(NamedTuple):
+    """One measured quantity, set against the filter's prediction."""
+
+    quantity: str
+    innovation: float  # measured minus predicted
+    # Of the prediction, by the base's position and by small rotations about the map's axes.
+    jacobian: Sequence[float]
+    terms: Sequence[tuple[int, float]]  # by further states: the state and the derivative
+    noise: Parts
+    tail: float  # an innovation beyond this many sigmas counts for less

@@ -1,0 +1,171 @@
+"""A robot on a floor, moved by its odometry.
+
+Noise grows with the distance and the turn, so it depends neither on the odometry's rate nor on the direction
+of travel. The state is kept on the odometry's own clock; `odometry_delay` links that to the radios' clock.
+"""
+
+import math
+
+import numpy as np
+
+from radar_loc.estimation.kalman import UNLEARNED, Kalman
+from radar_loc.estimation.models import Frame, Row
+from radar_loc.estimation.noise import NoiseLevels
+from radar_loc.estimation.terms import Terms
+from radar_loc.estimation.track import Track
+from radar_loc.geometry import Array, Vector, wrap
+from radar_loc.tuning import Tuning
+
+TERMS = ("distance_scale", "turn_scale", "heading_drift", "heading_veer", "crab_angle", "turn_slip", "odometry_delay")
+SIZE = 3 + len(TERMS)
+_DELAY = SIZE - 1
+_NOISES = ("odometry_forward", "odometry_sideways", "odometry_pivot", "odometry_veer", "odometry_turn")
+STRIDE = 0.1  # s: shorter odometry steps are taken together
+MAX_DELAY = 1.0  # s
+CREEP = 1e-3  # m/s of travel that noise is counted for at standstill
+# Where odometry does not say how the robot moved:
+BLIND_SPEED, BLIND_TURN_RATE = 0.7, 0.5  # sigma after 1 s with none, m and rad
+ACCELERATION = 1.0  # m/s^2 and rad/s^2, past its newest sample
+
+
+def moved(state: list[float], step: Vector, dt: float) -> tuple[Vector, list[list[float]]]:
+    """The pose after an odometry step (see `Track.step`), and its Jacobian by the first `SIZE` states."""
+    x, y, yaw, distance_scale, turn_scale, drift, veer, crab, slip, _ = state
+    forward, left, turn = step
+    moving = dt if forward or left or turn else 0.0
+    turning = min(abs(turn / dt), 1.0) if dt else 0.0
+    true_turn = turn * (1 + turn_scale) + drift * moving + veer * forward
+    c, s = math.cos(yaw + true_turn / 2 + crab), math.sin(yaw + true_turn / 2 + crab)
+    u, v = c * forward - s * left, s * forward + c * left
+    scale = 1 + distance_scale - slip * turning
+    dx, dy = u * scale, v * scale
+    a, b = -dy / 2, dx / 2
+    return (x + dx, y + dy, yaw + true_turn), [
+        [1, 0, -dy, u, a * turn, a * moving, a * forward, -dy, -u * turning, 0],
+        [0, 1, dx, v, b * turn, b * moving, b * forward, dx, -v * turning, 0],
+        [0, 0, 1, 0, turn, moving, forward, 0, 0, 0],
+    ]
+
+
+class PlanarMotion:
+    """The states x, y, yaw and `TERMS`."""
+
+    POSE_AXES = (0, 1, 5)  # of the six, those that are estimated
+
+    def __init__(self, kalman: Kalman, terms: Terms, noise: NoiseLevels, tuning: Tuning, track: Track) -> None:
+        self._kalman, self._terms, self._noise, self._track = kalman, terms, noise, track
+        for name in TERMS:
+            terms.fixed(name)
+        self._variances = [(noise.source(name), getattr(tuning, name) ** 2) for name in _NOISES]
+        forward, sideways, pivot, veer, turn = (source for source, _ in self._variances)
+        self._sources = (forward, sideways, pivot, pivot, veer, turn)
+        self.height = 0.0
+        self._t = 0.0  # of the pose in the state, on the odometry's clock
+        self._blind = False
+        self._lift = (0.0,) * 6
+
+    def place(self, t: float, pose: Vector, covariance: Array) -> None:
+        """Put the robot somewhere, whatever was believed."""
+        self._t, self._blind = self._clock(t), False
+        self._kalman.move(pose, np.zeros((3, 3)), np.linalg.cholesky(covariance), (UNLEARNED,) * 3)
+
+    def loosen(self, noise: Array) -> None:
+        """Add noise to the pose: one independent error per column."""
+        self._kalman.move(self._kalman.x[:3].tolist(), np.eye(3), noise, (UNLEARNED,) * noise.shape[1])
+
+    def on_odometry(self, guessed: float) -> None:
+        """The track has grown, by `guessed` seconds of unknown motion if it jumped."""
+        if self._blind:  # the radios have followed the robot meanwhile, so this step is spent
+            self._wander(self._track.end - self._t)
+            self._t, self._blind = self._track.end, False
+        elif guessed:
+            self._wander(guessed * min(guessed, 1.0))
+        self.advance(self._track.end, STRIDE)
+
+    def advance(self, t: float, at_least: float = 0.0) -> None:
+        """Bring the state as near to `t` as the odometry reaches."""
+        track, goal = self._track, self._clock(t)
+        if goal > track.end + track.patience:
+            if goal > self._t:
+                self._wander(goal - self._t)
+                self._t, self._blind = goal, True
+            return
+        goal = min(goal, track.end)
+        dt = goal - self._t
+        if dt > at_least * 0.99:
+            step = track.step(self._t, goal)
+            pose, jacobian = moved(self._kalman.x[:SIZE].tolist(), step, dt)
+            self._kalman.move(pose, np.array(jacobian), self._step_noise(pose, jacobian, step, dt), self._sources)
+            self._terms.advance(dt, math.hypot(step[0], step[1]))
+            self._t = goal
+
+    def frame(self, t: float) -> Frame:
+        """Where the base is at `t`, after `advance(t)`. Also prepares `spread` for this time."""
+        (x, y, yaw), jacobian, _, _, ahead = self._carried(t, self._track)
+        self._lift = (jacobian[0][2], jacobian[1][2], *(line[_DELAY] for line in jacobian), ahead)
+        c, s = math.cos(yaw), math.sin(yaw)
+        return Frame((x, y, self.height), ((c, -s, 0.0), (s, c, 0.0), (0.0, 0.0, 1.0)))
+
+    def spread(self, row: Row, line: Array) -> float:
+        """Write a row's Jacobian by the motion's states into `line`. Returns the variance that extrapolating adds."""
+        by_x, by_y, _, _, _, by_yaw = row.jacobian
+        arm_x, arm_y, delay_x, delay_y, delay_yaw, ahead = self._lift
+        line[0], line[1], line[2] = by_x, by_y, by_yaw + by_x * arm_x + by_y * arm_y
+        line[_DELAY] = by_x * delay_x + by_y * delay_y + by_yaw * delay_yaw
+        return ahead * (by_x * by_x + by_y * by_y + by_yaw * by_yaw)
+
+    def output(self, t: float, track: Track | None = None) -> tuple[Vector, Array, Array]:
+        """The pose at `t`, its covariance, and its covariance with the states. Changes nothing."""
+        pose, lines, step, dt, ahead = self._carried(t, track or self._track)
+        jacobian = np.array(lines)
+        cross = jacobian.dot(self._kalman.P[:SIZE])
+        covariance = cross[:, :SIZE].dot(jacobian.T)
+        if dt > 0:
+            noise = self._step_noise(pose, lines, step, dt)
+            covariance += noise.dot(noise.T)
+        if ahead:
+            covariance.flat[::4] += ahead
+        return (pose[0], pose[1], wrap(pose[2])), covariance, cross
+
+    def _clock(self, t: float) -> float:
+        return t + min(max(self._kalman.x.item(_DELAY), -MAX_DELAY), MAX_DELAY)
+
+    def _carried(self, t: float, track: Track) -> tuple[Vector, list[list[float]], Vector, float, float]:
+        """The pose at `t`, its Jacobian, the step and the time to there, and the variance from extrapolating."""
+        goal, state = self._clock(t), self._kalman.x[:SIZE].tolist()
+        if self._blind:
+            return *moved(state, (0.0, 0.0, 0.0), 0.0), (0.0, 0.0, 0.0), 0.0, BLIND_SPEED**2 * max(goal - self._t, 0)
+        dt = goal - self._t
+        step = track.step(self._t, goal) if dt else (0.0, 0.0, 0.0)
+        pose, jacobian = moved(state, step, dt)
+        forward, left, turn = track.step(goal - STRIDE, goal + STRIDE)
+        c, s, rate = math.cos(pose[2]), math.sin(pose[2]), 0.5 / STRIDE
+        jacobian[0][_DELAY] = (c * forward - s * left) * rate
+        jacobian[1][_DELAY] = (s * forward + c * left) * rate
+        jacobian[2][_DELAY] = turn * rate
+        ahead = max(goal - max(track.end, self._t), 0.0)
+        return pose, jacobian, step, dt, (ACCELERATION * ahead * min(ahead, 2.0) / 2) ** 2
+
+    def _step_noise(self, pose: Vector, jacobian: list[list[float]], step: Vector, dt: float) -> Array:
+        distance, turn = math.hypot(step[0], step[1]) + CREEP * dt, abs(step[2])
+        scale = self._noise.scale
+        forward, sideways, pivot, veer, turned = (
+            math.sqrt(scale[source] * variance * amount)
+            for (source, variance), amount in zip(
+                self._variances, (distance, distance, turn, distance, turn), strict=True
+            )
+        )
+        course = pose[2] - step[2] / 2 + math.atan2(step[1], step[0])
+        c, s, a, b = math.cos(course), math.sin(course), jacobian[0][2] / 2, jacobian[1][2] / 2
+        return np.array(
+            [
+                [c * forward, -s * sideways, pivot, 0.0, a * veer, a * turned],
+                [s * forward, c * sideways, 0.0, pivot, b * veer, b * turned],
+                [0.0, 0.0, 0.0, 0.0, veer, turned],
+            ]
+        )
+
+    def _wander(self, dt: float) -> None:
+        dt = max(dt, 0.0)
+        self.loosen(np.diag([BLIND_SPEED, BLIND_SPEED, BLIND_TURN_RATE]) * math.sqrt(dt))
+        self._terms.advance(dt, dt * BLIND_SPEED)

@@ -1,0 +1,112 @@
+"""What a radio's range and angles say about the state, and how far they can be trusted."""
+
+import math
+from typing import NamedTuple
+
+from radar_loc.estimation.kalman import UNLEARNED, Kalman
+from radar_loc.estimation.links import QUANTITIES, Link, Sight
+from radar_loc.estimation.models import Frame, Row
+from radar_loc.estimation.noise import NoiseLevels
+from radar_loc.estimation.terms import Terms
+from radar_loc.geometry import wrap
+from radar_loc.measurements import Radio
+from radar_loc.site import Site
+from radar_loc.tuning import Tuning
+
+FAR_ANGLE_LIMIT = 0.3  # rad: even a distorted angle tells up the corridor from down
+
+
+class _Channel(NamedTuple):
+    """What stays the same for one quantity of one link."""
+
+    sigma: float
+    offset: str  # the name of its calibration term
+    near: int  # noise sources
+    far: int
+    multipath: int
+
+
+def far_sigma(quantity: str, sigma: float, distance: float, tuning: Tuning) -> float:
+    """The noise that distance adds. Reflections merge with the direct path far off, which ruins angles first."""
+    if quantity == "range":
+        return tuning.range_growth * distance
+    return min(sigma * (distance / tuning.angle_reach) ** 3, FAR_ANGLE_LIMIT)
+
+
+def screen(radio: Radio, tuning: Tuning) -> tuple[Radio, list[tuple[str, str]]]:
+    """Apply the front end's own figures. Returns what is left, and each dropped quantity with the reason."""
+    reasons = {}
+    if radio.range is not None and radio.range <= 0:
+        reasons["range"] = "not positive"
+    elif radio.range_sigma is not None and radio.range_sigma > tuning.max_range_sigma:
+        reasons["range"] = "range variance"
+    if radio.quality is not None and radio.quality < tuning.min_quality:
+        reasons["azimuth"] = reasons["elevation"] = "quality"
+    if radio.power is not None and radio.power < tuning.min_power:
+        reasons = dict.fromkeys(QUANTITIES, "power")
+    if not reasons:
+        return radio, []
+    dropped = [(quantity, reason) for quantity, reason in reasons.items() if getattr(radio, quantity) is not None]
+    return radio._replace(**dict.fromkeys(reasons)), dropped  # type: ignore[arg-type]
+
+
+class RadioModel:
+    def __init__(self, site: Site, kalman: Kalman, terms: Terms, noise: NoiseLevels) -> None:
+        self._site, self._tuning, self._kalman, self._terms, self._noise = site, site.tuning, kalman, terms, noise
+        self._channels: dict[tuple[str, str, str], _Channel] = {}
+
+    def rows(self, radio: Radio, link: Link, frame: Frame) -> list[Row]:
+        sight, tuning, terms, scale = Sight(link, frame), self._tuning, self._terms, self._noise.scale
+        rows = []
+        for quantity, measured, own_sigma in zip(QUANTITIES, radio[3:6], radio[6:9], strict=True):
+            if measured is None:
+                continue
+            channel = self.channel(radio, link, quantity)
+            predicted, jacobian = sight.predict(quantity)
+            near, far = channel.sigma**2, far_sigma(quantity, channel.sigma, sight.range, tuning) ** 2
+            if quantity == "range":
+                states = [(terms.fixed(channel.offset), 1.0), (terms.fixed("range_scale"), predicted)]
+            else:
+                states = [(terms.fixed(channel.offset) if link.on_robot else terms.of_anchor(channel.offset), 1.0)]
+            if tuning.multipath:
+                # A range is the same path both ways, so both directions share its error.
+                key = (link.anchor, link.lever) if quantity == "range" else (radio.observer, radio.target, quantity)
+                states.append((terms.of_link(key, channel.multipath), tuning.multipath * math.sqrt(near + far)))
+            value = self._kalman.x.item
+            for state, derivative in states:
+                predicted += value(state) * derivative
+            noise = [(channel.near, near * scale[channel.near]), (channel.far, far * scale[channel.far])]
+            if own_sigma:
+                noise.append((UNLEARNED, own_sigma**2))
+            if quantity == "range":
+                innovation = measured - predicted
+                tail = tuning.long_range_tail if innovation > 0 else tuning.tail
+            else:
+                innovation, tail = wrap(measured - predicted), tuning.tail
+                if radio.quality is not None:
+                    noise.append((UNLEARNED, near * (1 / max(radio.quality, 0.01) ** 2 - 1)))
+            rows.append(Row(quantity, innovation, jacobian, states, noise, tail))
+        return rows
+
+    def channel(self, radio: Radio, link: Link, quantity: str) -> _Channel:
+        key = (radio.observer, radio.target, quantity)
+        if key not in self._channels:
+            source = quantity if quantity == "range" or link.on_robot else f"anchor_{quantity}"
+            self._channels[key] = _Channel(
+                self._site.sigma(quantity, radio.observer, radio.target),
+                "range_offset" if quantity == "range" else f"{quantity}_offset/{radio.observer}",
+                *(self._noise.source(source + suffix) for suffix in ("", "_far", "_multipath")),
+            )
+        return self._channels[key]
+
+    def expectation(self, radio: Radio, link: Link, quantity: str, distance: float) -> tuple[float, float]:
+        """The bias and the whole sigma of a quantity, for a search that has no states of its own."""
+        channel, scale = self.channel(radio, link, quantity), self._noise.scale
+        near, far = channel.sigma**2, far_sigma(quantity, channel.sigma, distance, self._tuning) ** 2
+        bias, sigma = self._terms.value(channel.offset)
+        variance = sigma**2 + near * scale[channel.near] + far * scale[channel.far]
+        variance += (near + far) * self._tuning.multipath**2 * scale[channel.multipath]
+        if quantity == "range":
+            range_scale, sigma = self._terms.value("range_scale")
+            bias, variance = bias + distance * range_scale / (1 + range_scale), variance + (sigma * distance) ** 2
+        return bias, math.sqrt(variance + (getattr(radio, f"{quantity}_sigma") or 0.0) ** 2)

@@ -1,0 +1,118 @@
+"""The states beside the pose: calibration terms, and each link's slowly varying error."""
+
+import math
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+
+from radar_loc.estimation.kalman import UNLEARNED, Kalman
+from radar_loc.estimation.noise import NoiseLevels
+from radar_loc.tuning import Tuning
+
+# What is believed of each term before any data: zero, with this sigma. One of a single radio is named `term/id`.
+PRIORS = {
+    "distance_scale": 0.05,
+    "turn_scale": 0.05,
+    "heading_drift": 0.003,  # rad/s while moving: a gyroscope's bias
+    "heading_veer": 0.02,  # rad/m: wheels of unequal size
+    "crab_angle": 0.03,  # rad: the robot does not travel quite where it points
+    "turn_slip": 0.2,  # share of the speed lost per rad/s of turning
+    "odometry_delay": 0.1,  # s: how much later than the motion its stamps are
+    "range_scale": 0.03,
+    "range_offset": 0.15,  # m
+    "azimuth_offset": 0.02,  # rad
+    "elevation_offset": 0.02,  # rad
+}
+WANDER_TIME = 3600.0  # s: calibration is not for ever, as tyres wear and radios warm up
+CAPACITY = 32  # states of single links and anchors; the longest unused one makes room, so site size costs nothing
+
+
+@dataclass(slots=True)
+class _Slot:
+    state: int
+    age: float  # in correlation lengths, when it was last faded
+
+
+class Terms:
+    """Hands out states on first use, and lets them fade as the robot moves on."""
+
+    def __init__(
+        self, kalman: Kalman, noise: NoiseLevels, tuning: Tuning, known: Mapping[str, tuple[float, float]]
+    ) -> None:
+        self._kalman, self._noise, self._tuning = kalman, noise, tuning
+        self._known = dict(known)
+        self._fixed: dict[str, int] = {}
+        self._slots: dict[Hashable, _Slot] = {}  # the most recently used last
+        self._age = self._unwandered = 0.0
+
+    def prior(self, name: str) -> tuple[float, float]:
+        """The value and the sigma that a term starts with. An entry for the bare term covers every radio."""
+        term = name.partition("/")[0]
+        return self._known.get(name) or self._known.get(term) or (0.0, PRIORS[term])
+
+    def fixed(self, name: str) -> int:
+        """The state of a term that is kept for good."""
+        if name not in self._fixed:
+            self._fixed[name] = self._kalman.add_state()
+            self._start(self._fixed[name], name)
+        return self._fixed[name]
+
+    def of_anchor(self, name: str) -> int:
+        """The state of an anchor's term. While it has none, its value and sigma are remembered."""
+        slot = self._slots.pop(name, None)
+        if slot is None:
+            slot = self._free_slot()
+            self._start(slot.state, name)
+        self._slots[name] = slot
+        return slot.state
+
+    def of_link(self, link: Hashable, source: int) -> int:
+        """The state of a link's error, in units of its nominal size."""
+        slot = self._slots.pop(link, None)
+        if slot is None:
+            slot = self._free_slot()
+            self._kalman.fade(slot.state, 0.0, self._noise.scale[source], source)
+        elif self._age - slot.age > 0.02:
+            keep, slot.age = math.exp(slot.age - self._age), self._age
+            self._kalman.fade(slot.state, keep, (1 - keep * keep) * self._noise.scale[source], source)
+        self._slots[link] = slot
+        return slot.state
+
+    def advance(self, dt: float, distance: float) -> None:
+        """Time has passed, and the robot has moved."""
+        self._age += distance / self._tuning.multipath_length + dt / self._tuning.multipath_time
+        self._unwandered += dt
+        if self._unwandered > 10:
+            keep = math.exp(-self._unwandered / WANDER_TIME / 10)
+            self._unwandered = 0.0
+            for name, state in self._named().items():
+                value, sigma = self.prior(name)
+                self._kalman.fade(state, keep, (1 - keep * keep) * sigma**2, UNLEARNED, value)
+
+    def value(self, name: str) -> tuple[float, float]:
+        """A term's present value and sigma."""
+        state = self._named().get(name)
+        return self.prior(name) if state is None else self._read(state)
+
+    def values(self) -> dict[str, tuple[float, float]]:
+        """Every term that is being estimated, or has been."""
+        values = self._known | {name: self._read(state) for name, state in self._named().items()}
+        return {name: entry for name, entry in values.items() if any(entry)}
+
+    def _named(self) -> dict[str, int]:
+        return self._fixed | {name: slot.state for name, slot in self._slots.items() if isinstance(name, str)}
+
+    def _read(self, state: int) -> tuple[float, float]:
+        return self._kalman.x.item(state), math.sqrt(max(self._kalman.P.item(state, state), 0.0))
+
+    def _start(self, state: int, name: str) -> None:
+        value, sigma = self.prior(name)
+        self._kalman.fade(state, 0.0, sigma**2, UNLEARNED, value)
+
+    def _free_slot(self) -> _Slot:
+        if len(self._slots) < CAPACITY:
+            return _Slot(self._kalman.add_state(), self._age)
+        key = next(iter(self._slots))
+        state = self._slots.pop(key).state
+        if isinstance(key, str):
+            self._known[key] = self._read(state)
+        return _Slot(state, self._age)

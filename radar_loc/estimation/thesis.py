@@ -1,0 +1,45 @@
+"""The rules of the thesis's sections 4.5 to 4.9, as a setting of the same filter, for comparison."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from radar_loc.estimation.gating import Square, Verdict, squared_distance
+from radar_loc.estimation.links import Link
+from radar_loc.estimation.models import Row
+from radar_loc.estimation.terms import PRIORS
+from radar_loc.measurements import Radio
+from radar_loc.site import Site
+
+ANGLE_SWITCH = 10.0  # m
+ELEVATION_SWITCH = 3.0  # m
+OUTLIER_DISTANCE, OUTLIER_FACTOR = 2.0, 100.0
+RECOVERY_DISTANCE, RECOVERY_FACTOR = 5.0, 1.1
+
+
+def thesis_site(site: Site) -> Site:
+    """The site with fixed, white noise and no calibration."""
+    tuning = replace(site.tuning, multipath=0.0, range_growth=0.0, angle_reach=1e6, noise_memory=0.0)
+    return replace(site, tuning=tuning, calibration=dict.fromkeys(PRIORS, (0.0, 0.0)), noise_factors={})
+
+
+def thesis_updates(radio: Radio, link: Link, planar: bool) -> list[Radio]:
+    """Far off, an anchor gives its range alone, and the robot's range and azimuth are two separate updates."""
+    if radio.range is None:
+        return [radio]
+    if planar and radio.range > ELEVATION_SWITCH:
+        radio = radio._replace(elevation=None)
+    if radio.range <= ANGLE_SWITCH:
+        return [radio]
+    ranged = radio._replace(azimuth=None, elevation=None)
+    return [ranged, radio._replace(range=None)] if link.on_robot and radio.azimuth is not None else [ranged]
+
+
+class ThesisGate:
+    """Drops nothing: an outlier's noise is inflated, and a gross one also inflates the pose's covariance."""
+
+    def judge(self, rows: Sequence[Row], covariance: Square) -> Verdict:
+        distance = squared_distance(rows, covariance)
+        factor = OUTLIER_FACTOR if distance > OUTLIER_DISTANCE**2 else 1.0
+        extra = [(factor - 1) * sum(variance for _, variance in row.noise) for row in rows]
+        loosen = RECOVERY_FACTOR if distance > RECOVERY_DISTANCE**2 else 1.0
+        return Verdict(list(range(len(rows))), extra, distance, loosen)

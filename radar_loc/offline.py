@@ -1,0 +1,55 @@
+"""Replay from files to files."""
+
+import logging
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+from radar_loc.errors import InputError, Notice
+from radar_loc.files import staged_folder
+from radar_loc.measurements import Reading
+from radar_loc.recordings.reader import open_recording
+from radar_loc.recordings.trajectory import ResultWriter
+from radar_loc.replay import KINDS, Replay
+from radar_loc.site_file import load_site
+
+Progress = Callable[[Iterable[Reading], Callable[[], float], str], Iterator[Reading]]
+_log = logging.getLogger(__name__)
+
+
+def replay_to_folder(
+    recording_path: Path, site_path: Path, folder: Path, estimator: str = "ekf", progress: Progress | None = None
+) -> dict[str, Any]:
+    """Write the results into `folder`, all of them or none, and return the summary."""
+    site = load_site(site_path)
+    recording = open_recording(recording_path, site)
+    readings = recording.readings(KINDS)
+    run = Replay(progress(readings, lambda: recording.progress, "replay") if progress else readings, site, estimator)
+    with staged_folder(folder) as stage, ResultWriter(stage) as results:
+        for estimate in run:
+            results.pose(estimate)
+            for rejection in run.localizer.take_rejections():
+                results.rejection(rejection)
+        summary = run.summary() | {"poses": results.poses}
+        _report(recording_path, run.take_notices(), summary)
+        if not results.poses:
+            raise InputError(
+                f"{recording_path}: the robot was never localized: no usable measurement links a radio of "
+                f"{site_path} to one of its anchors, and the site gives no initial_pose"
+            )
+        results.summary(site, site_path, summary)
+    return summary
+
+
+def _report(path: Path, notices: list[Notice], summary: dict[str, Any]) -> None:
+    for notice in notices:
+        if notice.warning and notice.key != "unknown id":
+            _log.warning("%s: %s", path, notice.text)
+    unknown = sorted(summary["unknown_ids"].items(), key=lambda entry: -entry[1])
+    if unknown:
+        listed = ", ".join(f"{name!r} ({count})" for name, count in unknown[:10]) + (", ..." if unknown[10:] else "")
+        _log.warning("%s: skipped measurements with ids that are not in the site: %s", path, listed)
+    if summary["late"]:
+        _log.warning("%s: %d measurements came too late for the delay window", path, summary["late"])
+    if summary["poses"] and not any(anchor["accepted"] for anchor in summary["anchors"].values()):
+        _log.warning("%s: the filter used no radio measurement", path)
