@@ -4,7 +4,7 @@ import heapq
 import itertools
 import math
 import re
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterator
 from operator import itemgetter
 from pathlib import Path
 from typing import Any
@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 
 from radar_loc.errors import InputError
-from radar_loc.measurements import MAX_RANGE, Ramps, Reading, Scan, Truth, defect
+from radar_loc.measurements import MAX_COORDINATE, MAX_RANGE, Ramps, Reading, Scan, Truth, defect
 from radar_loc.recordings.csv_layout import ID_COLUMNS, LAYOUTS, RAMPS_FILE, Layout
 from radar_loc.recordings.csv_survey import Timing, survey
-from radar_loc.recordings.recording import Recording, Skipped, require_overlap
+from radar_loc.recordings.recording import Recording, Skipped, in_order, require_overlap
 from radar_loc.recordings.table import Batch, Table, open_table
 from radar_loc.site import Site
 
@@ -37,7 +37,7 @@ class CsvRecording(Recording):
         self.progress = 0.0
         timings = {kind: self._timing(kind, path) for kind, path in files.items()}
         require_overlap(self.path, {files[kind].name: timing.span for kind, timing in timings.items() if timing.count})
-        streams = [_in_order(self._read(kind, files[kind]), timing.lateness) for kind, timing in timings.items()]
+        streams = [in_order(self._read(kind, files[kind]), timing.lateness) for kind, timing in timings.items()]
         total, done = max(sum(timing.count for timing in timings.values()), 1), 0
         for done, reading in enumerate(heapq.merge(*streams, key=itemgetter(0)), 1):
             self.progress = done / total
@@ -91,22 +91,12 @@ class CsvRecording(Recording):
                 columns = [self._column(table, batch, name, name in layout.required) for name in layout.scalars]
                 if spread:
                     columns.append(_arrays(table, batch, spread, layout.kind is Scan))
-                readings = list(map(layout.kind, *columns))
-                causes = list(map(_truth_defect if layout.kind is Truth else defect, readings))
-                for name, column in zip(layout.scalars, columns, strict=False):
-                    if name in ID_COLUMNS and not all(column):
-                        causes = [c if cell else f"{name} is empty" for c, cell in zip(causes, column, strict=True)]
-                if any(causes):
-                    for line, cause in zip(batch.lines, causes, strict=True):
-                        if cause:
-                            skipped.add(f"line {line}", cause)
-                    readings = [reading for reading, cause in zip(readings, causes, strict=True) if not cause]
-                yield readings
+                yield _sound_readings(layout, columns, batch.lines, skipped)
         skipped.report()
 
-    def _column(self, table: Table, batch: Batch, name: str, required: bool) -> Iterable[Any]:
+    def _column(self, table: Table, batch: Batch, name: str, required: bool) -> list[Any]:
         if name not in batch.cells:
-            return itertools.repeat(None)
+            return [None] * len(batch.lines)
         if name == "t":
             return table.stamps(batch)
         if name in ID_COLUMNS:
@@ -147,18 +137,33 @@ def _arrays(table: Table, batch: Batch, names: list[str], positive: bool) -> lis
     return [row.copy() for row in values]
 
 
-def _truth_defect(pose: Truth) -> str | None:
-    return defect(pose) or ("z, roll or pitch is infinite" if any(v and math.isinf(v) for v in pose) else None)
+def _sound_readings(layout: Layout, columns: list[list[Any]], lines: list[int], skipped: Skipped) -> list[Any]:
+    """Rows are judged one by one only if the extremes of some column are unsound, which is rare."""
+    readings = list(map(layout.kind, *columns))
+    named = zip(layout.kind._fields, columns, strict=False)
+    extremes = zip(*(_extremes(name, column) for name, column in named), strict=True)
+    if not any(_defect(layout.kind(*values)) for values in extremes):
+        return readings
+    causes = list(map(_defect, readings))
+    for line, cause in zip(lines, causes, strict=True):
+        if cause:
+            skipped.add(f"line {line}", cause)
+    return [reading for reading, cause in zip(readings, causes, strict=True) if not cause]
 
 
-def _in_order(readings: Iterator[Any], lateness: float) -> Iterator[Any]:
-    """Sort stably, holding back no more than the file's own disorder needs."""
-    if not lateness:
-        yield from readings
-        return
-    held: list[tuple[float, int, Any]] = []
-    for index, reading in enumerate(readings):
-        heapq.heappush(held, (reading.t, index, reading))
-        while reading.t - held[0][0] > lateness:
-            yield heapq.heappop(held)[2]
-    yield from (reading for _, _, reading in sorted(held))
+def _extremes(name: str, column: list[Any]) -> tuple[Any, Any]:
+    if name in ID_COLUMNS:
+        return min(set(column)), column[0]
+    if isinstance(column[0], np.ndarray) or column.count(None) == len(column):
+        return None, None
+    values = np.array([value for value in column if value is not None])
+    return values.min(), values.max()  # NaN if any is
+
+
+def _defect(reading: Any) -> str | None:
+    for name, value in zip(reading._fields, reading, strict=True):
+        if name in ID_COLUMNS and not value:
+            return f"{name} is empty"
+        if name in ("z", "roll", "pitch") and value is not None and abs(value) > MAX_COORDINATE:
+            return f"{name} is {value:g}"
+    return defect(reading)

@@ -1,14 +1,18 @@
 """What CSV folders and bags have in common."""
 
+import heapq
 import logging
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
+from typing import Any
 
 from radar_loc.errors import InputError
 from radar_loc.measurements import Reading, Truth
 
 Span = tuple[float, float]  # the first and the last stamp
+
+_SLACK = 1.0  # s between streams that still count as overlapping: latency, or a single reading
 
 _log = logging.getLogger(__name__)
 
@@ -48,15 +52,29 @@ class Skipped:
             _log.warning("%s: skipped %d %s: %s%s", self._source, self.count, noun, "; ".join(self._examples), more)
 
 
-def apart(one: Span, other: Span) -> bool:
-    """Whether two streams are on different clocks. A second's gap is allowed, for latency and for single readings."""
-    return max(one[0], other[0]) > min(one[1], other[1]) + 1.0
+def in_order(items: Iterator[Any], lateness: float) -> Iterator[Any]:
+    """Sort stably by `t`, given the most that an item is older than an earlier one. Only that much is held back."""
+
+    def sort() -> Iterator[Any]:
+        held: list[tuple[float, int, Any]] = []
+        for index, item in enumerate(items):
+            heapq.heappush(held, (item.t, index, item))
+            while item.t - held[0][0] > lateness:
+                yield heapq.heappop(held)[2]
+        yield from (item for _, _, item in sorted(held))
+
+    return sort() if lateness else items
+
+
+def gap(one: Span, other: Span) -> float:
+    """The time between two spans; negative if they overlap."""
+    return max(one[0], other[0]) - min(one[1], other[1])
 
 
 def require_overlap(path: Path, spans: Mapping[str, Span]) -> None:
     """Refuse a stream that shares no time with any other."""
     for name, span in spans.items():
         others = [other for key, other in spans.items() if key != name]
-        if others and all(apart(span, other) for other in others):
+        if others and all(gap(span, other) > _SLACK for other in others):
             listed = ", ".join(f"{key} runs from {first:.3f} to {last:.3f} s" for key, (first, last) in spans.items())
             raise InputError(f"{path}: the stamps do not overlap: {listed}; put them on one clock")

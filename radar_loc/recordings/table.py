@@ -5,12 +5,12 @@ import difflib
 import itertools
 import logging
 import math
-import os
 import re
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import UTC, datetime
 from decimal import Decimal
+from operator import itemgetter
 from pathlib import Path
 from typing import NamedTuple, NoReturn, TextIO
 
@@ -60,7 +60,6 @@ class Table:
         self, path: Path, text: TextIO, required: Sequence[str], optional: Sequence[str] | None, quiet: bool
     ) -> None:
         self.path, self._text, self._quiet = path, text, quiet
-        self._size = path.stat().st_size
         self._stamp_exponent: int | None = None
         self._decimal_marks: dict[str, str] = {}
         self._complete = True
@@ -71,11 +70,6 @@ class Table:
             self.columns.pop()
         if header:
             self._check_header(header, required, optional)
-
-    @property
-    def progress(self) -> float:
-        """The share of the file that has been read."""
-        return os.lseek(self._text.fileno(), 0, os.SEEK_CUR) / max(self._size, 1)
 
     def fail(self, line: int, column: str | None, cause: str) -> NoReturn:
         place = f"line {line}" if column is None else f"line {line}, column {column!r}"
@@ -101,7 +95,7 @@ class Table:
             if not self._complete and _is_cut_off(rows[-1], width):
                 self._warn(f"line {lines.pop()} is cut off, and was skipped")
                 rows.pop()
-            if not all(len(row) == width and row[0].strip() for row in rows):
+            if set(map(len, rows)) != {width} or not all(map(str.strip, map(itemgetter(0), rows))):
                 kept = [index for index, row in enumerate(rows) if "".join(row).strip()]
                 rows, lines = [self._fit(rows[index], lines[index]) for index in kept], [lines[i] for i in kept]
             if rows:

@@ -1,0 +1,52 @@
+"""Decides whether a topic's header stamps can be believed, by comparing them with the recorder's clock."""
+
+import math
+import struct
+from collections.abc import Collection
+
+from radar_loc.recordings.bag_storage import Record
+from radar_loc.recordings.recording import Span, gap
+
+MAX_SKEW = 10.0  # s between two topics' clocks that is still latency
+
+_NEVER = (math.inf, -math.inf)
+
+
+def widened(span: Span, value: float) -> Span:
+    return span if span[0] <= value <= span[1] else (min(span[0], value), max(span[1], value))
+
+
+class Clock:
+    """The stamps of one topic."""
+
+    def __init__(self) -> None:
+        self.recorded = self.stamped = self.offsets = _NEVER  # an offset is a stamp minus its record time
+        self.first_offset = 0.0
+
+    def add(self, record: Record) -> None:
+        """Reads the stamp undecoded: it follows four bytes, the encapsulation in ROS 2 and `seq` in ROS 1."""
+        recorded = record.t / 10**9
+        self.recorded = widened(self.recorded, recorded)
+        if len(record.data) >= 12:
+            big_endian = record.channel.encoding == "cdr" and not record.data[1] & 1
+            seconds, nanoseconds = struct.unpack_from(">iI" if big_endian else "<iI", record.data, 4)
+            if stamp := seconds + nanoseconds / 10**9:
+                if not self.has_stamps:
+                    self.first_offset = stamp - recorded
+                self.stamped, self.offsets = widened(self.stamped, stamp), widened(self.offsets, stamp - recorded)
+
+    @property
+    def has_stamps(self) -> bool:
+        return self.stamped != _NEVER
+
+    def follows(self, offsets: Span) -> bool:
+        return self.has_stamps and gap(self.offsets, offsets) <= MAX_SKEW
+
+
+def common_offsets(clocks: Collection[Clock]) -> Span:
+    """The clock that all of these share (simulated time, say), as offsets; else the recorder's own."""
+    if clocks and all(one.follows(other.offsets) for one in clocks for other in clocks):
+        shared = min(clock.offsets[0] for clock in clocks), max(clock.offsets[1] for clock in clocks)
+        if gap(shared, (0.0, 0.0)) > MAX_SKEW:
+            return shared
+    return 0.0, 0.0

@@ -1,0 +1,64 @@
+"""Message types for bags, with no ROS installed."""
+
+import functools
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+from rosbags.typesys import Stores, TypesysError, get_types_from_msg, get_typestore
+from rosbags.typesys.store import Typestore
+
+from radar_loc.recordings.bag_storage import Channel
+
+RADIO_TYPE = "radar_loc/msg/Radio"
+
+# The fields of msg/Radio.msg, which pip does not install. A test keeps the two equal.
+_RADIO_DEFINITION = """\
+std_msgs/Header header
+string observer
+string target
+bool has_range
+bool has_azimuth
+bool has_elevation
+bool has_quality
+bool has_power
+float64 range
+float64 azimuth
+float64 elevation
+float64 range_sigma
+float64 azimuth_sigma
+float64 elevation_sigma
+float64 quality
+float64 power
+"""
+
+
+@functools.cache
+def typestore(release: Stores = Stores.ROS2_JAZZY) -> Typestore:
+    """A ROS 2 release's standard types, and radar_loc's own."""
+    store = get_typestore(release)
+    store.register(get_types_from_msg(_RADIO_DEFINITION, RADIO_TYPE))
+    return store
+
+
+def decoder(channel: Channel) -> Callable[[bytes], Any]:
+    """Decodes by the bag's own definition. Older bags have none: theirs is Jazzy's or, failing that, Humble's."""
+    if channel.encoding not in ("cdr", "ros1"):
+        raise ValueError(f"the serialization {channel.encoding!r} is not supported")
+    if channel.definition:
+        with suppress(TypesysError, KeyError):
+            store = get_typestore(Stores.EMPTY)
+            store.register(get_types_from_msg(channel.definition, channel.type))
+            store.get_msgdef(channel.type)
+            decode = store.deserialize_ros1 if channel.encoding == "ros1" else store.deserialize_cdr
+            return lambda data: decode(data, channel.type)
+    if channel.encoding == "ros1":
+        raise ValueError("its message definition is damaged")
+
+    def decode_standard(data: bytes) -> Any:
+        try:
+            return typestore().deserialize_cdr(data, channel.type)
+        except Exception:  # what rosbags raises for bytes that do not fit depends on its version
+            return typestore(Stores.ROS2_HUMBLE).deserialize_cdr(data, channel.type)
+
+    return decode_standard
