@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable
 from operator import itemgetter
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Final, Literal
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from radar_loc.measurements import Odometry, Radio, Reading, Truth
 from radar_loc.recordings.messages import radio_fields, split_stamp
 from radar_loc.site import Topics
 
-_VERSION = 8  # of the metadata; Jazzy and later read it
+_VERSION: Final = 8  # of the metadata; Jazzy and later read it
 _DEFAULT_TOPICS = Topics()
 
 _log = logging.getLogger(__name__)

@@ -36,9 +36,9 @@ class CsvRecording(Recording):
             raise self._missing(wanted)
         self.progress = 0.0
         timings = {kind: self._timing(kind, path) for kind, path in files.items()}
-        require_overlap(self.path, {files[kind].name: timing.span for kind, timing in timings.items() if timing.count})
+        require_overlap(self.path, {files[kind].name: timing.span for kind, timing in timings.items() if timing.rows})
         streams = [in_order(self._read(kind, files[kind]), timing.lateness) for kind, timing in timings.items()]
-        total, done = max(sum(timing.count for timing in timings.values()), 1), 0
+        total, done = max(sum(timing.rows for timing in timings.values()), 1), 0
         for done, reading in enumerate(heapq.merge(*streams, key=itemgetter(0)), 1):
             self.progress = done / total
             yield reading

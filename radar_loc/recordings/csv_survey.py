@@ -18,7 +18,7 @@ _DAY = 86_400.0  # s
 class Timing(NamedTuple):
     """The usable stamps of a file."""
 
-    count: int = 0
+    rows: int = 0
     span: Span = (math.inf, -math.inf)
     lateness: float = 0.0  # the most that a row is older than one above it
 
@@ -28,7 +28,7 @@ class Timing(NamedTuple):
             return self
         newest = np.maximum(np.maximum.accumulate(stamps), self.span[1])
         span = min(self.span[0], float(stamps.min())), float(newest[-1])
-        return Timing(self.count + stamps.size, span, max(self.lateness, float((newest - stamps).max())))
+        return Timing(self.rows + stamps.size, span, max(self.lateness, float((newest - stamps).max())))
 
 
 class _Angles:
@@ -99,9 +99,9 @@ def survey(table: Table) -> Timing:
             check.add(np.array(table.numbers(batch, name)), lines)
         if "yaw" in table.columns:
             headings.add(np.array([table.numbers(batch, name) for name in ("x", "y", "yaw")]), lines)
-    if huge > timing.count:
+    if huge > timing.rows:
         table.fail(example[0], "t", f"{example[1]:g} is too large for seconds and is no Unix time; convert to seconds")
-    if gaps > 2 and 2 * gaps > timing.count:
+    if gaps > 2 and 2 * gaps > timing.rows:
         raise InputError(f"{table.path}: column 't': most rows are over a day apart; convert the stamps to seconds")
     checks: dict[str, _Angles | _Headings] = {**angles, "yaw": headings}
     for name, found in checks.items():

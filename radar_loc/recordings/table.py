@@ -23,6 +23,7 @@ MAX_TITLE_LINES = 50
 
 _BATCH_CELLS = 4096
 _DELIMITERS = ",;\t|"
+_DATE = re.compile(r"\d[:/]\d")
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 _UNIT = re.compile(r"(.+?)\s*[(\[](.*)[)\]]")
 _UNITS = {"", "-", "m", "s", "sec", "seconds", "metres", "meters", "rad", "radians", "dbm"}
@@ -116,7 +117,7 @@ class Table:
     def stamps(self, batch: Batch, column: str = "t") -> list[float]:
         """A column as seconds. It may hold ISO 8601 times, or Unix time in milli-, micro- or nanoseconds."""
         cells = batch.cells[column]
-        if any(":" in cell or "/" in cell for cell in cells[:8]):
+        if 2 * sum(bool(_DATE.search(cell)) for cell in cells[:8]) > len(cells[:8]):
             return [self._date(cell, line, column) for cell, line in zip(cells, batch.lines, strict=True)]
         values = self.numbers(batch, column)
         if self._stamp_exponent is None:

@@ -102,7 +102,7 @@ def test_bad_files_name_the_cause(tmp_path, content, message):
 
 
 def test_bad_rows_cost_one_warning(tmp_path, caplog):
-    assert read(tmp_path, CLEAN + "2,tag,7,inf,0\n" * 50 + "nan,tag,7,1,0\n3,,7,1,0\n") == EXPECTED
+    assert read(tmp_path, CLEAN + "2,tag,7,inf,0\n" * 50 + "N/A,tag,7,1,0\n3,,7,1,0\n") == EXPECTED
     assert len(caplog.records) == 1
     assert "skipped 52 rows: line 4: range is inf" in caplog.text
 
