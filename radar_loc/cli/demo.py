@@ -1,0 +1,121 @@
+"""`radar-loc demo`."""
+
+import argparse
+import os
+import shutil
+import signal
+import socket
+import subprocess
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from importlib.util import find_spec
+from pathlib import Path
+
+from radar_loc import graph
+from radar_loc.cli import evaluate
+from radar_loc.cli.live import add_parameter, why_no_ros
+from radar_loc.errors import InputError
+from radar_loc.files import staged_folder
+from radar_loc.recordings.csv_writer import CsvWriter
+from radar_loc.simulation.scenario import load_scenario
+from radar_loc.simulation.simulator import Simulator
+from radar_loc.site_file import load_site
+
+DOMAINS = range(215, 232)  # allowed by DDS, above Linux's ephemeral ports, and far from the usual robots'
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("-o", "--output", default="demo_output", metavar="DIR", help="default: %(default)s")
+    for name in ("scenario", "seed", "speed"):
+        add_parameter(parser, name)
+
+
+def run(args: argparse.Namespace) -> None:
+    folder = Path(str(graph.checked("output", args.output)))
+    site, recording, trajectory = folder / "site.yaml", folder / graph.RECORDING_FOLDER, folder / "trajectory.csv"
+    given = {"scenario": args.scenario, "seed": args.seed, "speed": args.speed, "output": args.output}
+    nodes, settings = graph.plan("simulation", given | {"site": str(site)})
+    simulator = Simulator(load_scenario(args.scenario), int(settings["seed"]))
+    if site.exists() and not (recording.is_dir() or _is_site_of(simulator, site)):
+        raise InputError(f"{site}: is not from an earlier demo, and would be replaced; choose another folder with -o")
+    with staged_folder(folder) as stage:
+        simulator.write_site(stage)
+    earlier, finished = _identity(trajectory), True
+    if reason := why_no_ros():
+        print(f"ROS 2 is not available ({reason}), so the demo runs offline.", flush=True)
+        _run_offline(simulator, folder)
+    else:
+        with _private_domain() as domain:
+            launch = bool(shutil.which("ros2") and find_spec("launch_ros") and find_spec("ros2launch"))
+            way = "under ros2 launch" if launch else "in one process"
+            seconds = simulator.scenario.duration / float(settings["speed"])
+            print(f"Running {', '.join(nodes)} {way} for {seconds:.0f} s, on ROS_DOMAIN_ID={domain}.", flush=True)
+            finished = _launch(settings) if launch else _run_here(nodes, settings)
+    if _identity(trajectory) != earlier and (finished or trajectory.read_bytes().count(b"\n") > 1):
+        evaluate.run(argparse.Namespace(folder=folder, truth=recording, site=None))
+    elif finished:
+        raise InputError(f"{folder}: the nodes recorded nothing; their messages are above")
+    if not finished:
+        raise KeyboardInterrupt
+
+
+def _is_site_of(simulator: Simulator, path: Path) -> bool:
+    """Whether an interrupted demo can have left `path` behind."""
+    return load_site(path).anchors == simulator.site.anchors
+
+
+def _identity(path: Path) -> int | None:
+    """Changes when the file is replaced."""
+    return path.stat().st_mtime_ns if path.exists() else None
+
+
+def _run_offline(simulator: Simulator, folder: Path) -> None:
+    from radar_loc.offline import replay_to_folder
+
+    recording = folder / graph.RECORDING_FOLDER
+    with staged_folder(recording) as stage, CsvWriter(stage) as writer:
+        for event in simulator.events():
+            writer.write(event)
+    replay_to_folder(recording, folder / "site.yaml", folder)
+
+
+@contextmanager
+def _private_domain() -> Iterator[int]:
+    """Keep the demo's clock and transforms away from any robot, and from another demo."""
+    os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+    for name in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER"):
+        os.environ.pop(name, None)
+    with socket.socket(type=socket.SOCK_DGRAM) as claim:
+        for domain in DOMAINS:
+            try:
+                claim.bind(("127.0.0.1", 7400 + 250 * domain + 249))  # the last port of the domain's block
+            except OSError:
+                continue
+            os.environ["ROS_DOMAIN_ID"] = str(domain)
+            yield domain
+            return
+    raise InputError(f"ROS domains {DOMAINS[0]} to {DOMAINS[-1]} are all taken by other demos")
+
+
+def _run_here(nodes: tuple[str, ...], settings: Mapping[str, graph.Setting]) -> bool:
+    from radar_loc.nodes import process
+
+    return process.run(nodes, {**settings, "use_sim_time": True})
+
+
+def _launch(settings: Mapping[str, graph.Setting]) -> bool:
+    """Returns whether the run came to its own end. SIGTERM goes on as SIGINT: it would leave launch's nodes running."""
+    words = [f"{name}:={value}" for name, value in settings.items() if name != "wait_for"]
+    command = ["ros2", "launch", "--noninteractive", "radar_loc", "simulation.launch.py", *words]
+    signals: list[int] = []
+    with subprocess.Popen(command, stdin=subprocess.DEVNULL, start_new_session=True) as launch, ExitStack() as stack:
+
+        def stop(number: int, _: object) -> None:
+            if not signals:
+                launch.send_signal(signal.SIGINT)
+            signals.append(number)
+
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+            stack.callback(signal.signal, number, signal.signal(number, stop))
+        launch.wait()
+    return not signals

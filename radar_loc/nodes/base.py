@@ -1,0 +1,166 @@
+"""What every node has: parameters from the graph's table, throttled notices, watched inputs and diagnostics."""
+
+import math
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import cached_property
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor
+from rclpy.clock import Clock, ClockType, JumpThreshold
+from rclpy.duration import Duration
+from rclpy.exceptions import InvalidTopicNameException
+from rclpy.node import Node
+from rclpy.qos import QoSProfile
+from rclpy.validate_topic_name import validate_topic_name
+
+from radar_loc import graph
+from radar_loc.errors import InputError, Notice
+from radar_loc.nodes import qos
+from radar_loc.site import Site
+from radar_loc.site_file import load_site
+
+DIAGNOSTICS_PERIOD = 0.5  # s
+NOTICE_PERIOD = 5.0  # s between log lines of one complaint, and for which diagnostics show it
+MAX_NOTICES = 100  # keys can hold ids from outside
+MIN_CLOCK_JUMP = 0.1  # s
+
+
+class BaseNode(Node):
+    """A node of `radar_loc.graph`. Its parameters are read once, into `settings`."""
+
+    def __init__(self, name: str, **options: Any) -> None:
+        super().__init__(name, **options)
+        self.finished = False  # set it to end the process
+        self.settings: dict[str, Any] = {key: self._declare(key) for key in graph.NODES[name]}
+        self._steady = Clock(clock_type=ClockType.STEADY_TIME)
+        self._jump_handles: list[object] = []
+        self._heard: dict[str, float] = {}
+        self._notices: dict[str, tuple[Notice, float]] = {}
+        self._logged: dict[str, float] = {}
+        self._diagnostics = self.create_publisher(DiagnosticArray, "diagnostics", 10)
+        self.every(DIAGNOSTICS_PERIOD, self._diagnose)
+
+    @cached_property
+    def site(self) -> Site:
+        return load_site(self.settings["site"])
+
+    def now(self) -> float:
+        """The ROS clock, in seconds."""
+        return self.get_clock().now().nanoseconds * 1e-9
+
+    def every(self, period: float, callback: Callable[[], None]) -> None:
+        """Call back in real time, so also while the ROS clock is paused or missing."""
+        self.create_timer(period, callback, clock=self._steady)
+
+    def on_clock_back(self, callback: Callable[[], None]) -> None:
+        """Call back when the ROS clock jumps backward, as it does when a bag loops."""
+        threshold = JumpThreshold(min_forward=None, min_backward=Duration(seconds=-MIN_CLOCK_JUMP))
+
+        def jumped(jump: Any) -> None:
+            if jump.delta.nanoseconds < 0:
+                callback()
+
+        self._jump_handles.append(self.get_clock().create_jump_callback(threshold, post_callback=jumped))
+
+    def listen(
+        self, kind: type, topic: str, callback: Callable[[Any], None], profile: QoSProfile = qos.SENSOR, watch: str = ""
+    ) -> None:
+        """Subscribe. Topics with one `watch` are one input, which is reported when all of them are silent."""
+
+        def heard(message: Any) -> None:
+            self._heard[watch] = time.monotonic()
+            callback(message)
+
+        self.create_subscription(kind, self.checked_topic(topic), heard if watch else callback, profile)
+        if watch:
+            self._heard[watch] = time.monotonic()
+
+    def checked_topic(self, topic: str) -> str:
+        """A topic from the site file, if ROS allows its name."""
+        try:
+            validate_topic_name(topic)
+        except InvalidTopicNameException:
+            source = self.settings.get("site") or self.settings["scenario"]
+            raise InputError(f"{source}: topics: {topic!r} is not a valid topic name") from None
+        return topic
+
+    def stamped(self, reading: Any, topic: str) -> Any:
+        """`reading`, with the time of arrival in place of a stamp that its driver left at zero."""
+        if reading.t != 0 or self.now() < 1:  # a recording may truly start at zero
+            return reading
+        self.notify([Notice(f"zero stamp {topic}", f"{topic}: stamps are zero; using the time of arrival")])
+        return reading._replace(t=self.now())
+
+    def notify(self, notices: Iterable[Notice]) -> None:
+        """Log, at most once in a while for each key, and show in diagnostics."""
+        for notice in notices:
+            now = time.monotonic()
+            if notice.key not in self._notices and len(self._notices) >= MAX_NOTICES:
+                continue
+            self._notices[notice.key] = notice, now
+            if now - self._logged.get(notice.key, -math.inf) >= NOTICE_PERIOD:
+                self._logged[notice.key] = now
+                if notice.warning:  # rclpy binds a severity to each calling line
+                    self.get_logger().warning(notice.text)
+                else:
+                    self.get_logger().info(notice.text)
+
+    def report(self) -> Mapping[str, Any]:
+        """The values that diagnostics show. Nested keys are joined with dots."""
+        return {}
+
+    def condition(self) -> tuple[bytes, str]:
+        """The level and the headline of the diagnostics, notices aside."""
+        return DiagnosticStatus.OK, ""
+
+    def close(self) -> None:
+        """Save what must outlive the process."""
+
+    def _declare(self, name: str) -> graph.Setting:
+        parameter = graph.PARAMETERS[name]
+        # Declared with any type first, since ROS would refuse `1` for `1.0`, and with a traceback.
+        given = self.declare_parameter(name, parameter.default, ParameterDescriptor(dynamic_typing=True)).value
+        value = graph.checked(name, given)
+        self.undeclare_parameter(name)
+        descriptor = ParameterDescriptor(description=parameter.meaning, read_only=True)
+        if parameter.limits:
+            low, high = parameter.limits
+            if isinstance(value, float):
+                descriptor.floating_point_range = [FloatingPointRange(from_value=float(low), to_value=float(high))]
+            else:
+                descriptor.integer_range = [IntegerRange(from_value=low, to_value=high)]
+        self.declare_parameter(name, value, descriptor, ignore_override=True)
+        return value
+
+    def _diagnose(self) -> None:
+        now = time.monotonic()
+        for key in [key for key, (_, seen) in self._notices.items() if now - seen > NOTICE_PERIOD]:
+            del self._notices[key], self._logged[key]
+        for watch, heard in self._heard.items():
+            if now - heard > self.settings["input_timeout"]:
+                self.notify([Notice(f"silent {watch}", f"{watch}: no message for {now - heard:.1f} s")])
+            elif self._notices.pop(f"silent {watch}", None):
+                del self._logged[f"silent {watch}"]
+                self.get_logger().info(f"{watch}: messages are arriving")
+        level, headline = self.condition()
+        warnings = [notice.text for notice, _ in self._notices.values() if notice.warning]
+        status = DiagnosticStatus(
+            level=max(level, DiagnosticStatus.WARN) if warnings else level,
+            name=self.get_fully_qualified_name(),
+            message="; ".join(filter(None, [headline, *warnings])) or "running",
+            hardware_id="radar_loc",
+            values=[KeyValue(key=key, value=value) for key, value in _flatten(self.report())],
+        )
+        message = DiagnosticArray(status=[status])
+        message.header.stamp = self.get_clock().now().to_msg()
+        self._diagnostics.publish(message)
+
+
+def _flatten(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+    for key, value in values.items():
+        if isinstance(value, Mapping):
+            yield from _flatten(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", f"{value:.6g}" if isinstance(value, float) else str(value)

@@ -1,0 +1,52 @@
+"""The core's values as ROS messages, and back. What bags need too is in `radar_loc.recordings.messages`."""
+
+from typing import Any
+
+from builtin_interfaces.msg import Time
+from nav_msgs.msg import Odometry as OdometryMessage
+from std_msgs.msg import Header
+
+from radar_loc import msg
+from radar_loc.geometry import Pose, Pose2, quaternion_from_rpy, rpy_from_quaternion
+from radar_loc.measurements import Motion, Radio
+from radar_loc.recordings.messages import radio_fields, split_stamp, stamp_seconds
+
+
+def stamp(t: float) -> Time:
+    sec, nanosec = split_stamp(t)
+    return Time(sec=sec, nanosec=nanosec)
+
+
+def header(t: float, frame: str = "") -> Header:
+    return Header(stamp=stamp(t), frame_id=frame)
+
+
+def fill_pose(position: Any, orientation: Any, pose: Pose) -> None:
+    """Write `pose` into the two halves of a Pose or a Transform message."""
+    position.x, position.y, position.z = map(float, pose.position)
+    orientation.x, orientation.y, orientation.z, orientation.w = quaternion_from_rpy(*pose.rpy)
+
+
+def pose_from_message(message: Any) -> Pose:
+    p, q = message.position, message.orientation
+    return Pose((p.x, p.y, p.z), rpy_from_quaternion(q.x, q.y, q.z, q.w))
+
+
+def odometry_message(t: float, pose: Pose, frame: str, child: str) -> OdometryMessage:
+    message = OdometryMessage(header=header(t, frame), child_frame_id=child)
+    fill_pose(message.pose.pose.position, message.pose.pose.orientation, pose)
+    return message
+
+
+def motion_message(motion: Motion) -> msg.Motion:
+    x, y, yaw = map(float, motion.pose)
+    return msg.Motion(header=header(motion.t), since=stamp(motion.since), x=x, y=y, yaw=yaw)
+
+
+def motion_from_message(message: msg.Motion) -> Motion:
+    pose = Pose2(message.x, message.y, message.yaw)
+    return Motion(stamp_seconds(message.header.stamp), pose, stamp_seconds(message.since))
+
+
+def radio_message(radio: Radio) -> msg.Radio:
+    return msg.Radio(header=header(radio.t), **radio_fields(radio))

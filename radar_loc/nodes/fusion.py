@@ -1,0 +1,117 @@
+"""The filter's node: ordered measurements in; pose, transform and status out."""
+
+import json
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticStatus
+from geometry_msgs.msg import PoseWithCovarianceStamped
+from std_msgs.msg import String
+
+from radar_loc import msg
+from radar_loc.documents import suggestion
+from radar_loc.errors import InputError, Notice
+from radar_loc.estimate import Status
+from radar_loc.estimation.localizer import ESTIMATORS, Localizer
+from radar_loc.measurements import ClockReset, Motion
+from radar_loc.nodes import qos
+from radar_loc.nodes.base import DIAGNOSTICS_PERIOD, BaseNode
+from radar_loc.nodes.conversions import motion_from_message, pose_from_message, stamp
+from radar_loc.nodes.pose_output import PoseOutput
+from radar_loc.nodes.process import run_executable
+from radar_loc.nodes.scene import publish_anchors
+from radar_loc.nodes.streams import unpack
+
+_CONDITIONS = {
+    Status.UNLOCALIZED: (DiagnosticStatus.WARN, "not localized yet: no pose is published"),
+    Status.AMBIGUOUS: (DiagnosticStatus.WARN, "ambiguous: several poses fit the radios"),
+    Status.TRACKING: (DiagnosticStatus.OK, "tracking"),
+    Status.LOST: (DiagnosticStatus.ERROR, "lost: the radios contradict the pose, or are silent"),
+}
+
+
+class FusionNode(BaseNode):
+    def __init__(self, name: str, **options: Any) -> None:
+        super().__init__(name, **options)
+        estimator = self.settings["estimator"]
+        if estimator not in ESTIMATORS:
+            raise InputError(f"parameter estimator: {estimator!r} is not known; {suggestion(estimator, ESTIMATORS)}")
+        self._localizer = Localizer(self.site, estimator)
+        self._output = PoseOutput(self)
+        self._motion: Motion | None = None  # the newest
+        self._announced: Status | None = None
+        self._status = self.create_publisher(String, "status", qos.LATCHED)
+        self._summary = self.create_publisher(String, "summary", qos.LATCHED)
+        self._rejections = self.create_publisher(msg.Rejection, "rejections", qos.RELIABLE)
+        self.listen(msg.Sequence, "sequence", self._fuse, qos.RELIABLE, watch="sequence")
+        self.listen(msg.Motion, "motion", self._carry)
+        self.listen(PoseWithCovarianceStamped, "initialpose", self._set_pose)
+        self.on_clock_back(self._output.withdraw)
+        self.every(DIAGNOSTICS_PERIOD, lambda: self._summary.publish(String(data=json.dumps(self.report()))))
+        publish_anchors(self)
+        self._announce()
+
+    def report(self) -> Mapping[str, Any]:
+        return self._localizer.summary()
+
+    def condition(self) -> tuple[bytes, str]:
+        return _CONDITIONS[self._localizer.status]
+
+    def _fuse(self, batch: msg.Sequence) -> None:
+        measurements = unpack(batch)
+        if measurements is None:
+            self.notify([Notice("batch", "sequence: a batch's order does not match its lists; refused")])
+            return
+        for measurement in measurements:
+            self._localizer.process(measurement)
+            if isinstance(measurement, ClockReset):
+                self._output.restart()
+        self._announce()
+        rejections = self._localizer.take_rejections()
+        if rejections and self._rejections.get_subscription_count():
+            for t, observer, target, quantity, reason in rejections:
+                self._rejections.publish(
+                    msg.Rejection(stamp=stamp(t), observer=observer, target=target, quantity=quantity, reason=reason)
+                )
+        motion_t = self._motion.t if self._motion else -math.inf
+        odometry_is_silent = measurements and measurements[-1].t - motion_t > self.settings["input_timeout"]
+        if odometry_is_silent and (estimate := self._localizer.estimate()):
+            self._output.publish(estimate)
+
+    def _carry(self, message: msg.Motion) -> None:
+        motion, previous = motion_from_message(message), self._motion
+        # The reset comes by another topic, so a motion from before it can follow it, and bar every later stamp.
+        if previous and motion.t < previous.t and motion.since != previous.since:
+            self._output.restart()
+        self._motion = motion
+        estimate = self._localizer.carry(motion)
+        self._announce()
+        if estimate:
+            self._output.publish(estimate, motion.pose, message.twist)
+
+    def _set_pose(self, message: PoseWithCovarianceStamped) -> None:
+        frame, expected = message.header.frame_id.lstrip("/"), self.settings["global_frame_id"]
+        try:
+            if frame not in ("", expected):
+                raise InputError(f"its frame is {frame!r}, not {expected!r}")
+            self._localizer.set_pose(pose_from_message(message.pose.pose), message.pose.covariance.tolist())
+        except InputError as error:
+            self.notify([Notice("initialpose refused", f"initialpose refused: {error}")])
+        else:
+            self.get_logger().info("initialpose accepted")
+        self._announce()
+
+    def _announce(self) -> None:
+        self.notify(self._localizer.take_notices())
+        status = self._localizer.status
+        if status != self._announced:
+            self._announced = status
+            self._status.publish(String(data=status.value))
+            if status == Status.UNLOCALIZED:
+                self.get_logger().info(_CONDITIONS[status][1])
+                self._output.withdraw()
+
+
+def main() -> int:
+    return run_executable("fusion", ["fusion"])

@@ -1,0 +1,106 @@
+"""Turns a graph of `radar_loc.graph` into a launch description. The files in launch/ are calls of `describe`."""
+
+import atexit
+import shutil
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from ament_index_python.packages import get_package_share_directory
+from launch import LaunchDescription
+from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
+from launch_ros.actions import Node
+from launch_ros.parameter_descriptions import ParameterValue
+
+from radar_loc import graph
+from radar_loc.site_file import load_site
+
+_DERIVED = ("wait_for", "publish_clock")
+_TF = [("/tf", "tf"), ("/tf_static", "tf_static")]
+
+
+def describe(name: str) -> LaunchDescription:
+    """Every node parameter is an argument too. Left empty, it comes from `params_file` or from its default."""
+    keys = dict.fromkeys(key for node in (*graph.GRAPHS[name], "recorder") for key in graph.NODES[node])
+    parameters = [key for key in keys if key not in _DERIVED]
+    flags = {
+        "use_sim_time": (name != "robot", "Follow /clock, which the simulator or the player then publishes"),
+        "one_process": (False, "Run the nodes in one process"),
+        "rviz": (False, "Start RViz"),
+    }
+    return LaunchDescription(
+        [
+            DeclareLaunchArgument("namespace", default_value="", description="Namespace of every node and topic"),
+            DeclareLaunchArgument("params_file", default_value="", description="A ROS parameter file for the nodes"),
+            *(
+                DeclareLaunchArgument(
+                    key, default_value=str(on).lower(), description=meaning, choices=["true", "false", "True", "False"]
+                )
+                for key, (on, meaning) in flags.items()
+            ),
+            *(
+                DeclareLaunchArgument(key, default_value="", description=graph.PARAMETERS[key].meaning)
+                for key in parameters
+            ),
+            OpaqueFunction(function=_actions, args=[name, parameters]),
+        ]
+    )
+
+
+def _actions(context: Any, name: str, parameters: list[str]) -> list[Any]:
+    words = context.launch_configurations
+    use_sim_time, one_process, rviz = (words[key].lower() == "true" for key in ("use_sim_time", "one_process", "rviz"))
+    nodes, settings = graph.plan(name, {key: words[key] for key in parameters if words[key]})
+    if "radar_simulator" in nodes and "site" not in settings:
+        settings["site"] = _simulated_site(settings)
+    if "site" in settings or not words["params_file"]:
+        load_site(str(graph.checked("site", settings.get("site", ""))))  # one message, not one from each node
+    settings |= {"use_sim_time": use_sim_time, "publish_clock": use_sim_time}
+    values = {key: ParameterValue(value, value_type=type(value)) for key, value in settings.items()}
+    files = [words["params_file"]] if words["params_file"] else []
+    common = {"namespace": words["namespace"] or None, "output": "screen"}
+    processes = [("container", list(nodes))] if one_process else [(node, []) for node in nodes]
+    actions = []
+    for executable, arguments in processes:
+        # On a robot a node that dies comes back. Elsewhere the first to exit, normally the source, ends the run.
+        ending = {"respawn": True, "respawn_delay": 0.5} if name == "robot" else {"on_exit": _shut_down}
+        actions.append(
+            Node(
+                package="radar_loc",
+                executable=executable,
+                arguments=arguments,
+                parameters=[*files, values],
+                additional_env={"OPENBLAS_NUM_THREADS": "1"},  # the matrices are small: threads only cost time
+                **ending,
+                **common,
+            )
+        )
+    if rviz:
+        view = Path(get_package_share_directory("radar_loc"), "rviz", "radar_loc.rviz")
+        actions.append(
+            Node(
+                package="rviz2",
+                executable="rviz2",
+                arguments=["-d", str(view), "-f", settings.get("global_frame_id", "map")],
+                parameters=[{"use_sim_time": use_sim_time}],
+                remappings=_TF,
+                **common,
+            )
+        )
+    return actions
+
+
+def _shut_down(_: Any, context: Any) -> Any:
+    return None if context.is_shutdown else Shutdown()
+
+
+def _simulated_site(settings: dict[str, graph.Setting]) -> str:
+    """Write the scenario's site where the other nodes can read it for as long as the launch lasts."""
+    from radar_loc.simulation.scenario import load_scenario
+    from radar_loc.simulation.simulator import Simulator
+
+    scenario, seed = (settings.get(key, graph.PARAMETERS[key].default) for key in ("scenario", "seed"))
+    folder = Path(tempfile.mkdtemp(prefix="radar_loc-"))
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    Simulator(load_scenario(str(scenario)), int(seed)).write_site(folder)
+    return str(folder / "site.yaml")

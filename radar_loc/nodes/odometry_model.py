@@ -1,0 +1,51 @@
+"""The odometry model's node: `odom` in, checked `motion` out."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from radar_loc import msg
+from radar_loc.errors import Notice
+from radar_loc.estimation.odometry import OdometryModel
+from radar_loc.measurements import MAX_COORDINATE, Odometry
+from radar_loc.nodes import qos
+from radar_loc.nodes.base import BaseNode
+from radar_loc.nodes.conversions import motion_message
+from radar_loc.nodes.inputs import listen_to_odometry
+from radar_loc.nodes.process import run_executable
+
+
+class OdometryModelNode(BaseNode):
+    def __init__(self, name: str, **options: Any) -> None:
+        super().__init__(name, **options)
+        self._model = OdometryModel(self.site.tuning)
+        self._motion = self.create_publisher(msg.Motion, "motion", qos.RELIABLE)
+        listen_to_odometry(self, self._step, watch=self.site.motion == "planar")
+        self.on_clock_back(self._model.reset)
+
+    def report(self) -> Mapping[str, Any]:
+        return self._model.counts
+
+    def _step(self, odometry: Odometry, message: Any) -> None:
+        motion = self._model.step(odometry)
+        self.notify(self._model.take_notices())
+        if motion is None:
+            return
+        out = motion_message(motion)
+        out.header.frame_id = message.header.frame_id
+        if _is_sound(message.twist):
+            out.twist = message.twist
+        else:
+            self.notify([Notice("twist", "odometry: the twist is not finite, or is huge; passing on zero")])
+        self._motion.publish(out)
+
+
+def _is_sound(twist: Any) -> bool:
+    parts = (twist.twist.linear, twist.twist.angular)
+    speeds = (abs(value) for part in parts for value in (part.x, part.y, part.z))
+    return all(speed < MAX_COORDINATE for speed in speeds) and bool(np.isfinite(twist.covariance).all())
+
+
+def main() -> int:
+    return run_executable("odometry_model", ["odometry_model"])

@@ -1,0 +1,125 @@
+"""What the player and the simulator share: readings go out at their own pace, with a clock."""
+
+import time
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticArray
+from geometry_msgs.msg import Quaternion
+from nav_msgs.msg import Odometry as OdometryMessage
+from rosgraph_msgs.msg import Clock
+
+from radar_loc.errors import InputError, Notice
+from radar_loc.geometry import Pose
+from radar_loc.graph import known_node
+from radar_loc.measurements import Odometry, Truth
+from radar_loc.nodes import qos
+from radar_loc.nodes.base import BaseNode
+from radar_loc.nodes.conversions import odometry_message, stamp
+from radar_loc.nodes.streams import SENSORS
+
+TICK = 0.01  # s
+MAX_TICK = 0.02  # s: with a clock of its own, a stalled source slows down rather than catching up in a burst
+SETTLE = 0.5  # s for the subscribers to find the publishers in turn
+LINGER = 1.0  # s for the other nodes to finish with the last readings
+TAIL = 1.0  # s of clock after the last reading, so that the sequencer lets go of it
+
+
+class PlaybackNode(BaseNode):
+    """A subclass provides `site` and `events`, and calls `start`."""
+
+    def events(self) -> Iterable[Any]:
+        """One pass over the readings and the truth, in the order in which they arrive."""
+        raise NotImplementedError
+
+    def start(self, loop: bool = False) -> None:
+        """Play as soon as somebody listens."""
+        if not self.settings["publish_clock"] and self.settings["speed"] != 1:
+            raise InputError("parameter speed: must be 1 without publish_clock, since the stamps follow the real time")
+        streams = {Odometry: (OdometryMessage, "odometry"), Truth: (OdometryMessage, "truth")}
+        streams |= {kind: (stream.message, stream.sensor) for kind, stream in SENSORS.items()}
+        self._outputs = {
+            kind: self.create_publisher(message, self.checked_topic(self.site.topics.name(name)), qos.RELIABLE)
+            for kind, (message, name) in streams.items()
+        }
+        self._clock_output = None
+        if self.settings["publish_clock"]:
+            self._clock_output = self.create_publisher(Clock, "/clock", qos.NEWEST)
+        self._awaited = {known_node(name) for name in self.settings["wait_for"].split()}
+        self.create_subscription(DiagnosticArray, "diagnostics", self._check_off, qos.SENSOR)
+        self._sent, self._t = 0, 0.0
+        script = self._script(loop)
+        self.every(TICK, lambda: next(script, None))
+
+    def report(self) -> Mapping[str, Any]:
+        return {"published": self._sent, "time": f"{self._t:.3f}"}
+
+    def _check_off(self, message: DiagnosticArray) -> None:
+        """A node's diagnostics show that it is spinning, and has had time to find its peers."""
+        self._awaited -= {status.name.rpartition("/")[2] for status in message.status}
+
+    def _script(self, loop: bool) -> Iterator[None]:
+        """The whole performance. It yields to wait for the next tick."""
+        began = time.monotonic()
+        while self._awaited or not any(output.get_subscription_count() for output in self._outputs.values()):
+            if time.monotonic() - began > 2:
+                missing = ", ".join(sorted(self._awaited)) or "a subscriber"
+                self.notify([Notice("waiting", f"waiting for {missing}", warning=False)])
+            yield
+        yield from _pause(SETTLE)
+        self.get_logger().info(f"playing at {self.settings['speed']:g} times real time")
+        yield from self._play()
+        while loop:
+            yield from self._play()
+        yield from _pause(LINGER)
+        self.get_logger().info(f"finished after {self._sent} messages")
+        self.finished = True
+
+    def _play(self) -> Iterator[None]:
+        shift = None
+        for event in self.events():
+            if shift is None:
+                self._t, self._ticked = event.t, time.monotonic()
+                shift = 0.0 if self._clock_output else time.time() - event.t
+                self._publish_clock()
+            yield from self._advance_to(event.t)
+            self._publish(event._replace(t=event.t + shift) if shift else event)
+        yield from self._advance_to(self._t + TAIL)
+
+    def _advance_to(self, t: float) -> Iterator[None]:
+        while self._t < t:
+            yield
+            now = time.monotonic()
+            step, self._ticked = now - self._ticked, now
+            self._t += min(step, MAX_TICK) * self.settings["speed"] if self._clock_output else step
+            self._publish_clock()
+
+    def _publish_clock(self) -> None:
+        if self._clock_output:
+            self._clock_output.publish(Clock(clock=stamp(max(self._t, 0.0))))
+
+    def _publish(self, event: Any) -> None:
+        base = self.settings["base_frame_id"]
+        if isinstance(event, Odometry):
+            pose = Pose((event.x, event.y, 0.0), (0.0, 0.0, event.yaw))
+            message = odometry_message(event.t, pose, self.settings["odom_frame_id"], base)
+        elif isinstance(event, Truth):
+            z, roll, pitch, yaw = (value or 0.0 for value in (event.z, event.roll, event.pitch, event.yaw))
+            pose = Pose((event.x, event.y, z), (roll, pitch, yaw))
+            message = odometry_message(event.t, pose, self.settings["global_frame_id"], base)
+            if event.yaw is None:
+                message.pose.pose.orientation = Quaternion(w=0.0)  # all zero: no attitude
+        elif type(event) in SENSORS:
+            message = SENSORS[type(event)].encode(event)
+        else:
+            kind = type(event).__name__
+            self.notify([Notice(kind, f"{kind} readings have no live topic, and are skipped")])
+            return
+        self._outputs[type(event)].publish(message)
+        self._sent += 1
+
+
+def _pause(seconds: float) -> Iterator[None]:
+    end = time.monotonic() + seconds
+    while time.monotonic() < end:
+        yield

@@ -1,0 +1,73 @@
+"""Runs nodes in this process until one of them finishes, or Ctrl-C or SIGTERM arrives."""
+
+import importlib
+import signal
+import sys
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
+from typing import Any
+
+import rclpy
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.parameter import Parameter
+from rclpy.signals import SignalHandlerOptions
+
+from radar_loc import graph
+from radar_loc.errors import InputError
+
+POLL = 0.1  # s for which a signal may go unnoticed
+
+
+def create_node(name: str, settings: Mapping[str, graph.Setting], **options: Any) -> Any:
+    """The graph's node `name`. It takes the `settings` that it knows; `options` are those of rclpy's `Node`."""
+    module = importlib.import_module(f"radar_loc.nodes.{graph.known_node(name)}")
+    overrides = [Parameter(key, value=value) for key, value in settings.items()]
+    return getattr(module, f"{name.title().replace('_', '')}Node")(name, parameter_overrides=overrides, **options)
+
+
+def create_executor(context: Any) -> Any:
+    """The events executor, which takes less CPU for each message, where this rclpy has it."""
+    try:
+        from rclpy.experimental import EventsExecutor
+    except ImportError:
+        return SingleThreadedExecutor(context=context)
+    return EventsExecutor(context=context)
+
+
+def run(names: Sequence[str], settings: Mapping[str, graph.Setting], ros_arguments: Sequence[str] = ()) -> bool:
+    """Spin the nodes. Returns whether one of them finished, as opposed to a signal having stopped them."""
+    signals: list[int] = []
+    with ExitStack() as stack:
+        # A flag, not an exception: no callback is cut short, and a second Ctrl-C cannot interrupt the saving.
+        for number in (signal.SIGINT, signal.SIGTERM):
+            stack.callback(signal.signal, number, signal.signal(number, lambda number, _: signals.append(number)))
+        context = rclpy.Context()
+        try:
+            rclpy.init(args=list(ros_arguments), context=context, signal_handler_options=SignalHandlerOptions.NO)
+        except RuntimeError as error:
+            raise InputError(f"ROS did not start: {error}") from None
+        stack.callback(context.try_shutdown)
+        nodes = []
+        for name in names:
+            nodes.append(create_node(name, settings, context=context))
+            stack.callback(nodes[-1].destroy_node)
+            stack.callback(nodes[-1].close)
+        executor = create_executor(context)
+        stack.callback(executor.shutdown)
+        for node in nodes:
+            executor.add_node(node)
+        while not signals and not any(node.finished for node in nodes):
+            executor.spin_once(timeout_sec=POLL)
+    return not signals
+
+
+def run_executable(program: str, names: Sequence[str]) -> int:
+    """The whole life of a node's executable. Bad input gives one message and exit code 2."""
+    for number in (signal.SIGINT, signal.SIGTERM):  # `ros2 launch` may signal again while this process exits
+        signal.signal(number, signal.SIG_IGN)
+    try:
+        run(names, {}, sys.argv)
+    except (InputError, OSError) as error:
+        print(f"{program}: {error}", file=sys.stderr)
+        return 2
+    return 0

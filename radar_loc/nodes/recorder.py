@@ -1,0 +1,101 @@
+"""Records the sensors as a CSV recording, and fusion's output as `replay` would write it."""
+
+import json
+from collections.abc import Mapping
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticArray
+from geometry_msgs.msg import PoseWithCovarianceStamped
+from nav_msgs.msg import Odometry
+from std_msgs.msg import String
+
+from radar_loc import msg
+from radar_loc.errors import Notice
+from radar_loc.estimate import Estimate, Rejection, Status
+from radar_loc.files import staged_folder
+from radar_loc.graph import RECORDING_FOLDER
+from radar_loc.measurements import defect
+from radar_loc.nodes import qos
+from radar_loc.nodes.base import BaseNode
+from radar_loc.nodes.conversions import pose_from_message
+from radar_loc.nodes.inputs import listen_to_odometry, listen_to_sensors
+from radar_loc.nodes.process import run_executable
+from radar_loc.recordings.csv_layout import LAYOUTS
+from radar_loc.recordings.csv_writer import CsvWriter
+from radar_loc.recordings.messages import stamp_seconds, truth_from_message
+from radar_loc.recordings.trajectory import ResultWriter
+
+
+class _NothingRecorded(Exception):
+    """Leaves the staging folder without replacing earlier output."""
+
+
+class RecorderNode(BaseNode):
+    def __init__(self, name: str, **options: Any) -> None:
+        super().__init__(name, **options)
+        self._folder = Path(self.settings["output"])
+        self._readings = 0
+        self._kinds: set[type] = set()
+        self._status = Status.TRACKING
+        self._summary = "{}"
+        self._counts: dict[str, int] = {}  # the sequencer's
+        listen_to_odometry(self, lambda odometry, _: self._write(odometry), watch=False)
+        listen_to_sensors(self, self._write, watch=False)
+        self.listen(Odometry, self.site.topics.name("truth"), lambda truth: self._write(truth_from_message(truth)))
+        self.listen(PoseWithCovarianceStamped, "pose", self._write_pose, qos.RELIABLE)
+        self.listen(msg.Rejection, "rejections", self._write_rejection, qos.RELIABLE)
+        self.listen(String, "status", lambda status: setattr(self, "_status", Status(status.data)), qos.LATCHED)
+        self.listen(String, "summary", lambda summary: setattr(self, "_summary", summary.data), qos.LATCHED)
+        self.listen(DiagnosticArray, "diagnostics", self._note_counts)
+        self._files = ExitStack()
+        stage = self._files.enter_context(staged_folder(self._folder))
+        self._recording = self._files.enter_context(CsvWriter(stage / RECORDING_FOLDER))
+        self._results = self._files.enter_context(ResultWriter(stage))
+
+    def report(self) -> Mapping[str, Any]:
+        return {"readings": self._readings, "poses": self._results.poses}
+
+    def close(self) -> None:
+        try:
+            with self._files:
+                if not self._readings and not self._results.poses:
+                    raise _NothingRecorded
+                info = json.loads(self._summary) | {"late": self._counts.get("late", 0), "sequencer": self._counts}
+                self._results.summary(self.site, Path(self.settings["site"]), info)
+        except _NothingRecorded:
+            self.get_logger().warning(f"nothing arrived, so {self._folder} is left as it was")
+            return
+        for kind in LAYOUTS.keys() - self._kinds:  # an earlier run's file would pass for part of this one
+            (self._folder / RECORDING_FOLDER / LAYOUTS[kind].file).unlink(missing_ok=True)
+        self.get_logger().info(f"saved {self._readings} readings and {self._results.poses} poses in {self._folder}")
+
+    def _note_counts(self, message: DiagnosticArray) -> None:
+        for status in message.status:
+            if status.name.endswith("/sequencer") and status.hardware_id == "radar_loc":
+                self._counts = {item.key: int(item.value) for item in status.values if item.key != "waiting"}
+
+    def _write(self, reading: Any) -> None:
+        if cause := defect(reading):
+            kind = type(reading).__name__
+            self.notify([Notice(kind, f"{kind} not recorded: {cause}")])
+            return
+        self._recording.write(reading)
+        self._kinds.add(type(reading))
+        self._readings += 1
+
+    def _write_pose(self, message: PoseWithCovarianceStamped) -> None:
+        position, rpy = pose_from_message(message.pose.pose)
+        covariance = tuple(message.pose.covariance.tolist())
+        # The status comes by another topic, so the first pose can be ahead of it.
+        status = Status.AMBIGUOUS if self._status == Status.UNLOCALIZED else self._status
+        self._results.pose(Estimate(stamp_seconds(message.header.stamp), position, rpy, covariance, status))
+
+    def _write_rejection(self, message: msg.Rejection) -> None:
+        words = (message.observer, message.target, message.quantity, message.reason)
+        self._results.rejection(Rejection(stamp_seconds(message.stamp), *words))
+
+
+def main() -> int:
+    return run_executable("recorder", ["recorder"])

@@ -1,0 +1,46 @@
+"""The fixed scene, latched so that an RViz that starts late still gets it."""
+
+from array import array
+
+from nav_msgs.msg import OccupancyGrid
+from std_msgs.msg import ColorRGBA
+from visualization_msgs.msg import Marker, MarkerArray
+
+from radar_loc.geometry import Pose
+from radar_loc.nodes import qos
+from radar_loc.nodes.base import BaseNode
+from radar_loc.nodes.conversions import fill_pose, header
+from radar_loc.walls.grid import Grid
+
+ANCHOR_SIZE = 0.3  # m
+LABEL_SIZE = 0.4  # m
+
+
+def publish_anchors(node: BaseNode) -> None:
+    """A cube and a label for each anchor of the node's site."""
+    markers = []
+    for index, (name, anchor) in enumerate(node.site.anchors.items()):
+        x, y, z = anchor.pose.position
+        label = Pose((x, y + 1.5 * LABEL_SIZE, z + LABEL_SIZE))
+        for group, kind, pose, size in (
+            ("anchors", Marker.CUBE, anchor.pose, ANCHOR_SIZE),
+            ("names", Marker.TEXT_VIEW_FACING, label, LABEL_SIZE),
+        ):
+            marker = Marker(header=header(0.0, node.settings["global_frame_id"]), ns=group, id=index, type=kind)
+            marker.color, marker.scale.z = ColorRGBA(r=0.9, g=0.45, b=0.0, a=1.0), size
+            if kind == Marker.CUBE:
+                marker.scale.x = marker.scale.y = size
+            else:
+                marker.text = name
+            fill_pose(marker.pose.position, marker.pose.orientation, pose)
+            markers.append(marker)
+    node.create_publisher(MarkerArray, "anchors", qos.LATCHED).publish(MarkerArray(markers=markers))
+
+
+def publish_map(node: BaseNode, grid: Grid) -> None:
+    """Stand in for Nav2's map_server."""
+    message = OccupancyGrid(header=header(0.0, node.settings["global_frame_id"]), data=array("b", grid.cells.tobytes()))
+    info, (x, y, yaw) = message.info, grid.origin
+    info.resolution, (info.height, info.width) = float(grid.resolution), grid.cells.shape
+    fill_pose(info.origin.position, info.origin.orientation, Pose((x, y, 0.0), (0.0, 0.0, yaw)))
+    node.create_publisher(OccupancyGrid, "map", qos.LATCHED).publish(message)

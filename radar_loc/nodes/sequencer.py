@@ -1,0 +1,51 @@
+"""The sequencer's node: every measurement in, one ordered topic out."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from radar_loc import msg
+from radar_loc.estimation.sequencer import Sequencer
+from radar_loc.nodes import qos
+from radar_loc.nodes.base import BaseNode
+from radar_loc.nodes.conversions import motion_from_message
+from radar_loc.nodes.inputs import listen_to_sensors
+from radar_loc.nodes.process import run_executable
+from radar_loc.nodes.streams import pack
+
+MIN_FLUSH_PERIOD = 0.05  # s
+
+
+class SequencerNode(BaseNode):
+    def __init__(self, name: str, **options: Any) -> None:
+        super().__init__(name, **options)
+        self._sequencer = Sequencer(self.site)
+        self._quiet_since: float | None = None
+        self._sequence = self.create_publisher(msg.Sequence, "sequence", qos.RELIABLE)
+        watch = "motion" if self.site.motion == "planar" else ""
+        self.listen(msg.Motion, "motion", lambda message: self._push(motion_from_message(message)), watch=watch)
+        listen_to_sensors(self, self._push, watch=True)
+        self.on_clock_back(lambda: self._send(self._sequencer.reset()))
+        self.every(max(self.site.tuning.delay_window, MIN_FLUSH_PERIOD), self._flush_if_quiet)
+
+    def report(self) -> Mapping[str, Any]:
+        return {"waiting": len(self._sequencer), **self._sequencer.counts}
+
+    def _push(self, measurement: Any) -> None:
+        self._quiet_since = None
+        self._send(self._sequencer.push(measurement))
+
+    def _flush_if_quiet(self) -> None:
+        """The silence must last in real time too: after a stall, the clock is read before the queued inputs."""
+        if self._quiet_since is None:
+            self._quiet_since = self.now()
+        elif len(self._sequencer) and self.now() - self._quiet_since >= self.site.tuning.delay_window:
+            self._send(self._sequencer.flush())
+
+    def _send(self, released: Sequence[Any]) -> None:
+        self.notify(self._sequencer.take_notices())
+        if released:
+            self._sequence.publish(pack(released))
+
+
+def main() -> int:
+    return run_executable("sequencer", ["sequencer"])

@@ -1,0 +1,48 @@
+"""The kinds of measurement that reach the filter. A new kind takes a row here and a line in msg/Sequence.msg."""
+
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
+
+from radar_loc import msg
+from radar_loc.measurements import ClockReset, Motion, Radio
+from radar_loc.nodes.conversions import motion_from_message, motion_message, radio_message, stamp
+from radar_loc.recordings.messages import radio_from_message, stamp_seconds
+
+
+class Stream(NamedTuple):
+    """How one kind travels. With a `sensor`, the site's name for its topic, it is also played and recorded."""
+
+    field: str  # its list in a Sequence message
+    encode: Callable[[Any], Any]
+    decode: Callable[[Any], Any]
+    message: Any = None
+    sensor: str = ""
+
+
+# In the order of the lists in a Sequence message.
+STREAMS: dict[type, Stream] = {
+    ClockReset: Stream("resets", lambda reset: stamp(reset.t), lambda time: ClockReset(stamp_seconds(time))),
+    Motion: Stream("motions", motion_message, motion_from_message),
+    Radio: Stream("radios", radio_message, radio_from_message, msg.Radio, "radio"),
+}
+SENSORS = {kind: stream for kind, stream in STREAMS.items() if stream.sensor}
+_INDEX = {kind: index for index, kind in enumerate(STREAMS)}
+
+
+def pack(measurements: Iterable[Any]) -> msg.Sequence:
+    """One message that keeps the order of `measurements`."""
+    batch = msg.Sequence()
+    for measurement in measurements:
+        stream = STREAMS[type(measurement)]
+        batch.order.append(_INDEX[type(measurement)])
+        getattr(batch, stream.field).append(stream.encode(measurement))
+    return batch
+
+
+def unpack(batch: msg.Sequence) -> list[Any] | None:
+    """What `pack` was given, or None if the batch's order does not match its lists."""
+    lists = [map(stream.decode, getattr(batch, stream.field)) for stream in STREAMS.values()]
+    try:
+        return [next(lists[index]) for index in batch.order]
+    except (IndexError, StopIteration):
+        return None

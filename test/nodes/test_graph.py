@@ -1,0 +1,70 @@
+"""The graph's table, and the files that must agree with it."""
+
+import math
+import re
+from pathlib import Path
+
+import pytest
+import yaml
+
+from radar_loc import graph
+from radar_loc.errors import InputError
+from radar_loc.site_file import load_site
+
+ROOT = Path(__file__).parents[2]
+
+
+@pytest.mark.parametrize(
+    ("name", "given", "value"),
+    [("speed", 1, 1.0), ("speed", "2e1", 20.0), ("seed", 3.0, 3), ("loop", "True", True), ("site", 7, "7")],
+)
+def test_values_take_the_parameters_type(name, given, value):
+    assert repr(graph.checked(name, given)) == repr(value)
+
+
+@pytest.mark.parametrize(
+    ("name", "given"),
+    [
+        *(("speed", value) for value in (math.nan, math.inf, 1e308, 0, True, "fast")),
+        *(("seed", 1.5), ("loop", 2), ("site", ""), ("odom_frame_id", ["odom"])),
+    ],
+)
+def test_bad_values_are_refused_by_name(name, given):
+    with pytest.raises(InputError, match=f"parameter {name}: "):
+        graph.checked(name, given)
+
+
+def test_the_source_waits_for_every_other_node():
+    nodes, settings = graph.plan("replay", {"output": "out"})
+    assert "recorder" in nodes
+    assert set(settings["wait_for"].split()) == set(nodes) - {"player"}
+    assert graph.plan("robot", {}) == (graph.GRAPHS["robot"], {})
+
+
+def test_a_replay_cannot_replace_its_own_recording():
+    with pytest.raises(InputError, match="would be replaced"):
+        graph.plan("replay", {"output": "out", "recording": "out/recording"})
+
+
+def test_the_manual_lists_every_parameter_as_it_is():
+    expected = []
+    for name, (default, meaning, limits, required) in graph.PARAMETERS.items():
+        nodes = ", ".join(node for node, names in graph.NODES.items() if name in names)
+        shown = str(default).lower() if isinstance(default, bool) else str(default)
+        shown = f"`{shown}`" if shown else "required" if required else "empty"
+        expected.append([f"`{name}`", nodes, shown, "{} to {}".format(*limits) if limits else "", meaning])
+    section = (ROOT / "docs" / "nodes.md").read_text().split("## Parameters")[1].split("\n## ")[0]
+    rows = [[cell.strip() for cell in line.split("|")[1:-1]] for line in section.splitlines() if line.startswith("| `")]
+    assert rows == expected
+
+
+def test_every_node_has_an_executable_and_every_graph_a_launch_file():
+    listed = re.search(r"set\(NODES(.*?)\)", (ROOT / "CMakeLists.txt").read_text(), re.DOTALL)[1].split()
+    assert set(listed) == {*graph.NODES, "container"}
+    assert {path.name for path in (ROOT / "launch").glob("*.py")} == {f"{name}.launch.py" for name in graph.GRAPHS}
+
+
+def test_the_example_files_are_valid():
+    assert len(load_site(ROOT / "config" / "site.yaml").anchors) == 3
+    values = yaml.safe_load((ROOT / "config" / "nodes.yaml").read_text())["/**"]["ros__parameters"]
+    assert values == {name: graph.PARAMETERS[name].default for name in values}

@@ -1,0 +1,173 @@
+"""The nodes as a user starts them: executables, `demo`, `play` and the launch files."""
+
+import json
+import os
+import shutil
+import signal
+import subprocess
+import sys
+from importlib.util import find_spec
+from pathlib import Path
+
+import pytest
+
+from radar_loc.cli import demo
+from radar_loc.cli.main import main
+
+ROOT = Path(__file__).parents[2]
+COMMAND = [sys.executable, "-P", "-m", "radar_loc"]
+PATIENCE = 180  # s
+
+
+def executable(name, *words):
+    return [
+        sys.executable,
+        "-P",
+        "-c",
+        f"import sys; from radar_loc.nodes.{name} import main; sys.exit(main())",
+        *words,
+    ]
+
+
+def run(command):
+    return subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE, stdin=subprocess.DEVNULL)
+
+
+def interrupt(command, cue, number):
+    """Signal a process and its group, as a terminal would, once it has printed `cue`."""
+    pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
+    with subprocess.Popen(command, text=True, start_new_session=True, **pipes) as process:
+        output = ""
+        for line in process.stdout:
+            output += line
+            if cue in line:
+                os.killpg(process.pid, number)
+                break
+        output += process.communicate(timeout=PATIENCE)[0]
+    assert cue in output and "Traceback" not in output, output
+    return process.returncode, output
+
+
+@pytest.fixture
+def scenario(tmp_path):
+    (tmp_path / "short.yaml").write_text("extends: building\nduration: 8\n")
+    return str(tmp_path / "short.yaml")
+
+
+@pytest.fixture
+def recording(tmp_path, scenario):
+    assert main(["simulate", scenario, "-o", str(tmp_path / "recordings" / "short")]) == 0
+    return tmp_path / "recordings" / "short"
+
+
+@pytest.mark.ros
+def test_separate_processes_agree_with_the_offline_replay(tmp_path, recording):
+    script = ROOT / "benchmarks" / "live_agreement.py"
+    result = run([sys.executable, str(script), str(tmp_path), "--recording", recording.name])
+    assert result.returncode == 0, result.stdout + result.stderr
+    assert "Traceback" not in result.stderr
+
+
+@pytest.mark.ros
+def test_demo_runs_live_and_writes_a_report(tmp_path, scenario):
+    result = run([*COMMAND, "demo", "-o", str(tmp_path / "out"), "--scenario", scenario, "--speed", "3"])
+    assert result.returncode == 0, result.stderr
+    assert "ROS_DOMAIN_ID" in result.stdout and str(tmp_path / "out" / "report.html") in result.stdout
+    metrics = json.loads((tmp_path / "out" / "metrics.json").read_text())
+    assert metrics["p68"] < 0.3 and metrics["poses"] > 50
+
+
+def test_demo_without_ros_runs_offline_and_says_so(tmp_path, scenario, monkeypatch, capsys):
+    monkeypatch.setattr(demo, "why_no_ros", lambda: "No module named 'rclpy'")
+    assert main(["demo", "-o", str(tmp_path / "out"), "--scenario", scenario]) == 0
+    assert "runs offline" in capsys.readouterr().out
+    assert (tmp_path / "out" / "report.html").exists()
+
+
+def test_demo_leaves_a_users_site_alone(site_file, capsys):
+    path = site_file()
+    before = path.read_text()
+    assert main(["demo", "-o", str(path.parent)]) == 2
+    assert "would be replaced" in capsys.readouterr().err and path.read_text() == before
+
+
+@pytest.mark.ros
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_stops_the_demo_and_keeps_what_was_recorded(tmp_path, number):
+    code, output = interrupt([*COMMAND, "demo", "-o", str(tmp_path)], "]: tracking", number)
+    assert code == 130, output
+    assert (tmp_path / "recording" / "radio.csv").read_text().count("\n") > 1
+    assert not list(tmp_path.glob(".partial-*"))
+
+
+@pytest.mark.ros
+def test_play_waits_for_a_subscriber_and_loops_with_its_clock(start, recording):
+    from nav_msgs.msg import Odometry
+    from rosgraph_msgs.msg import Clock
+
+    robot = start(names=[])
+    clock = robot.collect(Clock, "/clock")
+    words = ["play", str(recording), "--site", str(recording / "site.yaml"), "--speed", "20", "--loop"]
+    with subprocess.Popen([*COMMAND, *words], stderr=subprocess.PIPE, text=True) as player:
+        try:
+            assert "waiting for a subscriber" in player.stderr.readline()
+            odometry = robot.collect(Odometry, "/odom")
+            rows = (recording / "odometry.csv").read_text().splitlines()[1:]
+            robot.until(lambda: len(odometry) > len(rows))
+        finally:
+            player.terminate()
+        assert "Traceback" not in player.communicate(timeout=PATIENCE)[1]
+    stamps = [float(row.split(",")[0]) for row in (*rows, rows[0])]
+    assert [robot.seconds(message) for message in odometry[: len(stamps)]] == pytest.approx(stamps)
+    assert max(message.clock.sec for message in clock) >= int(stamps[-2])
+
+
+@pytest.mark.ros
+@pytest.mark.parametrize(
+    ("name", "extra", "words", "cause"),
+    [
+        ("container", "noize: {}", [], "did you mean 'noise'"),
+        ("sequencer", "topics: {radio: 'my radio'}", [], "not a valid topic name"),
+        ("fusion", "", ["-p", "transform_tolerance:=.nan"], "parameter transform_tolerance"),
+    ],
+)
+def test_bad_input_exits_2_with_one_message(site_file, name, extra, words, cause):
+    result = run(executable(name, "--ros-args", "-p", f"site:={site_file(extra)}", *words))
+    assert (result.returncode, result.stderr.count("\n")) == (2, 1), result.stderr
+    assert cause in result.stderr
+
+
+@pytest.mark.ros
+def test_a_recorder_that_hears_nothing_leaves_earlier_output_whole(start, tmp_path):
+    (tmp_path / "trajectory.csv").write_text("earlier")
+    start(names=["recorder"], output=str(tmp_path)).nodes["recorder"].close()
+    assert (tmp_path / "trajectory.csv").read_text() == "earlier"
+    assert {path.name for path in tmp_path.iterdir()} == {"site.yaml", "trajectory.csv"}
+
+
+@pytest.mark.ros
+@pytest.mark.skipif(not (shutil.which("ros2") and find_spec("ros2launch")), reason="needs ros2 launch")
+class TestLaunch:
+    """`demo` covers the simulation's file."""
+
+    def test_replay_in_a_namespace_and_one_process(self, tmp_path, recording):
+        words = [f"recording:={recording}", f"site:={recording / 'site.yaml'}", f"output:={tmp_path / 'out'}"]
+        result = run(
+            [
+                "ros2",
+                "launch",
+                "radar_loc",
+                "replay.launch.py",
+                *words,
+                "namespace:=r1",
+                "one_process:=true",
+                "speed:=4",
+            ]
+        )
+        assert result.returncode == 0 and "[r1.fusion]: tracking" in result.stdout, result.stdout
+        assert (tmp_path / "out" / "trajectory.csv").read_text().count("\n") > 50
+
+    def test_robot_reports_its_silent_inputs_and_stops_cleanly(self, site_file):
+        command = ["ros2", "launch", "radar_loc", "robot.launch.py", f"site:={site_file()}", "input_timeout:=1"]
+        code, output = interrupt(command, "sequence: no message", signal.SIGINT)
+        assert (code, output.count("finished cleanly")) == (0, 3), output
