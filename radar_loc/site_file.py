@@ -9,7 +9,7 @@ from typing import Any
 from radar_loc.documents import Value, read_document, suggestion, write_document
 from radar_loc.geometry import Pose
 from radar_loc.site import DEFAULT_NOISE, DEFAULT_TOPICS, LATENCY_STREAMS, Laser, Radar, Site, Station, Topics
-from radar_loc.tuning import Tuning
+from radar_loc.tuning import NOISE_SOURCES, PRIORS, Tuning
 
 FORMAT = 1
 MAX_LATENCY = 10.0  # s
@@ -48,6 +48,8 @@ def parse_site(document: Value) -> Site:
         "topics": lambda value: _topics(value, ids),
         "latency": lambda value: {name: _latency(item) for name, item in value.fields(LATENCY_STREAMS).items()},
         "tuning": _tuning,
+        "calibration": lambda value: {name: _term(name, item) for name, item in value.entries().items()},
+        "noise_factors": lambda value: {name: item.positive(1e3) for name, item in value.fields(NOISE_SOURCES).items()},
     }
     return Site(anchors, radios, **{name: read(keys[name]) for name, read in readers.items() if name in keys})
 
@@ -123,6 +125,18 @@ def _tuning(value: Value) -> Tuning:
     return Tuning(**{name: item.number(*limits[name]) for name, item in value.fields(limits).items()})
 
 
+def _term(name: str, value: Value) -> tuple[float, float]:
+    term = name.partition("/")[0]
+    if term not in PRIORS:
+        value.fail(f"unknown calibration term; {suggestion(term, PRIORS)}")
+    keys = value.fields(("value", "sigma"))
+    limit = 0.9 if term.endswith("_scale") else 100.0
+    return (
+        keys["value"].number(-limit, limit) if "value" in keys else 0.0,
+        keys["sigma"].number(0, limit) if "sigma" in keys else PRIORS[term],
+    )
+
+
 def save_site(site: Site, path: Path, home: Path | None = None) -> None:
     """Write `site` so that `load_site` gives it back. Paths are made relative to `home`, by default the file's folder."""
     links = {topic: {"observer": ends[0], "target": ends[1]} for topic, ends in site.topics.ranges.items()}
@@ -143,6 +157,8 @@ def save_site(site: Site, path: Path, home: Path | None = None) -> None:
         "topics": _given({**site.topics.names, "ranges": links}),
         "latency": _floats(site.latency),
         "tuning": _floats({k: v for k, v in asdict(site.tuning).items() if v != getattr(Tuning(), k)}),
+        "calibration": {name: _floats({"value": v, "sigma": s}) for name, (v, s) in site.calibration.items()},
+        "noise_factors": _floats(site.noise_factors),
     }
     write_document(path, _given(content))
 

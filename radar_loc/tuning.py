@@ -2,6 +2,32 @@
 
 from dataclasses import dataclass, field
 
+# What is believed of each term before any data: zero, with this sigma. One of a single radio is named `term/id`.
+PRIORS = {
+    "distance_scale": 0.05,
+    "turn_scale": 0.05,
+    "heading_drift": 0.003,  # rad/s while moving: a gyroscope's bias
+    "heading_veer": 0.02,  # rad/m: wheels of unequal size
+    "crab_angle": 0.03,  # rad: the robot does not travel quite where it points
+    "turn_slip": 0.4,  # share of the speed lost per rad/s of turning
+    "odometry_delay": 0.1,  # s: how much later than the motion its stamps are
+    "range_scale": 0.03,
+    "range_offset": 0.15,  # m
+    "anchor_range_offset": 0.03,  # m, on top of the common one
+    "azimuth_scale": 0.02,  # near the boresight
+    "azimuth_offset": 0.02,  # rad
+    "elevation_offset": 0.02,  # rad
+}
+# The noises whose level is learned. A radio's quantity has three: white, growing with distance, and slowly varying.
+NOISE_SOURCES = (
+    *(f"odometry_{part}" for part in ("forward", "sideways", "pivot", "veer", "turn")),
+    *(
+        quantity + part
+        for quantity in ("range", "azimuth", "elevation", "anchor_azimuth", "anchor_elevation")
+        for part in ("", "_far", "_multipath")
+    ),
+)
+
 
 def _setting(default: float, low: float, high: float, meaning: str) -> float:
     return field(default=default, metadata={"low": low, "high": high, "meaning": meaning})
@@ -20,6 +46,10 @@ class Tuning:
     odometry_pivot: float = _setting(0.02, 0, 10, "Position noise after turning 1 rad, m")
     odometry_veer: float = _setting(0.02, 0, 10, "Heading noise after 1 m, rad")
     odometry_turn: float = _setting(0.04, 0, 10, "Heading noise after turning 1 rad, rad")
+    veer_change: float = _setting(0.005, 0, 1, "How much `heading_veer` changes after 1 m, rad/m")
+    radio_lag_share: float = _setting(
+        0.3, 0, 1, "Where radio stamps trail the odometry's, the share that is their fault"
+    )
 
     angle_reach: float = _setting(10.0, 0.1, 1e6, "Beyond this distance angles count for ever less, m")
     range_growth: float = _setting(0.005, 0, 1, "Range noise per metre of range")
@@ -27,7 +57,7 @@ class Tuning:
     multipath_length: float = _setting(2.0, 0.01, 1e6, "The travel over which that error changes, m")
     multipath_time: float = _setting(60.0, 0.01, 1e6, "The time over which it changes at standstill, s")
 
-    gate: float = _setting(0.9995, 0.5, 1, "The share of good measurements that the gate lets through")
+    gate: float = _setting(0.9999, 0.5, 1, "The share of good measurements that the gate lets through")
     tail: float = _setting(2.0, 0.5, 1e3, "Errors beyond this many sigmas count for less")
     long_range_tail: float = _setting(1.5, 0.5, 1e3, "The same for ranges that are too long, as blocked paths are")
     min_quality: float = _setting(0.2, 0, 1, "Angles of a lower beamformer quality are dropped")

@@ -7,7 +7,7 @@ from radar_loc.estimation.hindsight import Hindsight
 
 PRIOR_WEIGHT = 2.0  # how many errors' worth of trust a nominal level gets
 LEARNED_WEIGHT = 20.0  # and one that `tune` found
-LIMITS = (0.01, 400.0)  # of a factor on a variance
+LIMITS = (0.2, 400.0)  # of a factor on a variance
 
 
 class NoiseLevels:

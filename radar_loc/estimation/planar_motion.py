@@ -60,6 +60,7 @@ class PlanarMotion:
         forward, sideways, pivot, veer, turn = (source for source, _ in self._variances)
         self._sources = (forward, sideways, pivot, pivot, veer, turn)
         self.height = 0.0
+        self._lag_share = tuning.radio_lag_share
         self._t = 0.0  # of the pose in the state, on the odometry's clock
         self._blind = False
         self._lift = (0.0,) * 6
@@ -116,13 +117,18 @@ class PlanarMotion:
 
     def output(self, t: float, track: Track | None = None) -> tuple[Vector, Array, Array]:
         """The pose at `t`, its covariance, and its covariance with the states. Changes nothing."""
-        pose, lines, step, dt, ahead = self._carried(t, track or self._track)
+        # Only the skew between the two clocks shows in the data, not which of them is right.
+        lag = self._lag_share * max(t - self._clock(t), 0.0)
+        pose, lines, step, dt, ahead = self._carried(t + lag, track or self._track)
         jacobian = np.array(lines)
         cross = jacobian.dot(self._kalman.P[:SIZE])
         covariance = cross[:, :SIZE].dot(jacobian.T)
         if dt > 0:
             noise = self._step_noise(pose, lines, step, dt)
             covariance += noise.dot(noise.T)
+        if lag:
+            blur = jacobian[:, _DELAY] * lag
+            covariance += blur[:, None] * blur
         if ahead:
             covariance.flat[::4] += ahead
         return (pose[0], pose[1], wrap(pose[2])), covariance, cross

@@ -65,9 +65,14 @@ class RadioModel:
             predicted, jacobian = sight.predict(quantity)
             near, far = channel.sigma**2, far_sigma(quantity, channel.sigma, sight.range, tuning) ** 2
             if quantity == "range":
-                states = [(terms.fixed(channel.offset), 1.0), (terms.fixed("range_scale"), predicted)]
+                states = [(terms.fixed("range_offset"), 1.0), (terms.fixed("range_scale"), predicted)]
+                states.append((terms.of_anchor(channel.offset), 1.0))
+            elif link.on_robot:
+                states = [(terms.fixed(channel.offset), 1.0)]
+                if quantity == "azimuth":
+                    states.append((terms.fixed(f"azimuth_scale/{radio.observer}"), math.sin(predicted)))
             else:
-                states = [(terms.fixed(channel.offset) if link.on_robot else terms.of_anchor(channel.offset), 1.0)]
+                states = [(terms.of_anchor(channel.offset), 1.0)]
             if tuning.multipath:
                 # A range is the same path both ways, so both directions share its error.
                 key = (link.anchor, link.lever) if quantity == "range" else (radio.observer, radio.target, quantity)
@@ -94,7 +99,7 @@ class RadioModel:
             source = quantity if quantity == "range" or link.on_robot else f"anchor_{quantity}"
             self._channels[key] = _Channel(
                 self._site.sigma(quantity, radio.observer, radio.target),
-                "range_offset" if quantity == "range" else f"{quantity}_offset/{radio.observer}",
+                f"anchor_range_offset/{link.anchor}" if quantity == "range" else f"{quantity}_offset/{radio.observer}",
                 *(self._noise.source(source + suffix) for suffix in ("", "_far", "_multipath")),
             )
         return self._channels[key]
@@ -107,6 +112,8 @@ class RadioModel:
         variance = sigma**2 + near * scale[channel.near] + far * scale[channel.far]
         variance += (near + far) * self._tuning.multipath**2 * scale[channel.multipath]
         if quantity == "range":
+            offset, sigma = self._terms.value("range_offset")
+            bias, variance = bias + offset, variance + sigma**2
             range_scale, sigma = self._terms.value("range_scale")
             bias, variance = bias + distance * range_scale / (1 + range_scale), variance + (sigma * distance) ** 2
         return bias, math.sqrt(variance + (getattr(radio, f"{quantity}_sigma") or 0.0) ** 2)

@@ -6,24 +6,10 @@ from dataclasses import dataclass
 
 from radar_loc.estimation.kalman import UNLEARNED, Kalman
 from radar_loc.estimation.noise import NoiseLevels
-from radar_loc.tuning import Tuning
+from radar_loc.tuning import PRIORS, Tuning
 
-# What is believed of each term before any data: zero, with this sigma. One of a single radio is named `term/id`.
-PRIORS = {
-    "distance_scale": 0.05,
-    "turn_scale": 0.05,
-    "heading_drift": 0.003,  # rad/s while moving: a gyroscope's bias
-    "heading_veer": 0.02,  # rad/m: wheels of unequal size
-    "crab_angle": 0.03,  # rad: the robot does not travel quite where it points
-    "turn_slip": 0.2,  # share of the speed lost per rad/s of turning
-    "odometry_delay": 0.1,  # s: how much later than the motion its stamps are
-    "range_scale": 0.03,
-    "range_offset": 0.15,  # m
-    "azimuth_offset": 0.02,  # rad
-    "elevation_offset": 0.02,  # rad
-}
 WANDER_TIME = 3600.0  # s: calibration is not for ever, as tyres wear and radios warm up
-CAPACITY = 32  # states of single links and anchors; the longest unused one makes room, so site size costs nothing
+CAPACITY = 40  # states of single links and anchors; the longest unused one makes room, so site size costs nothing
 
 
 @dataclass(slots=True)
@@ -42,7 +28,7 @@ class Terms:
         self._known = dict(known)
         self._fixed: dict[str, int] = {}
         self._slots: dict[Hashable, _Slot] = {}  # the most recently used last
-        self._age = self._unwandered = 0.0
+        self._age = self._travel = self._unwandered = 0.0
 
     def prior(self, name: str) -> tuple[float, float]:
         """The value and the sigma that a term starts with. An entry for the bare term covers every radio."""
@@ -81,6 +67,10 @@ class Terms:
         """Time has passed, and the robot has moved."""
         self._age += distance / self._tuning.multipath_length + dt / self._tuning.multipath_time
         self._unwandered += dt
+        self._travel += distance
+        if self._travel > 0.1:
+            self._kalman.fade(self._fixed["heading_veer"], 1.0, self._tuning.veer_change**2 * self._travel)
+            self._travel = 0.0
         if self._unwandered > 10:
             keep = math.exp(-self._unwandered / WANDER_TIME / 10)
             self._unwandered = 0.0
