@@ -1,10 +1,14 @@
 """Plays a recording through the nodes, each in its own process, and compares the published pose with `replay`.
 
 ./run python benchmarks/live_agreement.py DATA [--recording woods_a] [--speed 1]
+
+`replay` waits out the delay window, while the live pose is carried over it on odometry, so the two differ by the
+window's radios. `rms_from_carried` leaves that out, and shows what the transport alone changes. Figures are in metres.
 """
 
 import argparse
 import json
+import math
 import os
 import signal
 import subprocess
@@ -15,11 +19,19 @@ from pathlib import Path
 import numpy as np
 
 from radar_loc import graph
-from radar_loc.geometry import Array
+from radar_loc.estimation.localizer import Localizer
+from radar_loc.estimation.odometry import OdometryModel
+from radar_loc.estimation.sequencer import Sequencer
+from radar_loc.measurements import Motion, Odometry
 from radar_loc.offline import replay_to_folder
+from radar_loc.recordings.reader import open_recording
+from radar_loc.replay import KINDS
+from radar_loc.site_file import load_site
 
 TARGET = 0.01  # m RMS
 MIN_SHARE = 0.95  # of the offline poses, which the live run must have published too
+
+Position = tuple[float, float]
 
 
 def start(name: str, settings: dict[str, graph.Setting]) -> subprocess.Popen[bytes]:
@@ -42,8 +54,33 @@ def run_live(recording: Path, speed: float, folder: Path) -> None:
         sys.exit(f"failed: {', '.join(failed)}")
 
 
-def positions(folder: Path) -> Array:
-    return np.loadtxt(folder / "trajectory.tum", usecols=(0, 1, 2), ndmin=2)
+def positions(folder: Path) -> dict[float, Position]:
+    rows = np.loadtxt(folder / "trajectory.tum", usecols=(0, 1, 2), ndmin=2).tolist()
+    return {t: (x, y) for t, x, y in rows}
+
+
+def carried(recording: Path) -> dict[float, list[Position]]:
+    """By stamp, the pose carried offline, before and after the batch that its odometry releases.
+
+    Either is right: the batch and the odometry reach fusion by different topics.
+    """
+    site = load_site(recording / "site.yaml")
+    model, sequencer, localizer = OdometryModel(site.tuning), Sequencer(site), Localizer(site)
+    found = {}
+    for reading in open_recording(recording, site).readings(KINDS):
+        measurement = model.step(reading) if isinstance(reading, Odometry) else reading
+        if measurement is None:
+            continue
+        before = localizer.carry(measurement) if isinstance(measurement, Motion) else None
+        for released in sequencer.push(measurement):
+            localizer.process(released)
+        if isinstance(measurement, Motion) and (after := localizer.carry(measurement)):
+            found[round(after.t, 6)] = [estimate.position[:2] for estimate in (before, after) if estimate]
+    return found
+
+
+def rms(values: list[float]) -> float:
+    return math.hypot(*values) / math.sqrt(len(values))
 
 
 def main() -> int:
@@ -60,13 +97,20 @@ def main() -> int:
         replay_to_folder(recording, recording / "site.yaml", Path(scratch, "offline"))
         live, offline = positions(Path(scratch, "live")), positions(Path(scratch, "offline"))
         late = json.loads(Path(scratch, "live", "summary.json").read_text())["late"]
-    _, in_live, in_offline = np.intersect1d(live[:, 0], offline[:, 0], return_indices=True)
-    apart = np.linalg.norm(live[in_live, 1:] - offline[in_offline, 1:], axis=1)
-    rms = float(np.sqrt(np.mean(apart**2)))
-    print(f"{args.recording} at {args.speed:g} x real time: {len(live)} poses live, {len(offline)} offline")
-    print(f"on {len(apart)} common stamps: {100 * rms:.2f} cm RMS, {100 * apart.max():.2f} cm at most")
-    print(f"{late} measurements reached the sequencer too late")
-    return 0 if rms <= TARGET and len(apart) >= MIN_SHARE * len(offline) else 1
+    common = sorted(live.keys() & offline.keys())
+    apart = [math.dist(live[t], offline[t]) for t in common]
+    candidates = carried(recording)
+    figures = {
+        "live_poses": len(live),
+        "offline_poses": len(offline),
+        "compared": len(common),
+        "late": late,
+        "rms_from_replay": rms(apart),
+        "max_from_replay": max(apart),
+        "rms_from_carried": rms([min(math.dist(live[t], p) for p in candidates[t]) for t in live if t in candidates]),
+    }
+    print(json.dumps(figures, indent=2))
+    return 0 if figures["rms_from_replay"] <= TARGET and len(common) >= MIN_SHARE * len(offline) else 1
 
 
 if __name__ == "__main__":

@@ -105,8 +105,11 @@ def _run_here(nodes: tuple[str, ...], settings: Mapping[str, graph.Setting]) -> 
 
 def _launch(settings: Mapping[str, graph.Setting]) -> bool:
     """Returns whether the run came to its own end. SIGTERM goes on as SIGINT: it would leave launch's nodes running."""
+    from ament_index_python.packages import get_package_share_directory
+
+    file = Path(get_package_share_directory("radar_loc"), "launch", "simulation.launch.py")
     words = [f"{name}:={value}" for name, value in settings.items() if name != "wait_for"]
-    command = ["ros2", "launch", "--noninteractive", "radar_loc", "simulation.launch.py", *words]
+    command = ["ros2", "launch", "--noninteractive", str(file), *words]
     signals: list[int] = []
     with subprocess.Popen(command, stdin=subprocess.DEVNULL, start_new_session=True) as launch, ExitStack() as stack:
 

@@ -3,6 +3,7 @@
 import atexit
 import shutil
 import tempfile
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -60,10 +61,9 @@ def _actions(context: Any, name: str, parameters: list[str]) -> list[Any]:
     files = [words["params_file"]] if words["params_file"] else []
     common = {"namespace": words["namespace"] or None, "output": "screen"}
     processes = [("container", list(nodes))] if one_process else [(node, []) for node in nodes]
+    respawn = name == "robot"
     actions = []
     for executable, arguments in processes:
-        # On a robot a node that dies comes back. Elsewhere the first to exit, normally the source, ends the run.
-        ending = {"respawn": True, "respawn_delay": 0.5} if name == "robot" else {"on_exit": _shut_down}
         actions.append(
             Node(
                 package="radar_loc",
@@ -71,7 +71,9 @@ def _actions(context: Any, name: str, parameters: list[str]) -> list[Any]:
                 arguments=arguments,
                 parameters=[*files, values],
                 additional_env={"OPENBLAS_NUM_THREADS": "1"},  # the matrices are small: threads only cost time
-                **ending,
+                respawn=respawn,
+                respawn_delay=0.5,
+                on_exit=partial(_on_exit, respawn),
                 **common,
             )
         )
@@ -90,8 +92,9 @@ def _actions(context: Any, name: str, parameters: list[str]) -> list[Any]:
     return actions
 
 
-def _shut_down(_: Any, context: Any) -> Any:
-    return None if context.is_shutdown else Shutdown()
+def _on_exit(respawn: bool, event: Any, context: Any) -> Any:
+    """On a robot a node comes back, unless its input is bad. Elsewhere the first exit, the source's, ends the run."""
+    return None if context.is_shutdown or (respawn and event.returncode != 2) else Shutdown()
 
 
 def _simulated_site(settings: dict[str, graph.Setting]) -> str:
