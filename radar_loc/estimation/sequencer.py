@@ -12,8 +12,14 @@ from radar_loc.site import Site
 CAPACITY = 10_000
 _STREAMS: dict[type, str] = {Motion: "odometry", Radio: "radio"}  # on equal stamps, in this order
 _RANKS = {kind: rank for rank, kind in enumerate(_STREAMS)}
-_BACK, _AHEAD = 1.0, 5.0  # s: a stamp further than this from the present may be a clock that jumped
+_JUMP = 1.0  # s: a stamp further from the present than this and the delays may be wild, or a clock that jumped
 _WITNESSES, _WITNESS_SPAN = 3, 0.3  # how many such stamps in a row, over how many seconds, prove that it did
+
+_Source = tuple[type, str, str]
+
+
+def _source(measurement: Sequenced) -> _Source:
+    return type(measurement), getattr(measurement, "observer", ""), getattr(measurement, "target", "")
 
 
 class Sequencer(Notices):
@@ -28,6 +34,9 @@ class Sequencer(Notices):
         self._own_latency = {name: s.latency for name, s in {**site.anchors, **site.radios}.items() if s.latency}
         slowest = max(*self._latency.values(), self._latency[Radio] + max(self._own_latency.values(), default=0.0))
         self._hold = (site.tuning.delay_window if window is None else window) + max(slowest, 0.0)
+        fastest = min(*self._latency.values(), self._latency[Radio] + min(self._own_latency.values(), default=0.0), 0.0)
+        self._reach = _JUMP + self._hold - fastest
+        self._ids = {"", *site.anchors, *site.radios, *site.beacons}
         self._arrivals = itertools.count()
         self.counts: Counter[str] = Counter()
         self._clear()
@@ -35,7 +44,7 @@ class Sequencer(Notices):
     def _clear(self) -> None:
         self._held: list[tuple[float, int, int, Sequenced]] = []
         self._aside: list[Sequenced] = []
-        self._newest: dict[type, float] = {}
+        self._newest: dict[_Source, float] = {}
         self._now = self._released = -math.inf
 
     def __len__(self) -> int:
@@ -47,12 +56,12 @@ class Sequencer(Notices):
         if cause:
             self._drop("refused", measurement, cause)
             return []
-        lead = measurement.t - self._now
-        if self._newest and not -_BACK - self._hold <= lead <= _AHEAD:
+        if self._now > -math.inf and abs(measurement.t - self._now) > self._reach:
             return self._set_aside(measurement)
-        if self._aside:
-            self._drop_aside()
-        return self._admit(measurement)
+        if not self._aside:
+            return self._admit(measurement)
+        self._keep_aside(self._now, measurement.t + self._reach)  # those that this one brings within reach
+        return self._admit(measurement) + self._follow_jump()
 
     def flush(self) -> list[Sequenced]:
         """Let everything out: the input has ended, or has fallen silent."""
@@ -68,12 +77,12 @@ class Sequencer(Notices):
         return [ClockReset(0.0)]
 
     def _admit(self, measurement: Sequenced) -> list[Sequenced]:
-        kind, stamp = type(measurement), measurement.t
-        self._newest[kind] = max(stamp, self._newest.get(kind, stamp))
+        source, stamp = _source(measurement), measurement.t
+        kind, observer, target = source
+        if observer in self._ids and target in self._ids:  # unknown ids are without number
+            self._newest[source] = max(stamp, self._newest.get(source, stamp))
         self._now = max(self._now, stamp)
-        latency = self._latency[kind]
-        if self._own_latency:
-            latency += self._own_latency.get(getattr(measurement, "observer", ""), 0.0)
+        latency = self._latency[kind] + self._own_latency.get(observer, 0.0)
         if latency:
             measurement = measurement._replace(t=stamp - latency)
             if isinstance(measurement, Motion):
@@ -95,16 +104,24 @@ class Sequencer(Notices):
         return out
 
     def _set_aside(self, measurement: Sequenced) -> list[Sequenced]:
-        aside = self._aside
-        if aside and (measurement.t > self._now) != (aside[0].t > self._now):
+        if self._aside and (measurement.t > self._now) != (self._aside[0].t > self._now):
             self._drop_aside()
+        elif self._aside and self._aside[-1].t > measurement.t + self._reach:  # a wild stamp among the witnesses
+            self._keep_aside(-math.inf, measurement.t + self._reach)
+        aside = self._aside
         aside.append(measurement)
         if len(aside) < _WITNESSES or (measurement.t - aside[0].t < _WITNESS_SPAN and len(aside) < CAPACITY):
             return []
         if measurement.t > self._now:
+            aside.pop()  # it bears out the others, but may itself be wild
+            return self._follow_jump() + self.push(measurement)
+        if self._released == -math.inf and len(self._held) == 1:  # the very first stamp was the wild one
+            self._drop("early", self._held[0][-1], f"stamped {self._now - measurement.t:.3f} s ahead of what followed")
+            self._clear()
+            self._aside = aside
             return self._follow_jump()
         # A sensor that delivers a backlog is late, but never goes back on its own stamps.
-        if any(m.t < self._newest.get(type(m), -math.inf) - _BACK for m in aside):
+        if any(m.t < self._newest.get(_source(m), -math.inf) - _JUMP for m in aside):
             out = self._release(math.inf) + [reset._replace(t=aside[0].t) for reset in self.reset()]
             self._aside = aside
             return out + self._follow_jump()
@@ -114,6 +131,12 @@ class Sequencer(Notices):
     def _follow_jump(self) -> list[Sequenced]:
         aside, self._aside = self._aside, []
         return [out for measurement in aside for out in self._admit(measurement)]
+
+    def _keep_aside(self, low: float, high: float) -> None:
+        kept = [m for m in self._aside if low < m.t <= high]
+        self._aside = [m for m in self._aside if not low < m.t <= high]
+        self._drop_aside()
+        self._aside = kept
 
     def _drop_aside(self) -> None:
         for measurement in self._aside:
