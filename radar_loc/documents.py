@@ -2,6 +2,7 @@
 
 import difflib
 import math
+import os
 import re
 from collections.abc import Collection
 from pathlib import Path
@@ -34,13 +35,14 @@ class Value:
     and the ids `007`, `1e3` and `no` stay as typed.
     """
 
-    def __init__(self, node: yaml.Node, path: Path, place: str = "") -> None:
+    def __init__(self, node: yaml.Node, path: Path, place: str = "", key: yaml.Node | None = None) -> None:
         self._node, self.path, self._place = node, path, place
+        self._line = (key or node).start_mark.line + 1  # a block starts below its key
 
     def fail(self, cause: str) -> NoReturn:
         """Refuse this value."""
         place = f"{self._place}: " if self._place else ""
-        raise InputError(f"{self.path}: line {self._node.start_mark.line + 1}: {place}{cause}")
+        raise InputError(f"{self.path}: line {self._line}: {place}{cause}")
 
     @property
     def is_null(self) -> bool:
@@ -67,7 +69,7 @@ class Value:
             name = key.text()
             if name in found:
                 key.fail(f"the key {name!r} appears twice")
-            found[name] = Value(node, self.path, f"{self._place}.{name}" if self._place else name)
+            found[name] = Value(node, self.path, f"{self._place}.{name}" if self._place else name, key_node)
         return merged | found
 
     def fields(self, known: Collection[str], required: Collection[str] = ()) -> dict[str, "Value"]:
@@ -149,7 +151,7 @@ class Value:
 
     def file(self) -> Path:
         """A path, relative to the file that names it."""
-        return (self.path.parent / Path(self.text().replace("\\", "/")).expanduser()).absolute()
+        return (self.path.parent / os.path.expanduser(self.text().replace("\\", "/"))).absolute()
 
 
 def _check_size(text: str, path: Path) -> None:
@@ -188,7 +190,9 @@ def read_document(path: Path) -> Value:
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line if error.problem_mark else 0
         hint = "; indent with spaces, not tabs" if re.search(r"^ *\t", text, re.MULTILINE) else ""
-        raise InputError(f"{path}: line {line + 1}: not valid YAML: {error.problem}{hint}") from None
+        typed = "".join(text.split("\n")[line : line + 1]).strip()[:60]
+        where = f" in {typed!r}" if typed else ""
+        raise InputError(f"{path}: line {line + 1}: not valid YAML: {error.problem}{where}{hint}") from None
     except yaml.YAMLError as error:
         raise InputError(f"{path}: not valid YAML: {str(error).splitlines()[0]}") from None
     if node is None:

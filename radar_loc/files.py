@@ -64,6 +64,9 @@ def staged_folder(folder: Path) -> Iterator[Path]:
         for _, target in moves:
             if target.is_dir():
                 raise InputError(f"{target}: is a folder, but the output is a file")
+            for parent in target.parents:
+                if parent.is_file():
+                    raise InputError(f"{parent}: is a file, but the output is a folder")
         for source, target in moves:
             target.parent.mkdir(parents=True, exist_ok=True)
             os.replace(source, target)

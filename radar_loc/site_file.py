@@ -25,9 +25,9 @@ def load_site(path: Path | str) -> Site:
 
 def parse_site(document: Value) -> Site:
     """Read a site from a whole file, or from a part of one."""
-    stated = document.entries().get("format")
-    if stated and stated.integer(1) > FORMAT:
-        stated.fail(f"this release reads format {FORMAT}; the file needs a newer radar_loc")
+    for name, stated in document.entries().items():  # first, since a newer format has keys that are unknown here
+        if name.lower() == "format" and not stated.is_null and stated.integer(1) > FORMAT:
+            stated.fail(f"this release reads format {FORMAT}; the file needs a newer radar_loc")
     keys = document.fields(("format", *(f.name for f in fields(Site))), required=("anchors", "radios"))
     anchors, radios = _stations(keys["anchors"], fixed=True), _stations(keys["radios"], fixed=False)
     beacons = keys["beacons"].items() if "beacons" in keys else []
@@ -138,9 +138,8 @@ def _term(name: str, value: Value) -> tuple[float, float]:
 
 
 def save_site(site: Site, path: Path, home: Path | None = None) -> None:
-    """Write `site` so that `load_site` gives it back. Paths are made relative to `home`, by default the file's folder."""
+    """Write `site` so that `load_site` gives it back. Paths are relative to `home`, by default the file's folder."""
     links = {topic: {"observer": ends[0], "target": ends[1]} for topic, ends in site.topics.ranges.items()}
-    laser = site.laser
     content = {
         "format": FORMAT,
         "motion": site.motion,
@@ -148,11 +147,10 @@ def save_site(site: Site, path: Path, home: Path | None = None) -> None:
         "anchors": {name: _station_data(station) for name, station in site.anchors.items()},
         "radios": {name: _station_data(station) for name, station in site.radios.items()},
         "wall_sensors": {name: _pose_data(pose) for name, pose in site.wall_sensors.items()},
-        "laser": laser
-        and _pose_data(laser.pose) | _given({"angle_min": laser.angle_min, "angle_max": laser.angle_max}),
+        "laser": site.laser and _laser_data(site.laser),
         "beacons": list(site.beacons),
         "noise": _floats(site.noise),
-        "radar": asdict(site.radar) if site.radar != Radar() else None,
+        "radar": _floats(asdict(site.radar)) if site.radar != Radar() else None,
         "initial_pose": site.initial_pose and _pose_data(site.initial_pose),
         "topics": _given({**site.topics.names, "ranges": links}),
         "latency": _floats(site.latency),
@@ -174,6 +172,11 @@ def _floats(values: Any) -> dict[str, float]:
 def _pose_data(pose: Pose) -> dict[str, Any]:
     rpy = [float(angle) for angle in pose.rpy] if any(pose.rpy) else None
     return _given({"position": [float(value) for value in pose.position], "rpy": rpy})
+
+
+def _laser_data(laser: Laser) -> dict[str, Any]:
+    angles = {"angle_min": laser.angle_min, "angle_max": laser.angle_max}
+    return _pose_data(laser.pose) | {name: float(angle) for name, angle in angles.items() if angle is not None}
 
 
 def _station_data(station: Station) -> dict[str, Any]:
