@@ -12,19 +12,27 @@ from radar_loc.recordings.reader import open_recording
 from radar_loc.recordings.trajectory import ResultWriter
 from radar_loc.replay import KINDS, Replay
 from radar_loc.site_file import load_site
+from radar_loc.smoothing import SmoothReplay
 
 Progress = Callable[[Iterable[Reading], Callable[[], float], str], Iterator[Reading]]
 _log = logging.getLogger(__name__)
 
 
 def replay_to_folder(
-    recording_path: Path, site_path: Path, folder: Path, estimator: str = "ekf", progress: Progress | None = None
+    recording_path: Path,
+    site_path: Path,
+    folder: Path,
+    estimator: str = "ekf",
+    smooth: bool = False,
+    progress: Progress | None = None,
 ) -> dict[str, Any]:
     """Write the results into `folder`, all of them or none, and return the summary."""
     site = load_site(site_path)
     recording = open_recording(recording_path, site)
     readings = recording.readings(KINDS)
-    run = Replay(progress(readings, lambda: recording.progress, "replay") if progress else readings, site, estimator)
+    if progress:
+        readings = progress(readings, lambda: recording.progress, "replay")
+    run = SmoothReplay(list(readings), site, estimator) if smooth else Replay(readings, site, estimator)
     with staged_folder(folder) as stage, ResultWriter(stage) as results:
         for estimate in run:
             results.pose(estimate)
@@ -34,8 +42,8 @@ def replay_to_folder(
         _report(recording_path, run.take_notices(), summary)
         if not results.poses:
             raise InputError(
-                f"{recording_path}: the robot was never localized: no usable measurement links a radio of "
-                f"{site_path} to one of its anchors, and the site gives no initial_pose"
+                f"{recording_path}: the robot was never localized: {site_path} gives no initial_pose, and the "
+                "measurements between its radios and its anchors do not fix a position"
             )
         results.summary(site, site_path, summary)
     return summary

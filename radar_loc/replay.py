@@ -38,6 +38,11 @@ class Replay:
         if estimate and estimate.t > last:
             yield estimate
 
+    def finish(self) -> None:
+        """Run to the end without taking poses."""
+        for measurement in self._sequenced():
+            self.localizer.process(measurement)
+
     def _sequenced(self) -> Iterator[Sequenced]:
         for reading in self._readings:
             measurement = self.odometry.step(reading) if isinstance(reading, Odometry) else reading

@@ -46,7 +46,6 @@ class Tuning:
     odometry_pivot: float = _setting(0.02, 0, 10, "Position noise after turning 1 rad, m")
     odometry_veer: float = _setting(0.02, 0, 10, "Heading noise after 1 m, rad")
     odometry_turn: float = _setting(0.04, 0, 10, "Heading noise after turning 1 rad, rad")
-    veer_change: float = _setting(0.005, 0, 1, "How much `heading_veer` changes after 1 m, rad/m")
     radio_lag_share: float = _setting(
         0.3, 0, 1, "Where radio stamps trail the odometry's, the share that is their fault"
     )

@@ -15,6 +15,7 @@ COMMANDS = {
     "replay": "localize a recording offline",
     "evaluate": "compare a replay with the truth, and write a report",
     "simulate": "write a simulated recording with its truth and its site",
+    "tune": "learn noise, biases and delays from a recording, with no truth",
     "play": "publish a recording on live topics, with a clock",
 }
 

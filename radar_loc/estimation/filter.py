@@ -31,7 +31,6 @@ class Filter:
         self.terms = Terms(self.kalman, self.noise, site.tuning, site.calibration)
         self.motion = PlanarMotion(self.kalman, self.terms, self.noise, site.tuning, track)
         self.history: list[Step] | None = None  # set to a list to keep the whole tape
-        self.log_likelihood = 0.0
         self._gate, self._learns = gate, site.tuning.noise_memory > 0
         self._updates, self._lesson_start = 0, -math.inf
 
@@ -73,6 +72,9 @@ class Filter:
         size = len(self.motion.POSE_AXES)
         values, vectors = np.linalg.eigh(self.kalman.P[:size, :size])
         self.motion.loosen(vectors * np.sqrt((factor - 1) * values.clip(0.0, 1e4)))
+
+    def whole_tape(self) -> list[Step]:
+        return (self.history or []) + self.kalman.tape
 
     def review(self, t: float) -> None:
         """Call often: when enough has happened, learns the noise levels from it."""

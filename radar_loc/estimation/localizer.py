@@ -15,7 +15,6 @@ from radar_loc.estimation.gating import ProbabilityGate
 from radar_loc.estimation.health import Health
 from radar_loc.estimation.links import QUANTITIES, Link, find_link
 from radar_loc.estimation.radio_model import RadioModel, screen
-from radar_loc.estimation.search import Fix
 from radar_loc.estimation.thesis import ThesisGate, thesis_site, thesis_updates
 from radar_loc.estimation.track import Track
 from radar_loc.geometry import Array, Pose, Vector
@@ -41,13 +40,15 @@ class Localizer(Notices):
         self._site = thesis_site(site) if self._thesis else site
         self._links: dict[tuple[str, str], Link] = {}
         self._unknown: Counter[str] = Counter()
-        self._rejections: deque[Rejection] = deque(maxlen=10_000)
+        self._rejections: deque[Rejection] = deque(maxlen=100_000)
+        self._keeps_history = False
         self._start()
 
     def _start(self) -> None:
         site = self._site
         self._track, self._newest = Track(), Track()
         self.filter = Filter(site, self._track, ThesisGate() if self._thesis else ProbabilityGate(site.tuning.gate))
+        self.filter.history = [] if self._keeps_history else None
         self._radio = RadioModel(site, self.filter.kalman, self.filter.terms, self.filter.noise)
         self._finder, self._health = Finder(self._radio, self._track), Health(self)
         self._t = -math.inf
@@ -55,6 +56,10 @@ class Localizer(Notices):
         self.forget()
         if site.initial_pose:
             self.set_pose(site.initial_pose)
+
+    def keep_history(self) -> None:
+        """Keep the filter's whole tape, for a backward pass. Memory then grows with time."""
+        self._keeps_history, self.filter.history = True, []
 
     def forget(self) -> None:
         """Drop the pose and search for it anew. Calibration is kept."""
@@ -139,10 +144,7 @@ class Localizer(Notices):
     def _estimate(self, t: float, track: Track) -> Estimate | None:
         if self.status is Status.UNLOCALIZED:
             return None
-        (x, y, yaw), covariance, _ = self.filter.motion.output(t, track)
-        (xx, xy, xw), (_, yy, yw), (_, _, ww) = covariance.tolist()
-        full = (xx, xy, 0.0, 0.0, 0.0, xw, xy, yy, 0.0, 0.0, 0.0, yw, *(0.0,) * 18, xw, yw, 0.0, 0.0, 0.0, ww)
-        return Estimate(t, (x, y, self.filter.motion.height), (0.0, 0.0, yaw), full, self.status)
+        return self.filter.motion.estimate(t, self.status, track)
 
     def _take_given(self) -> None:
         if self._given:
@@ -160,6 +162,9 @@ class Localizer(Notices):
         steered = self._t < self._track.end + self._track.patience
         position = covariance[0, 0] + covariance[1, 1] < 2 * MAX_START_SIGMA**2
         return bool(position and (covariance[2, 2] < MAX_START_YAW_SIGMA**2 or not steered))
+
+    def _vague(self, covariance: Array) -> bool:
+        return covariance.item(0, 0) + covariance.item(1, 1) > self._site.tuning.lost_sigma**2
 
     def _set_status(self, status: Status, why: str = "") -> None:
         if status is not self.status:
@@ -225,7 +230,7 @@ class Localizer(Notices):
         self.filter.review(t)
         if self.status in (Status.TRACKING, Status.LOST):
             spread = self.filter.kalman.P
-            vague = spread.item(0, 0) + spread.item(1, 1) > 2 * self._site.tuning.lost_sigma**2
+            vague = self._vague(spread)
             if vague:
                 self._set_status(Status.LOST, ": too long without a usable radio measurement")
             elif doubt_since is None:
@@ -249,10 +254,10 @@ class Localizer(Notices):
         search, anchors = found
         fix = search.run(self._finder.rng)
         if self.status in (Status.UNLOCALIZED, Status.AMBIGUOUS):
-            if fix.agreeing > 0.6:
+            if fix.agreeing > 0.6 and not self._vague(fix.covariance):
                 self._place(fix.pose, fix.covariance)
         elif doubt_since:
-            present = float(search.cost(np.array([motion.output(t)[0]]))[0])
+            present = float(search.cost(np.array([motion.output(t).pose]))[0])
             alone = len(anchors) == 1 and len(self._site.anchors) > 1
             if present - fix.cost > PROOF and fix.agreeing > 0.75 and t - doubt_since > (2.0 if alone else 0.3):
                 self.notify("relocalized", f"the pose was wrong; found anew at {t:.1f} s")

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from radar_loc.estimation.kalman import Parts
-from radar_loc.geometry import Vector
+from radar_loc.geometry import Array, Vector
 
 Matrix = tuple[Vector, Vector, Vector]
 
@@ -14,6 +14,14 @@ class Frame(NamedTuple):
 
     position: Vector
     rotation: Matrix
+
+
+class Output(NamedTuple):
+    """The estimated axes of the pose at some time."""
+
+    pose: Sequence[float]
+    covariance: Array
+    cross: Array  # with the states
 
 
 class Row(NamedTuple):

@@ -10,6 +10,11 @@ LEARNED_WEIGHT = 20.0  # and one that `tune` found
 LIMITS = (0.2, 400.0)  # of a factor on a variance
 
 
+def level(squares: float, count: float, prior: float = 1.0, weight: float = PRIOR_WEIGHT) -> float:
+    """The factor on a nominal variance that `count` errors call for, whose squares in its units sum to `squares`."""
+    return min(max((weight * prior + squares) / (weight + count), min(LIMITS[0], prior)), max(LIMITS[1], prior))
+
+
 class NoiseLevels:
     """A factor on the nominal variance of each noise source.
 
@@ -39,8 +44,10 @@ class NoiseLevels:
             squares, counts = self._sums[source]
             squares, counts = squares * keep + self.scale[source] * hindsight.seen[source], counts * keep + count
             self._sums[source] = squares, counts
-            weight, prior = (LEARNED_WEIGHT, self._given[name] ** 2) if name in self._given else (PRIOR_WEIGHT, 1.0)
-            self.scale[source] = min(max((weight * prior + squares) / (weight + counts), LIMITS[0]), LIMITS[1])
+            if name in self._given:
+                self.scale[source] = level(squares, counts, self._given[name] ** 2, LEARNED_WEIGHT)
+            else:
+                self.scale[source] = level(squares, counts)
 
     def factors(self) -> dict[str, float]:
         """By name, the factors on the nominal sigmas."""

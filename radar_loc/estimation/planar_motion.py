@@ -5,11 +5,13 @@ of travel. The state is kept on the odometry's own clock; `odometry_delay` links
 """
 
 import math
+import operator
 
 import numpy as np
 
+from radar_loc.estimate import Estimate, Status
 from radar_loc.estimation.kalman import UNLEARNED, Kalman
-from radar_loc.estimation.models import Frame, Row
+from radar_loc.estimation.models import Frame, Output, Row
 from radar_loc.estimation.noise import NoiseLevels
 from radar_loc.estimation.terms import Terms
 from radar_loc.estimation.track import Track
@@ -45,6 +47,11 @@ def moved(state: list[float], step: Vector, dt: float) -> tuple[Vector, list[lis
         [0, 1, dx, v, b * turn, b * moving, b * forward, dx, -v * turning, 0],
         [0, 0, 1, 0, turn, moving, forward, 0, 0, 0],
     ]
+
+
+def _in_six(covariance: Array) -> tuple[float, ...]:
+    (xx, xy, xw), (_, yy, yw), (_, _, ww) = covariance.tolist()
+    return (xx, xy, 0.0, 0.0, 0.0, xw, xy, yy, 0.0, 0.0, 0.0, yw, *(0.0,) * 18, xw, yw, 0.0, 0.0, 0.0, ww)
 
 
 class PlanarMotion:
@@ -115,8 +122,8 @@ class PlanarMotion:
         line[_DELAY] = by_x * delay_x + by_y * delay_y + by_yaw * delay_yaw
         return ahead * (by_x * by_x + by_y * by_y + by_yaw * by_yaw)
 
-    def output(self, t: float, track: Track | None = None) -> tuple[Vector, Array, Array]:
-        """The pose at `t`, its covariance, and its covariance with the states. Changes nothing."""
+    def output(self, t: float, track: Track | None = None) -> Output:
+        """The pose at `t`. Changes nothing."""
         # Only the skew between the two clocks shows in the data, not which of them is right.
         lag = self._lag_share * max(t - self._clock(t), 0.0)
         pose, lines, step, dt, ahead = self._carried(t + lag, track or self._track)
@@ -131,7 +138,19 @@ class PlanarMotion:
             covariance += blur[:, None] * blur
         if ahead:
             covariance.flat[::4] += ahead
-        return (pose[0], pose[1], wrap(pose[2])), covariance, cross
+        return Output(pose, covariance, cross)
+
+    def estimate(self, t: float, status: Status, track: Track | None = None) -> Estimate:
+        (x, y, yaw), covariance, _ = self.output(t, track)
+        return Estimate(t, (x, y, self.height), (0.0, 0.0, wrap(yaw)), _in_six(covariance), status)
+
+    def corrected(self, estimate: Estimate, shift: Array, shrink: Array) -> Estimate:
+        """Apply what hindsight found about an output."""
+        (x, y, z), (dx, dy, turn) = estimate.position, shift.tolist()
+        covariance = tuple(map(operator.sub, estimate.covariance, _in_six(shrink)))
+        return Estimate(
+            estimate.t, (x + dx, y + dy, z), (0.0, 0.0, wrap(estimate.rpy[2] + turn)), covariance, estimate.status
+        )
 
     def _clock(self, t: float) -> float:
         return t + min(max(self._kalman.x.item(_DELAY), -MAX_DELAY), MAX_DELAY)

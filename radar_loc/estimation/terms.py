@@ -28,7 +28,7 @@ class Terms:
         self._known = dict(known)
         self._fixed: dict[str, int] = {}
         self._slots: dict[Hashable, _Slot] = {}  # the most recently used last
-        self._age = self._travel = self._unwandered = 0.0
+        self._age = self._unwandered = 0.0
 
     def prior(self, name: str) -> tuple[float, float]:
         """The value and the sigma that a term starts with. An entry for the bare term covers every radio."""
@@ -67,10 +67,6 @@ class Terms:
         """Time has passed, and the robot has moved."""
         self._age += distance / self._tuning.multipath_length + dt / self._tuning.multipath_time
         self._unwandered += dt
-        self._travel += distance
-        if self._travel > 0.1:
-            self._kalman.fade(self._fixed["heading_veer"], 1.0, self._tuning.veer_change**2 * self._travel)
-            self._travel = 0.0
         if self._unwandered > 10:
             keep = math.exp(-self._unwandered / WANDER_TIME / 10)
             self._unwandered = 0.0

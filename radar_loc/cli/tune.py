@@ -1,0 +1,38 @@
+"""`radar-loc tune`."""
+
+import argparse
+from pathlib import Path
+
+from radar_loc.cli.progress import with_progress
+from radar_loc.errors import InputError
+from radar_loc.learning import TooLittleDataError, learn_site
+from radar_loc.measurements import Radio
+from radar_loc.recordings.reader import open_recording
+from radar_loc.replay import KINDS
+from radar_loc.site_file import load_site, save_site
+
+BUDGET = 120_000  # radio measurements over all passes: a long recording needs fewer of them
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("recording", type=Path, metavar="RECORDING", help="an ordinary drive; no truth is read")
+    parser.add_argument("--site", type=Path, required=True, help="the site file to start from")
+    parser.add_argument("-o", "--output", type=Path, required=True, metavar="NEW_SITE", help="the site file to write")
+
+
+def run(args: argparse.Namespace) -> None:
+    site = load_site(args.site)
+    if args.output.exists() and args.output.samefile(args.site):
+        raise InputError(f"{args.output}: is the input, whose comments would be lost; write to a new file")
+    readings = list(open_recording(args.recording, site).readings(KINDS))
+    count = min(max(BUDGET // max(sum(isinstance(reading, Radio) for reading in readings), 1), 3), 6)
+    try:
+        learned = learn_site(readings, site, with_progress(range(count), None, "tune"))
+    except TooLittleDataError as error:
+        raise InputError(f"{args.recording}: {error}") from None
+    save_site(learned, args.output)
+    for kind, sigma in learned.noise.items():
+        print(f"{'noise ' + kind:36}{sigma:9.4f}  (was {site.sigma(kind):.4f})")
+    for name, (value, sigma) in learned.calibration.items():
+        print(f"{name:36}{value:9.4f} +- {sigma:.4f}")
+    print(f"wrote {args.output}")

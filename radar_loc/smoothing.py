@@ -1,0 +1,58 @@
+"""The best offline estimate: every pose from all of the recording."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from itertools import groupby
+
+import numpy as np
+
+from radar_loc.estimate import Estimate, Status
+from radar_loc.estimation.hindsight import look_back
+from radar_loc.estimation.kalman import Marked
+from radar_loc.estimation.odometry import OdometryModel
+from radar_loc.geometry import Pose, Pose2
+from radar_loc.learning import TooLittleDataError, learn_site
+from radar_loc.measurements import Odometry, Reading
+from radar_loc.replay import Replay
+from radar_loc.site import Site
+
+PASSES = 2  # of learning first: the smoother is linear about the filter's path, so that path should be good
+
+
+class SmoothReplay(Replay):
+    """A replay whose poses come once the whole recording has been seen."""
+
+    def __init__(self, readings: Sequence[Reading], site: Site, estimator: str = "ekf") -> None:
+        learned = site
+        if estimator == "ekf":
+            with suppress(TooLittleDataError):
+                learned = learn_site(readings, site, range(PASSES))
+        super().__init__(readings, learned, estimator)
+        if site.initial_pose is None:
+            self._start_early(readings, learned, estimator)
+
+    def __iter__(self) -> Iterator[Estimate]:
+        self.localizer.keep_history()
+        taken = []
+        for estimate in super().__iter__():
+            ekf = self.localizer.filter
+            ekf.kalman.tape.append(Marked(ekf.motion.output(estimate.t).cross))
+            taken.append((ekf, estimate))
+        for ekf, group in groupby(taken, key=lambda entry: entry[0]):  # a clock reset begins a new filter
+            corrections = look_back(ekf.whole_tape(), len(ekf.kalman.x)).corrections
+            for (_, estimate), (shift, shrink) in zip(group, corrections, strict=True):
+                yield ekf.motion.corrected(estimate, shift, shrink)
+
+    def _start_early(self, readings: Sequence[Reading], site: Site, estimator: str) -> None:
+        """Carry the first sure pose back along the odometry, so that the time before it is covered too."""
+        found = next((e for e in Replay(readings, site, estimator) if e.status is Status.TRACKING), None)
+        model = OdometryModel(site.tuning)
+        motions = [m for r in readings if found and isinstance(r, Odometry) and r.t <= found.t and (m := model.step(r))]
+        if not found or not motions or motions[-1].since > motions[0].t:
+            return
+        back = motions[-1].pose.step_to(motions[0].pose)
+        x, y, yaw = Pose2(*found.position[:2], found.rpy[2]).compose(back)
+        heading = 4 * found.covariance[35] + 0.01
+        position = 4 * (found.covariance[0] + found.covariance[7]) + heading * (back.x**2 + back.y**2)
+        covariance = np.diag([position, position, 0, 0, 0, min(heading, 0.1)])
+        self.localizer.set_pose(Pose((x, y, 0.0), (0.0, 0.0, yaw)), covariance.ravel().tolist())
