@@ -41,7 +41,7 @@ PARAMETERS = {
     "seed": Parameter(0, "Seed of the simulated noise", (0, 2**31 - 1)),
     "speed": Parameter(1.0, "Multiple of real time", (0.01, 1000)),
     "publish_clock": Parameter(True, "Publish `/clock`. If false, the stamps are moved to the present"),
-    "wait_for": Parameter("", "Nodes of this package, separated by spaces, that must be running before the start"),
+    "wait_for": Parameter("", "Nodes of this package, separated by spaces, that must be connected before the start"),
     "output": Parameter("", "Folder for the recording and the trajectory", required=True),
 }
 
@@ -55,7 +55,7 @@ NODES = {
     "odometry_model": ("site", "input_timeout"),
     "sequencer": ("site", "input_timeout"),
     "fusion": ("site", "estimator", *_FRAMES, "tf_broadcast", "transform_tolerance", "input_timeout"),
-    "recorder": ("site", "output"),
+    "recorder": ("site", "output", "input_timeout"),
 }
 
 _LOCALIZER = ("odometry_model", "sequencer", "fusion")

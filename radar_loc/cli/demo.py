@@ -120,5 +120,6 @@ def _launch(settings: Mapping[str, graph.Setting]) -> bool:
 
         for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
             stack.callback(signal.signal, number, signal.signal(number, stop))
-        launch.wait()
+        if launch.wait() and not signals:
+            raise InputError(f"the launch failed, for the reason above; what was recorded is in {settings['output']}")
     return not signals

@@ -24,6 +24,7 @@ from radar_loc.site_file import load_site
 DIAGNOSTICS_PERIOD = 0.5  # s
 NOTICE_PERIOD = 5.0  # s between log lines of one complaint, and for which diagnostics show it
 MAX_NOTICES = 100  # keys can hold ids from outside
+UNMATCHED = "no_publisher"  # the diagnostic value that lists the watched inputs which have none
 MIN_CLOCK_JUMP = 0.1  # s
 
 
@@ -33,10 +34,12 @@ class BaseNode(Node):
     def __init__(self, name: str, **options: Any) -> None:
         super().__init__(name, **options)
         self.finished = False  # set it to end the process
+        self.failure: InputError | None = None  # why it ended: the executor would print a raised one's stack
         self.settings: dict[str, Any] = {key: self._declare(key) for key in graph.NODES[name]}
         self._steady = Clock(clock_type=ClockType.STEADY_TIME)
         self._jump_handles: list[object] = []
         self._heard: dict[str, float] = {}
+        self._watched: dict[str, list[Any]] = {}
         self._notices: dict[str, tuple[Notice, float]] = {}
         self._logged: dict[str, float] = {}
         self._diagnostics = self.create_publisher(DiagnosticArray, "diagnostics", 10)
@@ -73,9 +76,10 @@ class BaseNode(Node):
             self._heard[watch] = time.monotonic()
             callback(message)
 
-        self.create_subscription(kind, self.checked_topic(topic), heard if watch else callback, profile)
+        subscription = self.create_subscription(kind, self.checked_topic(topic), heard if watch else callback, profile)
         if watch:
             self._heard[watch] = time.monotonic()
+            self._watched.setdefault(watch, []).append(subscription)
 
     def checked_topic(self, topic: str) -> str:
         """A topic from the site file, if ROS allows its name."""
@@ -138,12 +142,15 @@ class BaseNode(Node):
         now = time.monotonic()
         for key in [key for key, (_, seen) in self._notices.items() if now - seen > NOTICE_PERIOD]:
             del self._notices[key], self._logged[key]
+        unmatched = [w for w, group in self._watched.items() if not any(s.get_publisher_count() for s in group)]
         for watch, heard in self._heard.items():
             if now - heard > self.settings["input_timeout"]:
-                self.notify([Notice(f"silent {watch}", f"{watch}: no message for {now - heard:.1f} s")])
+                hint = ", and no publisher of its type" if watch in unmatched else ""
+                self.notify([Notice(f"silent {watch}", f"{watch}: no message for {now - heard:.1f} s{hint}")])
             elif self._notices.pop(f"silent {watch}", None):
                 del self._logged[f"silent {watch}"]
                 self.get_logger().info(f"{watch}: messages are arriving")
+        values = {**self.report(), **({UNMATCHED: "; ".join(unmatched)} if unmatched else {})}
         level, headline = self.condition()
         warnings = [notice.text for notice, _ in self._notices.values() if notice.warning]
         status = DiagnosticStatus(
@@ -151,7 +158,7 @@ class BaseNode(Node):
             name=self.get_fully_qualified_name(),
             message="; ".join(filter(None, [headline, *warnings])) or "running",
             hardware_id="radar_loc",
-            values=[KeyValue(key=key, value=value) for key, value in _flatten(self.report())],
+            values=[KeyValue(key=key, value=value) for key, value in _flatten(values)],
         )
         message = DiagnosticArray(status=[status])
         message.header.stamp = self.get_clock().now().to_msg()

@@ -6,7 +6,7 @@ from builtin_interfaces.msg import Time
 from nav_msgs.msg import Odometry as OdometryMessage
 from std_msgs.msg import Header
 
-from radar_loc import msg
+import radar_loc.msg as msg
 from radar_loc.geometry import Pose, Pose2, quaternion_from_rpy, rpy_from_quaternion
 from radar_loc.measurements import Motion, Radio
 from radar_loc.recordings.messages import radio_fields, split_stamp, stamp_seconds

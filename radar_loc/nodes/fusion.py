@@ -9,7 +9,7 @@ from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from std_msgs.msg import String
 
-from radar_loc import msg
+import radar_loc.msg as msg
 from radar_loc.documents import suggestion
 from radar_loc.errors import InputError, Notice
 from radar_loc.estimate import Status

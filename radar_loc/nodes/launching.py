@@ -94,7 +94,11 @@ def _actions(context: Any, name: str, parameters: list[str]) -> list[Any]:
 
 def _on_exit(respawn: bool, event: Any, context: Any) -> Any:
     """On a robot a node comes back, unless its input is bad. Elsewhere the first exit, the source's, ends the run."""
-    return None if context.is_shutdown or (respawn and event.returncode != 2) else Shutdown()
+    if context.is_shutdown or (respawn and event.returncode != 2):
+        return None
+    if event.returncode:  # only an exception gives `ros2 launch` a failing exit code
+        raise RuntimeError(f"{event.process_name} failed with exit code {event.returncode}")
+    return Shutdown()
 
 
 def _simulated_site(settings: dict[str, graph.Setting]) -> str:

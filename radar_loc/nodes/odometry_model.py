@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from radar_loc import msg
+import radar_loc.msg as msg
 from radar_loc.errors import Notice
 from radar_loc.estimation.odometry import OdometryModel
 from radar_loc.measurements import MAX_COORDINATE, Odometry

@@ -14,15 +14,15 @@ from radar_loc.geometry import Pose
 from radar_loc.graph import known_node
 from radar_loc.measurements import Odometry, Truth
 from radar_loc.nodes import qos
-from radar_loc.nodes.base import BaseNode
+from radar_loc.nodes.base import UNMATCHED, BaseNode
 from radar_loc.nodes.conversions import odometry_message, stamp
 from radar_loc.nodes.streams import SENSORS
 
 TICK = 0.01  # s
 MAX_TICK = 0.02  # s: with a clock of its own, a stalled source slows down rather than catching up in a burst
+MAX_STAMP = 2**31 - 1  # s
 SETTLE = 0.5  # s for the subscribers to find the publishers in turn
 LINGER = 1.0  # s for the other nodes to finish with the last readings
-TAIL = 1.0  # s of clock after the last reading, so that the sequencer lets go of it
 
 
 class PlaybackNode(BaseNode):
@@ -55,8 +55,10 @@ class PlaybackNode(BaseNode):
         return {"published": self._sent, "time": f"{self._t:.3f}"}
 
     def _check_off(self, message: DiagnosticArray) -> None:
-        """A node's diagnostics show that it is spinning, and has had time to find its peers."""
-        self._awaited -= {status.name.rpartition("/")[2] for status in message.status}
+        """A node's diagnostics show that it is spinning, and whether it has found its inputs. DDS can take seconds."""
+        for status in message.status:
+            if all(item.key != UNMATCHED for item in status.values):
+                self._awaited.discard(status.name.rpartition("/")[2])
 
     def _script(self, loop: bool) -> Iterator[None]:
         """The whole performance. It yields to wait for the next tick."""
@@ -68,9 +70,13 @@ class PlaybackNode(BaseNode):
             yield
         yield from _pause(SETTLE)
         self.get_logger().info(f"playing at {self.settings['speed']:g} times real time")
-        yield from self._play()
-        while loop:
+        try:
             yield from self._play()
+            while loop:
+                yield from self._play()
+        except InputError as error:
+            self.failure, self.finished = error, True
+            return
         yield from _pause(LINGER)
         self.get_logger().info(f"finished after {self._sent} messages")
         self.finished = True
@@ -78,13 +84,16 @@ class PlaybackNode(BaseNode):
     def _play(self) -> Iterator[None]:
         shift = None
         for event in self.events():
+            if self._clock_output and abs(event.t) > MAX_STAMP:
+                source = self.settings.get("recording") or self.settings["scenario"]
+                raise InputError(f"{source}: t = {event.t:.0f}: does not fit a ROS stamp, which ends at {MAX_STAMP} s")
             if shift is None:
                 self._t, self._ticked = event.t, time.monotonic()
                 shift = 0.0 if self._clock_output else time.time() - event.t
                 self._publish_clock()
             yield from self._advance_to(event.t)
             self._publish(event._replace(t=event.t + shift) if shift else event)
-        yield from self._advance_to(self._t + TAIL)
+        yield from self._advance_to(self._t + 2 * self.site.tuning.delay_window)  # lets the sequencer empty
 
     def _advance_to(self, t: float) -> Iterator[None]:
         while self._t < t:

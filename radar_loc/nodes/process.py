@@ -58,6 +58,9 @@ def run(names: Sequence[str], settings: Mapping[str, graph.Setting], ros_argumen
             executor.add_node(node)
         while not signals and not any(node.finished for node in nodes):
             executor.spin_once(timeout_sec=POLL)
+    for node in nodes:
+        if node.failure:
+            raise node.failure
     return not signals
 
 

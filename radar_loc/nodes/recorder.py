@@ -11,7 +11,7 @@ from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from std_msgs.msg import String
 
-from radar_loc import msg
+import radar_loc.msg as msg
 from radar_loc.errors import Notice
 from radar_loc.estimate import Estimate, Rejection, Status
 from radar_loc.files import staged_folder
@@ -44,7 +44,7 @@ class RecorderNode(BaseNode):
         listen_to_odometry(self, lambda odometry, _: self._write(odometry), watch=False)
         listen_to_sensors(self, self._write, watch=False)
         self.listen(Odometry, self.site.topics.name("truth"), lambda truth: self._write(truth_from_message(truth)))
-        self.listen(PoseWithCovarianceStamped, "pose", self._write_pose, qos.RELIABLE)
+        self.listen(PoseWithCovarianceStamped, "pose", self._write_pose, qos.RELIABLE, watch="pose")
         self.listen(msg.Rejection, "rejections", self._write_rejection, qos.RELIABLE)
         self.listen(String, "status", lambda status: setattr(self, "_status", Status(status.data)), qos.LATCHED)
         self.listen(String, "summary", lambda summary: setattr(self, "_summary", summary.data), qos.LATCHED)
@@ -74,7 +74,8 @@ class RecorderNode(BaseNode):
     def _note_counts(self, message: DiagnosticArray) -> None:
         for status in message.status:
             if status.name.endswith("/sequencer") and status.hardware_id == "radar_loc":
-                self._counts = {item.key: int(item.value) for item in status.values if item.key != "waiting"}
+                counts = (item for item in status.values if item.value.isdigit() and item.key != "waiting")
+                self._counts = {item.key: int(item.value) for item in counts}
 
     def _write(self, reading: Any) -> None:
         if cause := defect(reading):

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from radar_loc import msg
+import radar_loc.msg as msg
 from radar_loc.estimation.sequencer import Sequencer
 from radar_loc.nodes import qos
 from radar_loc.nodes.base import BaseNode
@@ -19,7 +19,7 @@ class SequencerNode(BaseNode):
     def __init__(self, name: str, **options: Any) -> None:
         super().__init__(name, **options)
         self._sequencer = Sequencer(self.site)
-        self._quiet_since: float | None = None
+        self._last_input, self._quiet = 0.0, False
         self._sequence = self.create_publisher(msg.Sequence, "sequence", qos.RELIABLE)
         watch = "motion" if self.site.motion == "planar" else ""
         self.listen(msg.Motion, "motion", lambda message: self._push(motion_from_message(message)), watch=watch)
@@ -31,15 +31,14 @@ class SequencerNode(BaseNode):
         return {"waiting": len(self._sequencer), **self._sequencer.counts}
 
     def _push(self, measurement: Any) -> None:
-        self._quiet_since = None
+        self._last_input, self._quiet = self.now(), False
         self._send(self._sequencer.push(measurement))
 
     def _flush_if_quiet(self) -> None:
         """The silence must last in real time too: after a stall, the clock is read before the queued inputs."""
-        if self._quiet_since is None:
-            self._quiet_since = self.now()
-        elif len(self._sequencer) and self.now() - self._quiet_since >= self.site.tuning.delay_window:
+        if self._quiet and len(self._sequencer) and self.now() - self._last_input >= self.site.tuning.delay_window:
             self._send(self._sequencer.flush())
+        self._quiet = True
 
     def _send(self, released: Sequence[Any]) -> None:
         self.notify(self._sequencer.take_notices())

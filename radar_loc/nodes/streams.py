@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
-from radar_loc import msg
+import radar_loc.msg as msg
 from radar_loc.measurements import ClockReset, Motion, Radio
 from radar_loc.nodes.conversions import motion_from_message, motion_message, radio_message, stamp
 from radar_loc.recordings.messages import radio_from_message, stamp_seconds

@@ -67,7 +67,7 @@ def test_separate_processes_agree_with_the_offline_chain(tmp_path, recording):
     result = run([sys.executable, str(script), str(tmp_path), "--recording", recording.name])
     assert result.stdout and "Traceback" not in result.stderr, result.stderr
     figures = json.loads(result.stdout)
-    assert figures["compared"] >= 0.9 * figures["offline_poses"]
+    assert figures["compared"] >= 0.9 * figures["offline_poses"], result.stdout + result.stderr
     assert figures["rms_from_carried"] <= 0.01, figures
 
 
@@ -142,6 +142,24 @@ def test_bad_input_exits_2_with_one_message(site_file, name, extra, words, cause
     result = run(executable(name, "--ros-args", "-p", f"site:={site_file(extra)}", *words))
     assert (result.returncode, result.stderr.count("\n")) == (2, 1), result.stderr
     assert cause in result.stderr
+
+
+@pytest.mark.ros
+def test_stamps_that_ros_cannot_carry_stop_the_source_with_one_message(tmp_path):
+    (tmp_path / "late.yaml").write_text("extends: building\nstart_time: 3e9\n")
+    words = ["radar_simulator", "odometry_model", "--ros-args", "--log-level", "error"]
+    words += ["-p", f"scenario:={tmp_path / 'late.yaml'}", "-p", f"site:={ROOT / 'config' / 'site.yaml'}"]
+    result = run(executable("container", *words))
+    assert (result.returncode, result.stderr.count("\n")) == (2, 1), result.stderr
+    assert "does not fit a ROS stamp" in result.stderr
+
+
+@pytest.mark.ros
+def test_the_source_waits_until_the_nodes_have_found_their_inputs(start):
+    robot = start(names=["sequencer", "radar_simulator"], wait_for="sequencer", input_timeout=0.1)
+    robot.until(lambda: "no publisher" in robot.says("sequencer") and robot.nodes["radar_simulator"]._notices)
+    assert robot.values("sequencer")["no_publisher"] == "motion"
+    assert robot.nodes["radar_simulator"].report()["published"] == 0
 
 
 @pytest.mark.ros
