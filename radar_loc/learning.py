@@ -10,7 +10,6 @@ from dataclasses import replace
 
 from radar_loc.errors import InputError
 from radar_loc.estimation.hindsight import look_back
-from radar_loc.estimation.noise import level
 from radar_loc.measurements import Reading
 from radar_loc.replay import Replay
 from radar_loc.site import Site, Station
@@ -26,21 +25,17 @@ class TooLittleDataError(InputError):
 
 def learn_site(readings: Sequence[Reading], site: Site, passes: Iterable[int]) -> Site:
     """`site` with its `noise`, `noise_factors` and `calibration` learned, in one pass per item of `passes`."""
-    learned, found = site, {}
+    calibration = site.calibration
     for number in passes:
-        if number == 1:
-            learned = _restate_noise(learned)
-        learned, found = _one_pass(readings, learned, adaptive=number == 0)
-    calibration = {
-        name: (value, max(2 * sigma, MIN_SIGMA * PRIORS[name.partition("/")[0]]) if sigma else 0.0)
-        for name, (value, sigma) in found.items()
-    }
-    # What the recording did not pin down stays as uncertain as it was.
-    narrowed = {name: (value, min(sigma, learned.calibration[name][1])) for name, (value, sigma) in calibration.items()}
-    return replace(learned, calibration={**site.calibration, **narrowed})
+        # Every pass starts from the same belief about the calibration, or the data would count once per pass.
+        factors, calibration = _one_pass(readings, site, adaptive=number == 0)
+        site = replace(site, noise_factors={**site.noise_factors, **factors})
+    return _restate_noise(replace(site, calibration={**site.calibration, **calibration}))
 
 
-def _one_pass(readings: Sequence[Reading], site: Site, adaptive: bool) -> tuple[Site, dict[str, tuple[float, float]]]:
+def _one_pass(
+    readings: Sequence[Reading], site: Site, adaptive: bool
+) -> tuple[dict[str, float], dict[str, tuple[float, float]]]:
     """The first pass adapts as it goes, which gets near from far. Later ones hold the levels, to judge them exactly."""
     run = Replay(readings, site if adaptive else replace(site, tuning=replace(site.tuning, noise_memory=0.0)))
     run.localizer.keep_history()
@@ -49,19 +44,13 @@ def _one_pass(readings: Sequence[Reading], site: Site, adaptive: bool) -> tuple[
     if used < MIN_MEASUREMENTS:
         raise TooLittleDataError(f"only {used} radio measurements were usable; learning needs {MIN_MEASUREMENTS}")
     ekf = run.localizer.filter
-    factors = ekf.noise.factors()
     if not adaptive:
-        seen, expected, _ = look_back(ekf.whole_tape(), len(ekf.kalman.x))
-        for name, factor in factors.items():
-            source = ekf.noise.source(name)
-            factors[name] = math.sqrt(level(factor**2 * seen[source], expected[source]))
-    found = ekf.terms.values()
-    # Only the starting values move, so that the data is not counted once per pass.
-    calibration = {name: (value, ekf.terms.prior(name)[1]) for name, (value, _) in found.items()}
-    site = replace(
-        site, calibration={**site.calibration, **calibration}, noise_factors={**site.noise_factors, **factors}
-    )
-    return site, found
+        ekf.noise.learn_whole(look_back(ekf.whole_tape(), len(ekf.kalman.x)))
+    calibration = {}
+    for name, (value, sigma) in ekf.terms.values().items():
+        before = ekf.terms.prior(name)[1]
+        calibration[name] = value, min(max(2 * sigma, MIN_SIGMA * PRIORS[name.partition("/")[0]]), before)
+    return ekf.noise.factors(), calibration
 
 
 def _restate_noise(site: Site) -> Site:

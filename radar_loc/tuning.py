@@ -11,9 +11,9 @@ PRIORS = {
     "crab_angle": 0.03,  # rad: the robot does not travel quite where it points
     "turn_slip": 0.4,  # share of the speed lost per rad/s of turning
     "odometry_delay": 0.1,  # s: how much later than the motion its stamps are
-    "range_scale": 0.03,
-    "range_offset": 0.15,  # m
-    "anchor_range_offset": 0.03,  # m, on top of the common one
+    "range_scale": 0.04,
+    "range_offset": 0.2,  # m
+    "anchor_range_offset": 0.025,  # m, on top of the common one
     "azimuth_scale": 0.02,  # near the boresight
     "azimuth_offset": 0.02,  # rad
     "elevation_offset": 0.02,  # rad
@@ -51,14 +51,15 @@ class Tuning:
     )
 
     angle_reach: float = _setting(10.0, 0.1, 1e6, "Beyond this distance angles count for ever less, m")
-    range_growth: float = _setting(0.005, 0, 1, "Range noise per metre of range")
+    range_growth: float = _setting(0.007, 0, 1, "Range noise per metre of range")
     multipath: float = _setting(0.7, 0, 100, "A link's slowly varying error, as a multiple of its noise; 0 is off")
-    multipath_length: float = _setting(2.0, 0.01, 1e6, "The travel over which that error changes, m")
+    multipath_length: float = _setting(2.5, 0.01, 1e6, "The travel over which that error changes, m")
     multipath_time: float = _setting(60.0, 0.01, 1e6, "The time over which it changes at standstill, s")
 
     gate: float = _setting(0.9999, 0.5, 1, "The share of good measurements that the gate lets through")
     tail: float = _setting(2.0, 0.5, 1e3, "Errors beyond this many sigmas count for less")
     long_range_tail: float = _setting(1.5, 0.5, 1e3, "The same for ranges that are too long, as blocked paths are")
+    isolation_share: float = _setting(0.5, 0.1, 1, "An anchor is isolated once this share of its measurements fails")
     min_quality: float = _setting(0.2, 0, 1, "Angles of a lower beamformer quality are dropped")
     min_power: float = _setting(-200.0, -1e3, 1e3, "Weaker measurements are dropped, dBm")
     max_range_sigma: float = _setting(2.0, 0, 1e6, "A range whose own sigma is larger is dropped, m")

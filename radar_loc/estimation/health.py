@@ -5,8 +5,7 @@ from dataclasses import dataclass
 
 from radar_loc.errors import Notices
 
-ISOLATE_AT = 0.5  # the running share of an anchor's measurements that contradict the pose
-MEMORY = 0.15  # the weight of the newest in that share
+MEMORY = 0.15  # the weight of the newest in the running share of an anchor's measurements that contradict the pose
 READMIT_AFTER = 4  # measurements in a row that agree
 RECENT = 5.0  # s: an anchor heard within this time has a say
 DOUBT_WINDOW = 12  # measurements
@@ -24,7 +23,8 @@ class AnchorRecord:
 class Health:
     """An anchor is isolated only while others support the pose; it is still tested, and comes back once it agrees."""
 
-    def __init__(self, notices: Notices) -> None:
+    def __init__(self, notices: Notices, limit: float) -> None:
+        self._limit = limit
         self.anchors: dict[str, AnchorRecord] = {}
         self._notices = notices
         self._supporters: dict[str, float] = {}  # when each last agreed, the most recent last
@@ -44,9 +44,9 @@ class Health:
         if agrees:
             self._supporters[anchor] = t
             if record.isolated and record.streak >= READMIT_AFTER:
-                record.isolated, record.share = False, ISOLATE_AT / 2
+                record.isolated, record.share = False, self._limit / 2
                 self._notices.notify(f"anchor {anchor} back", f"anchor {anchor!r} agrees again at {t:.1f} s", False)
-        elif not record.isolated and record.share > ISOLATE_AT and self._supported(t):
+        elif not record.isolated and record.share > self._limit and self._supported(t):
             record.isolated = True
             self._notices.notify(
                 f"anchor {anchor}",
@@ -70,4 +70,4 @@ class Health:
 
     def _supported(self, t: float) -> bool:
         anchor, when = next(reversed(self._supporters.items()), ("", t - 2 * RECENT))
-        return t - when < RECENT and self.anchors[anchor].share < ISOLATE_AT / 2
+        return t - when < RECENT and self.anchors[anchor].share < self._limit / 2

@@ -25,6 +25,9 @@ ESTIMATORS = ("ekf", "thesis")
 INITIAL_SIGMAS = (0.1, 0.1, 0.1)  # m, m, rad: of a given pose that states none
 MAX_START_SIGMA, MAX_START_YAW_SIGMA = 1.5, 0.35  # a fix vaguer than this is too far from linear for the filter
 SEARCH_INTERVAL = 0.25  # s, at first
+# A search cannot say how its pose depends on the calibration. The filter gets that many times the variance on top,
+# and works the dependence out from the next measurements.
+HANDOVER = 8.0
 PROOF = 25.0  # how much lower the cost of a new pose must be than that of the present one
 MAX_UNKNOWN_IDS = 1000
 
@@ -50,7 +53,7 @@ class Localizer(Notices):
         self.filter = Filter(site, self._track, ThesisGate() if self._thesis else ProbabilityGate(site.tuning.gate))
         self.filter.history = [] if self._keeps_history else None
         self._radio = RadioModel(site, self.filter.kalman, self.filter.terms, self.filter.noise)
-        self._finder, self._health = Finder(self._radio, self._track), Health(self)
+        self._finder, self._health = Finder(self._radio, self._track), Health(self, site.tuning.isolation_share)
         self._t = -math.inf
         self._given: tuple[Vector, Array] | None = None
         self.forget()
@@ -118,6 +121,9 @@ class Localizer(Notices):
             self._newest = Track()
         latency = self._site.latency.get("odometry", 0.0)
         self._newest.add(Motion(motion.t - latency, motion.pose, motion.since - latency))
+        if self._given:  # nothing has come through the window yet, but the pose is known
+            self.filter.motion.place(motion.t, *self._given)
+            return self.filter.motion.estimate(motion.t, Status.TRACKING, self._newest)
         self._settle()
         return self._estimate(motion.t, self._newest) if motion.t > self._t - self._track.patience else None
 
@@ -152,10 +158,13 @@ class Localizer(Notices):
             self._finder.clear()
             self._given = None
 
-    def _place(self, pose: Vector, covariance: Array) -> None:
+    def _place(self, pose: Vector, covariance: Array, handover: float = 0.0) -> None:
+        sharp = self._sharp(covariance)
+        if sharp:
+            covariance = covariance + np.diag(np.minimum(handover * covariance.diagonal(), (0.5, 0.5, 0.03)))
         self.filter.motion.place(self._t, pose, covariance)
         self._health.start_over()
-        self._set_status(Status.TRACKING if self._sharp(covariance) else Status.AMBIGUOUS)
+        self._set_status(Status.TRACKING if sharp else Status.AMBIGUOUS)
 
     def _sharp(self, covariance: Array) -> bool:
         """Whether the filter can go on from here. With no odometry the heading does not steer it."""
@@ -255,13 +264,13 @@ class Localizer(Notices):
         fix = search.run(self._finder.rng)
         if self.status in (Status.UNLOCALIZED, Status.AMBIGUOUS):
             if fix.agreeing > 0.6 and not self._vague(fix.covariance):
-                self._place(fix.pose, fix.covariance)
+                self._place(fix.pose, fix.covariance, HANDOVER)
         elif doubt_since:
             present = float(search.cost(np.array([motion.output(t).pose]))[0])
             alone = len(anchors) == 1 and len(self._site.anchors) > 1
             if present - fix.cost > PROOF and fix.agreeing > 0.75 and t - doubt_since > (2.0 if alone else 0.3):
                 self.notify("relocalized", f"the pose was wrong; found anew at {t:.1f} s")
                 self._search_from = doubt_since
-                self._place(fix.pose, fix.covariance)
+                self._place(fix.pose, fix.covariance, HANDOVER)
         elif self._sharp(fix.covariance) and fix.agreeing > 0.75:
-            self._place(fix.pose, fix.covariance)
+            self._place(fix.pose, fix.covariance, HANDOVER)

@@ -7,12 +7,7 @@ from radar_loc.estimation.hindsight import Hindsight
 
 PRIOR_WEIGHT = 2.0  # how many errors' worth of trust a nominal level gets
 LEARNED_WEIGHT = 20.0  # and one that `tune` found
-LIMITS = (0.2, 400.0)  # of a factor on a variance
-
-
-def level(squares: float, count: float, prior: float = 1.0, weight: float = PRIOR_WEIGHT) -> float:
-    """The factor on a nominal variance that `count` errors call for, whose squares in its units sum to `squares`."""
-    return min(max((weight * prior + squares) / (weight + count), min(LIMITS[0], prior)), max(LIMITS[1], prior))
+FLOOR, CEILING = 0.3, 1e4  # of a factor on a variance, unless a source has its own floor
 
 
 class NoiseLevels:
@@ -26,13 +21,15 @@ class NoiseLevels:
         self._numbers = {"": 0}
         self.scale = [1.0]
         self._sums = [(0.0, 0.0)]
+        self._floors = [1.0]
 
-    def source(self, name: str) -> int:
+    def source(self, name: str, floor: float = FLOOR) -> int:
         """The number of a source, by which `scale` is read."""
         if name not in self._numbers:
             self._numbers[name] = len(self.scale)
             self.scale.append(self._given.get(name, 1.0) ** 2)
             self._sums.append((0.0, 0.0))
+            self._floors.append(min(floor, self.scale[-1]))
         return self._numbers[name]
 
     def learn(self, hindsight: Hindsight) -> None:
@@ -44,10 +41,17 @@ class NoiseLevels:
             squares, counts = self._sums[source]
             squares, counts = squares * keep + self.scale[source] * hindsight.seen[source], counts * keep + count
             self._sums[source] = squares, counts
-            if name in self._given:
-                self.scale[source] = level(squares, counts, self._given[name] ** 2, LEARNED_WEIGHT)
-            else:
-                self.scale[source] = level(squares, counts)
+            weight = LEARNED_WEIGHT if name in self._given else PRIOR_WEIGHT
+            self._set(source, squares + weight * self._given.get(name, 1.0) ** 2, counts + weight)
+
+    def learn_whole(self, hindsight: Hindsight) -> None:
+        """Move to the levels that one look back over a whole recording calls for."""
+        for source in range(1, len(self.scale)):
+            squares = self.scale[source] * hindsight.seen.get(source, 0.0)
+            self._set(source, squares + PRIOR_WEIGHT, hindsight.expected.get(source, 0.0) + PRIOR_WEIGHT)
+
+    def _set(self, source: int, squares: float, count: float) -> None:
+        self.scale[source] = min(max(squares / count, self._floors[source]), CEILING)
 
     def factors(self) -> dict[str, float]:
         """By name, the factors on the nominal sigmas."""

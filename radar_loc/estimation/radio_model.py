@@ -6,7 +6,7 @@ from typing import NamedTuple
 from radar_loc.estimation.kalman import UNLEARNED, Kalman
 from radar_loc.estimation.links import QUANTITIES, Link, Sight
 from radar_loc.estimation.models import Frame, Row
-from radar_loc.estimation.noise import NoiseLevels
+from radar_loc.estimation.noise import FLOOR, NoiseLevels
 from radar_loc.estimation.terms import Terms
 from radar_loc.geometry import wrap
 from radar_loc.measurements import Radio
@@ -14,6 +14,9 @@ from radar_loc.site import Site
 from radar_loc.tuning import Tuning
 
 FAR_ANGLE_LIMIT = 0.3  # rad: even a distorted angle tells up the corridor from down
+# A slow error that looks like a change of pose leaves no residual, so the data always understates it. It is never
+# learned to be below what these sigmas imply, unless the site itself claims better.
+LEAST_RANGE_SIGMA, LEAST_ANGLE_SIGMA = 0.1, 0.03
 
 
 class _Channel(NamedTuple):
@@ -97,10 +100,14 @@ class RadioModel:
         key = (radio.observer, radio.target, quantity)
         if key not in self._channels:
             source = quantity if quantity == "range" or link.on_robot else f"anchor_{quantity}"
+            sigma = self._site.sigma(quantity, radio.observer, radio.target)
+            least = min(LEAST_RANGE_SIGMA if quantity == "range" else LEAST_ANGLE_SIGMA, sigma) ** 2 / sigma**2
             self._channels[key] = _Channel(
-                self._site.sigma(quantity, radio.observer, radio.target),
+                sigma,
                 f"anchor_range_offset/{link.anchor}" if quantity == "range" else f"{quantity}_offset/{radio.observer}",
-                *(self._noise.source(source + suffix) for suffix in ("", "_far", "_multipath")),
+                self._noise.source(source, FLOOR * least),
+                self._noise.source(f"{source}_far", FLOOR * (1.0 if quantity == "range" else least)),
+                self._noise.source(f"{source}_multipath", least),
             )
         return self._channels[key]
 

@@ -25,7 +25,8 @@ class Terms:
         self, kalman: Kalman, noise: NoiseLevels, tuning: Tuning, known: Mapping[str, tuple[float, float]]
     ) -> None:
         self._kalman, self._noise, self._tuning = kalman, noise, tuning
-        self._known = dict(known)
+        self._priors = known
+        self._resting: dict[str, tuple[float, float]] = {}  # terms that gave up their state
         self._fixed: dict[str, int] = {}
         self._slots: dict[Hashable, _Slot] = {}  # the most recently used last
         self._age = self._unwandered = 0.0
@@ -33,7 +34,7 @@ class Terms:
     def prior(self, name: str) -> tuple[float, float]:
         """The value and the sigma that a term starts with. An entry for the bare term covers every radio."""
         term = name.partition("/")[0]
-        return self._known.get(name) or self._known.get(term) or (0.0, PRIORS[term])
+        return self._priors.get(name) or self._priors.get(term) or (0.0, PRIORS[term])
 
     def fixed(self, name: str) -> int:
         """The state of a term that is kept for good."""
@@ -77,11 +78,11 @@ class Terms:
     def value(self, name: str) -> tuple[float, float]:
         """A term's present value and sigma."""
         state = self._named().get(name)
-        return self.prior(name) if state is None else self._read(state)
+        return self._resting.get(name) or self.prior(name) if state is None else self._read(state)
 
     def values(self) -> dict[str, tuple[float, float]]:
         """Every term that is being estimated, or has been."""
-        values = self._known | {name: self._read(state) for name, state in self._named().items()}
+        values = self._resting | {name: self._read(state) for name, state in self._named().items()}
         return {name: entry for name, entry in values.items() if any(entry)}
 
     def _named(self) -> dict[str, int]:
@@ -91,7 +92,7 @@ class Terms:
         return self._kalman.x.item(state), math.sqrt(max(self._kalman.P.item(state, state), 0.0))
 
     def _start(self, state: int, name: str) -> None:
-        value, sigma = self.prior(name)
+        value, sigma = self._resting.pop(name, None) or self.prior(name)
         self._kalman.fade(state, 0.0, sigma**2, UNLEARNED, value)
 
     def _free_slot(self) -> _Slot:
@@ -100,5 +101,5 @@ class Terms:
         key = next(iter(self._slots))
         state = self._slots.pop(key).state
         if isinstance(key, str):
-            self._known[key] = self._read(state)
+            self._resting[key] = self._read(state)
         return _Slot(state, self._age)
