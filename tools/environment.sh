@@ -86,7 +86,9 @@ build_the_messages() {
   rm -rf "$view" "$prefix"/{lib,python,share}/radar_loc
   mkdir -p "$view/radar_loc" && ln -s "$root"/{CMakeLists.txt,package.xml,msg,scripts} "$view/" || return
   build_package "$view" radar_loc || { rm -rf "$venv/build/radar_loc"; return 1; }
-  ln -s "$root"/{config,launch,rviz} "$prefix/share/radar_loc/"
+  ln -s "$root"/{config,rviz} "$prefix/share/radar_loc/"
+  # One by one: `ros2 launch` does not look inside a linked folder.
+  mkdir -p "$prefix/share/radar_loc/launch" && ln -sf "$root"/launch/*.launch.py "$prefix/share/radar_loc/launch/"
 }
 
 prepend() { export "$1=$2${!1:+:${!1}}"; }
@@ -116,7 +118,7 @@ use_ros_base() {
 use_ros() {
   use_ros_base &&
     once build_the_tf_message "$root"/tools/tf2_msgs/msg/*.msg &&
-    once build_the_messages "$root"/{CMakeLists.txt,package.xml,scripts/*,msg/*.msg,requirements/"$flavour".tx[t]} &&
+    once build_the_messages "$root"/{CMakeLists.txt,package.xml,scripts/*,msg/*.msg,launch/*.py,requirements/"$flavour".tx[t]} &&
     prepend LD_LIBRARY_PATH "$venv/messages/lib" &&
     prepend AMENT_PREFIX_PATH "$venv/messages"
 }
