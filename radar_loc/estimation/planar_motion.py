@@ -70,7 +70,7 @@ class PlanarMotion:
         self._lag_share = tuning.radio_lag_share
         self._t = 0.0  # of the pose in the state, on the odometry's clock
         self._blind = False
-        self._lift = (0.0,) * 6
+        self._framed: tuple[list[list[float]], bool, float] = [], False, 0.0
 
     def place(self, t: float, pose: Vector, covariance: Array) -> None:
         """Put the robot somewhere, whatever was believed."""
@@ -109,17 +109,20 @@ class PlanarMotion:
 
     def frame(self, t: float) -> Frame:
         """Where the base is at `t`, after `advance(t)`. Also prepares `spread` for this time."""
-        (x, y, yaw), jacobian, _, _, ahead = self._carried(t, self._track)
-        self._lift = (jacobian[0][2], jacobian[1][2], *(line[_DELAY] for line in jacobian), ahead)
+        (x, y, yaw), jacobian, _, dt, ahead = self._carried(t, self._track)
+        self._framed = jacobian, dt != 0, ahead
         c, s = math.cos(yaw), math.sin(yaw)
         return Frame((x, y, self.height), ((c, -s, 0.0), (s, c, 0.0), (0.0, 0.0, 1.0)))
 
     def spread(self, row: Row, line: Array) -> float:
         """Write a row's Jacobian by the motion's states into `line`. Returns the variance that extrapolating adds."""
         by_x, by_y, _, _, _, by_yaw = row.jacobian
-        arm_x, arm_y, delay_x, delay_y, delay_yaw, ahead = self._lift
-        line[0], line[1], line[2] = by_x, by_y, by_yaw + by_x * arm_x + by_y * arm_y
-        line[_DELAY] = by_x * delay_x + by_y * delay_y + by_yaw * delay_yaw
+        (x, y, yaw), stepped, ahead = self._framed
+        if stepped:
+            line[:SIZE] = [by_x * a + by_y * b + by_yaw * c for a, b, c in zip(x, y, yaw, strict=True)]
+        else:  # the usual case, and much quicker
+            line[0], line[1], line[2] = by_x, by_y, by_yaw
+            line[_DELAY] = by_x * x[_DELAY] + by_y * y[_DELAY] + by_yaw * yaw[_DELAY]
         return ahead * (by_x * by_x + by_y * by_y + by_yaw * by_yaw)
 
     def output(self, t: float, track: Track | None = None) -> Output:
