@@ -16,6 +16,8 @@ COMMANDS = {
     "evaluate": "compare a replay with the truth, and write a report",
     "simulate": "write a simulated recording with its truth and its site",
     "tune": "learn noise, biases and delays from a recording, with no truth",
+    "beamform": "turn raw ramps or phases into ranges and angles",
+    "calibrate": "fit an antenna array's errors from a recording with known directions",
     "play": "publish a recording on live topics, with a clock",
 }
 
