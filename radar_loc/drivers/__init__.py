@@ -1,0 +1,1 @@
+"""Radios that can be bought: their wire formats, and the serial port that carries them."""
