@@ -32,16 +32,19 @@ class Finder:
     def __init__(self, model: RadioModel, track: Track) -> None:
         self._model, self._track = model, track
         self._heard: deque[_Heard] = deque(maxlen=KEPT)
+        self.has_news = False  # since the last search
         self.rng = np.random.default_rng(0)
 
     def hear(self, radio: Radio, link: Link) -> None:
         self._heard.append(_Heard(radio, link, self._base(radio.t)))
+        self.has_news = True
 
     def clear(self) -> None:
         self._heard.clear()
 
-    def search(self, t: float, since: float, height: float) -> tuple[Search, set[str]] | None:
-        """The search over what was heard from `since` to `t`, and the anchors that have a say in it."""
+    def search(self, t: float, since: float, height: float) -> Search | None:
+        """The search over what was heard from `since` to `t`."""
+        self.has_news = False
         now = self._base(t)
         recent = []
         for heard in self._heard:
@@ -59,7 +62,7 @@ class Finder:
             for (heard, base), place in zip(recent, places, strict=True)
             for clue in self._clues(heard, base, t, min(REPEATS / votes[place], 1.0))
         ]
-        return (Search(clues, height), {clue.link.anchor for clue in clues}) if clues else None
+        return Search(clues, height) if clues else None
 
     def _base(self, t: float) -> Pose2 | None:
         return self._track.at(t) if t < self._track.end + self._track.patience else None

@@ -24,6 +24,7 @@ _DELAY = SIZE - 1
 _NOISES = ("odometry_forward", "odometry_sideways", "odometry_pivot", "odometry_veer", "odometry_turn")
 STRIDE = 0.1  # s: shorter odometry steps are taken together
 MAX_DELAY = 1.0  # s
+MAX_WAIT = 0.15  # s
 CREEP = 1e-3  # m/s of travel that noise is counted for at standstill
 # Where odometry does not say how the robot moved:
 BLIND_SPEED, BLIND_TURN_RATE = 0.7, 0.5  # sigma after 1 s with none, m and rad
@@ -88,7 +89,19 @@ class PlanarMotion:
             self._t, self._blind = self._track.end, False
         elif guessed:
             self._wander(guessed * min(guessed, 1.0))
+
+    def catch_up(self) -> None:
+        """Follow the odometry through a time without measurements."""
         self.advance(self._track.end, STRIDE)
+
+    def steered(self, t: float) -> bool:
+        """Whether there is odometry at `t`."""
+        return t < self._track.end + self._track.patience
+
+    def awaits(self, t: float, now: float) -> bool:
+        """Whether a measurement of `t` had better wait: odometry of its time is about to come, and beats a guess."""
+        goal = self._clock(t)
+        return goal > self._track.end + 1e-3 and self._track.period < MAX_WAIT and now < max(goal, t) + MAX_WAIT
 
     def advance(self, t: float, at_least: float = 0.0) -> None:
         """Bring the state as near to `t` as the odometry reaches."""

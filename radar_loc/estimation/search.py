@@ -40,6 +40,7 @@ class Fix(NamedTuple):
 class Search:
     def __init__(self, clues: Sequence[Clue], height: float) -> None:
         self._clues = clues
+        self.anchors = {clue.link.anchor for clue in clues}
         self._kind = np.array([QUANTITIES.index(clue.quantity) for clue in clues])
         self._value, self._sigma, self._weight = np.array([(c.value, c.sigma, c.weight) for c in clues]).T
         self._anchor = np.array([clue.link.anchor_position for clue in clues]).T
@@ -48,6 +49,9 @@ class Search:
         self._antenna = np.array([clue.base.compose(Pose2(*clue.link.lever[:2])) for clue in clues]).T
         self._rise = np.array([clue.link.lever[2] for clue in clues]) + height - self._anchor[2]
         self._reach = max(float(np.ptp(self._anchor[:2], axis=1).max()), 5.0)
+
+    def __len__(self) -> int:
+        return len(self._clues)
 
     def errors(self, poses: Array) -> Array:
         """Predicted minus measured, in sigmas: pose by clue."""

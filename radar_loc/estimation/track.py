@@ -19,6 +19,7 @@ class Track:
         self._poses: list[Pose2] = []
         self._last: Motion | None = None
         self.end = -math.inf  # the newest stamp
+        self.period = math.inf  # between the last two stamps
         self.patience = MIN_SILENCE  # how long after `end` the path may be extrapolated
 
     def add(self, motion: Motion) -> float:
@@ -37,7 +38,7 @@ class Track:
             self.patience = max(MIN_SILENCE, 3 * min(dt, self.patience))
         self._times.append(motion.t)
         self._poses.append(pose)
-        self._last, self.end = motion, motion.t
+        self._last, self.end, self.period = motion, motion.t, dt
         if len(self._times) > 4 and self._times[len(self._times) // 2] < motion.t - HISTORY:
             del self._poses[: len(self._times) // 2], self._times[: len(self._times) // 2]
         return guessed

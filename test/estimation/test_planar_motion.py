@@ -27,6 +27,7 @@ def drive(speed, turn_rate, rate=20, left=0.0, seconds=4.0):
         c, s = math.sin(turn_rate * t) / turn_rate, (1 - math.cos(turn_rate * t)) / turn_rate
         pose = Pose2(50, -20, 3.0).compose(Pose2(speed * c - left * s, speed * s + left * c, turn_rate * t))
         ekf.motion.on_odometry(track.add(Motion(t, pose, 0.0)))
+        ekf.motion.catch_up()
     return ekf
 
 

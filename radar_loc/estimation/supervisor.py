@@ -1,0 +1,106 @@
+"""Says how far the pose can be believed, and searches for it when it cannot."""
+
+import math
+
+import numpy as np
+
+from radar_loc.errors import Notices
+from radar_loc.estimate import Status
+from radar_loc.estimation.filter import Filter
+from radar_loc.estimation.finder import Finder
+from radar_loc.estimation.health import Health
+from radar_loc.geometry import Array, Vector
+from radar_loc.site import Site
+
+MAX_START_SIGMA, MAX_START_YAW_SIGMA = 1.5, 0.35  # a fix vaguer than this is too far from linear for the filter
+FIRST_PAUSE, PAUSE, LONG_PAUSE = 0.05, 0.25, 1.0  # s between searches: with no pose, in doubt, and after PATIENCE
+PATIENCE = 5.0  # s
+PROOF = 25.0  # how much lower the cost of a new pose must be than that of the present one
+# A search cannot say how its pose depends on the calibration. The filter gets that many times the variance on top,
+# and works the dependence out from the next measurements.
+HANDOVER = 8.0
+
+
+class Supervisor:
+    def __init__(self, site: Site, ekf: Filter, finder: Finder, health: Health, notices: Notices, recovers: bool):
+        self._site, self._filter, self._finder, self._health, self._notices = site, ekf, finder, health, notices
+        self._recovers = recovers  # whether a filter that is running may be overruled
+        self._t = -math.inf
+        self.forget()
+
+    @property
+    def filtering(self) -> bool:
+        """Whether the pose is good enough to linearize about."""
+        return self.status in (Status.TRACKING, Status.LOST)
+
+    def forget(self) -> None:
+        self.status = Status.UNLOCALIZED
+        self._searched = self._search_from = -math.inf
+        self._unsure_since: float | None = None
+        self._finder.clear()
+
+    def place(self, t: float, pose: Vector, covariance: Array, handover: float = 0.0) -> None:
+        self._t, sharp = t, self._sharp(t, covariance)
+        if sharp:
+            covariance = covariance + np.diag(np.minimum(handover * covariance.diagonal(), (0.5, 0.5, 0.03)))
+        self._filter.motion.place(t, pose, covariance)
+        self._health.start_over()
+        self._set_status(Status.TRACKING if sharp else Status.AMBIGUOUS)
+
+    def check(self, t: float) -> None:
+        """Call between one stamp and the next."""
+        self._t, doubt_since = t, self._health.doubt_since
+        if self.filtering:
+            covariance = self._filter.kalman.P
+            vague = self._vague(covariance)
+            if vague:
+                self._set_status(Status.LOST, ": too long without a usable radio measurement")
+            elif doubt_since is None:
+                self._set_status(Status.TRACKING)
+            elif t - doubt_since > 1:
+                self._set_status(Status.LOST, ": the radios contradict the pose")
+            adrift = covariance.item(2, 2) > 4 * MAX_START_YAW_SIGMA**2
+            if not (self._recovers and (vague or adrift or doubt_since is not None)):
+                self._unsure_since = None
+                return
+        if not self._finder.has_news:
+            return
+        if self._unsure_since is None:
+            self._unsure_since = t
+        pause = FIRST_PAUSE if self.status is Status.UNLOCALIZED else PAUSE
+        if t - self._searched >= (pause if t - self._unsure_since < PATIENCE else LONG_PAUSE):
+            self._searched = t
+            self._search(t, doubt_since)
+
+    def _search(self, t: float, doubt_since: float | None) -> None:
+        motion = self._filter.motion
+        search = self._finder.search(t, self._search_from if doubt_since is None else doubt_since, motion.height)
+        if search is None:
+            return
+        fix = search.run(self._finder.rng)
+        if not self.filtering:
+            # Among a few clues, one that does not fit may as well be the right one.
+            if fix.agreeing > (0.6 if len(search) >= 8 else 0.99) and not self._vague(fix.covariance):
+                self.place(t, fix.pose, fix.covariance, HANDOVER)
+        elif doubt_since is not None:
+            present = float(search.cost(np.array([motion.output(t).pose]))[0])
+            alone = len(search.anchors) == 1 and len(self._site.anchors) > 1  # it may be the anchor that moved
+            if present - fix.cost > PROOF and fix.agreeing > 0.75 and t - doubt_since > (2.0 if alone else 0.3):
+                self._notices.notify("relocalized", f"the pose was wrong; found anew at {t:.1f} s")
+                self._search_from, self._unsure_since = doubt_since, t
+                self.place(t, fix.pose, fix.covariance, HANDOVER)
+        elif self._sharp(t, fix.covariance) and fix.agreeing > 0.75:
+            self.place(t, fix.pose, fix.covariance, HANDOVER)
+
+    def _sharp(self, t: float, covariance: Array) -> bool:
+        """Whether the filter can go on from here. With no odometry the heading does not steer it."""
+        position = covariance[0, 0] + covariance[1, 1] < 2 * MAX_START_SIGMA**2
+        return bool(position and (covariance[2, 2] < MAX_START_YAW_SIGMA**2 or not self._filter.motion.steered(t)))
+
+    def _vague(self, covariance: Array) -> bool:
+        return covariance.item(0, 0) + covariance.item(1, 1) > self._site.tuning.lost_sigma**2
+
+    def _set_status(self, status: Status, why: str = "") -> None:
+        if status is not self.status:
+            self.status = status
+            self._notices.notify(f"status {status}", f"{status} at {self._t:.1f} s{why}", status is Status.LOST)
