@@ -28,6 +28,7 @@ class Station:
     array: tuple[Vector, ...] = ()  # antenna elements, in its own frame
     surveyed: bool = True
     latency: float = 0.0  # of what it observes, on top of the site's radio latency
+    array_calibration: Path | None = None
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,23 @@ class Radar:
     def wavelength(self) -> float:
         return SPEED_OF_LIGHT / self.start_frequency
 
+    @property
+    def centre_wavelength(self) -> float:
+        """At the middle of the sweep, to which the phases of a ramp's spectrum refer."""
+        return SPEED_OF_LIGHT / (self.start_frequency + self.bandwidth / 2)
+
+
+DIRECTION_METHODS = ("resolve", "delay_and_sum", "track")
+RANGE_METHODS = ("holo", "sumabs", "mean", "single")
+
+
+@dataclass(frozen=True)
+class Beamforming:
+    """How raw data becomes a range and a direction."""
+
+    direction: str = DIRECTION_METHODS[0]
+    ranging: str = RANGE_METHODS[0]
+
 
 @dataclass(frozen=True)
 class Topics:
@@ -65,7 +83,7 @@ class Topics:
         return self.names.get(stream, DEFAULT_TOPICS[stream])
 
 
-DEFAULT_TOPICS = {"odometry": "odom", "radio": "radio", "truth": "ground_truth"}
+DEFAULT_TOPICS = {"odometry": "odom", "radio": "radio", "ramps": "ramps", "phases": "phases", "truth": "ground_truth"}
 LATENCY_STREAMS = ("odometry", "radio")
 
 
@@ -88,6 +106,7 @@ class Site:
     tuning: Tuning = field(default_factory=Tuning)
     calibration: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # value and sigma, by term
     noise_factors: Mapping[str, float] = field(default_factory=dict)  # by noise source, on its nominal sigma
+    beamforming: Beamforming = field(default_factory=Beamforming)
 
     def station(self, name: str) -> Station | None:
         """The anchor or the robot's radio with this id."""

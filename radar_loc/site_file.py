@@ -7,8 +7,21 @@ from pathlib import Path
 from typing import Any
 
 from radar_loc.documents import Value, read_document, suggestion, write_document
-from radar_loc.geometry import Pose
-from radar_loc.site import DEFAULT_NOISE, DEFAULT_TOPICS, LATENCY_STREAMS, Laser, Radar, Site, Station, Topics
+from radar_loc.geometry import Pose, Vector
+from radar_loc.radar.arrays import NAMED_ARRAYS
+from radar_loc.site import (
+    DEFAULT_NOISE,
+    DEFAULT_TOPICS,
+    DIRECTION_METHODS,
+    LATENCY_STREAMS,
+    RANGE_METHODS,
+    Beamforming,
+    Laser,
+    Radar,
+    Site,
+    Station,
+    Topics,
+)
 from radar_loc.tuning import NOISE_SOURCES, PRIORS, Tuning
 
 FORMAT = 1
@@ -44,6 +57,7 @@ def parse_site(document: Value) -> Site:
         "beacons": lambda _: tuple(beacon.text() for beacon in beacons),
         "noise": _noise,
         "radar": _radar,
+        "beamforming": _beamforming,
         "initial_pose": parse_pose,
         "topics": lambda value: _topics(value, ids),
         "latency": lambda value: {name: _latency(item) for name, item in value.fields(LATENCY_STREAMS).items()},
@@ -72,17 +86,31 @@ def _stations(value: Value, fixed: bool) -> dict[str, Station]:
 
 
 def _station(value: Value, fixed: bool) -> Station:
-    keys = value.fields((*_POSE_KEYS, "noise", "array", "latency", *(["surveyed"] if fixed else [])))
+    keys = value.fields((*_POSE_KEYS, "noise", "array", "array_calibration", "latency", *(["surveyed"] if fixed else [])))
+    if "array_calibration" in keys and "array" not in keys:
+        value.fail("has an 'array_calibration' but no 'array'")
     surveyed = keys["surveyed"].flag() if "surveyed" in keys else True
     if fixed and surveyed and "position" not in keys:
         value.fail("the key 'position' is missing")
     return Station(
         pose=_pose(keys),
         noise=_noise(keys["noise"]) if "noise" in keys else {},
-        array=tuple(element.point() for element in keys["array"].items()) if "array" in keys else (),
+        array=_array(keys["array"]) if "array" in keys else (),
         surveyed=surveyed,
         latency=_latency(keys["latency"]) if "latency" in keys else 0.0,
+        array_calibration=keys["array_calibration"].file() if "array_calibration" in keys else None,
     )
+
+
+def _array(value: Value) -> tuple[Vector, ...]:
+    if value.is_scalar:
+        return NAMED_ARRAYS[value.choice(tuple(NAMED_ARRAYS))]
+    return tuple(element.point() for element in value.items())
+
+
+def _beamforming(value: Value) -> Beamforming:
+    choices = {"direction": DIRECTION_METHODS, "ranging": RANGE_METHODS}
+    return Beamforming(**{name: item.choice(choices[name]) for name, item in value.fields(choices).items()})
 
 
 def _latency(value: Value) -> float:
@@ -140,17 +168,19 @@ def _term(name: str, value: Value) -> tuple[float, float]:
 def save_site(site: Site, path: Path, home: Path | None = None) -> None:
     """Write `site` so that `load_site` gives it back. Paths are relative to `home`, by default the file's folder."""
     links = {topic: {"observer": ends[0], "target": ends[1]} for topic, ends in site.topics.ranges.items()}
+    home = (home or path.parent).resolve()
     content = {
         "format": FORMAT,
         "motion": site.motion,
-        "map": site.map and os.path.relpath(site.map.resolve(), (home or path.parent).resolve()),
-        "anchors": {name: _station_data(station) for name, station in site.anchors.items()},
-        "radios": {name: _station_data(station) for name, station in site.radios.items()},
+        "map": site.map and os.path.relpath(site.map.resolve(), home),
+        "anchors": {name: _station_data(station, home) for name, station in site.anchors.items()},
+        "radios": {name: _station_data(station, home) for name, station in site.radios.items()},
         "wall_sensors": {name: _pose_data(pose) for name, pose in site.wall_sensors.items()},
         "laser": site.laser and _laser_data(site.laser),
         "beacons": list(site.beacons),
         "noise": _floats(site.noise),
         "radar": _floats(asdict(site.radar)) if site.radar != Radar() else None,
+        "beamforming": asdict(site.beamforming) if site.beamforming != Beamforming() else None,
         "initial_pose": site.initial_pose and _pose_data(site.initial_pose),
         "topics": _given({**site.topics.names, "ranges": links}),
         "latency": _floats(site.latency),
@@ -179,10 +209,12 @@ def _laser_data(laser: Laser) -> dict[str, Any]:
     return _pose_data(laser.pose) | {name: float(angle) for name, angle in angles.items() if angle is not None}
 
 
-def _station_data(station: Station) -> dict[str, Any]:
+def _station_data(station: Station, home: Path) -> dict[str, Any]:
+    named = next((name for name, elements in NAMED_ARRAYS.items() if elements == station.array), None)
     extras = {
         "noise": _floats(station.noise),
-        "array": [[float(value) for value in element] for element in station.array],
+        "array": named or [[float(value) for value in element] for element in station.array],
+        "array_calibration": station.array_calibration and os.path.relpath(station.array_calibration.resolve(), home),
         "surveyed": None if station.surveyed else False,
         "latency": float(station.latency) or None,
     }

@@ -1,0 +1,1 @@
+"""The radar front end: from samples to range and direction."""
