@@ -8,6 +8,7 @@ from typing import Any
 from radar_loc.errors import InputError, Notice
 from radar_loc.files import staged_folder
 from radar_loc.measurements import Reading
+from radar_loc.radar.stream import naming
 from radar_loc.recordings.reader import open_recording
 from radar_loc.recordings.trajectory import ResultWriter
 from radar_loc.replay import KINDS, Replay
@@ -32,8 +33,8 @@ def replay_to_folder(
     readings = recording.readings(KINDS)
     if progress:
         readings = progress(readings, lambda: recording.progress, "replay")
-    run = SmoothReplay(list(readings), site, estimator) if smooth else Replay(readings, site, estimator)
-    with staged_folder(folder) as stage, ResultWriter(stage) as results:
+    with naming(recording_path), staged_folder(folder) as stage, ResultWriter(stage) as results:
+        run = (SmoothReplay if smooth else Replay)(readings, site, estimator)
         for estimate in run:
             results.pose(estimate)
             for rejection in run.localizer.take_rejections():

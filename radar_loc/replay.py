@@ -1,4 +1,4 @@
-"""The nodes' chain run offline: odometry model, sequencer, localizer."""
+"""The nodes' chain run offline: beamformer, odometry model, sequencer, localizer."""
 
 from collections.abc import Iterable, Iterator
 from typing import Any
@@ -8,18 +8,20 @@ from radar_loc.estimate import Estimate
 from radar_loc.estimation.localizer import Localizer
 from radar_loc.estimation.odometry import OdometryModel
 from radar_loc.estimation.sequencer import Sequencer
-from radar_loc.measurements import ClockReset, Motion, Odometry, Radio, Reading, Sequenced
+from radar_loc.measurements import ClockReset, Motion, Odometry, Phases, Radio, Ramps, Reading, Sequenced
+from radar_loc.radar.stream import FrontEnd
 from radar_loc.site import Site
 
 MAX_GAP = 0.1  # s between poses, where the input is that dense
-KINDS = (Odometry, Radio)
+KINDS = (Odometry, Radio, Phases, Ramps)
 
 
 class Replay:
     """Iterate once for the poses: one per odometry stamp, and more where odometry is slow or silent."""
 
     def __init__(self, readings: Iterable[Reading], site: Site, estimator: str = "ekf") -> None:
-        self._readings = readings
+        self.front_end = FrontEnd(site)
+        self._readings = self.front_end.convert(readings)
         self.odometry, self.sequencer = OdometryModel(site.tuning), Sequencer(site)
         self.localizer = Localizer(site, estimator)
 
@@ -51,7 +53,8 @@ class Replay:
         yield from self.sequencer.flush()
 
     def take_notices(self) -> list[Notice]:
-        return self.odometry.take_notices() + self.sequencer.take_notices() + self.localizer.take_notices()
+        stages = (self.front_end, self.odometry, self.sequencer, self.localizer)
+        return [notice for stage in stages for notice in stage.take_notices()]
 
     def summary(self) -> dict[str, Any]:
         counts = self.sequencer.counts
@@ -59,6 +62,7 @@ class Replay:
             "late": counts["late"],
             "sequencer": dict(counts),
             "odometry": dict(self.odometry.counts),
+            "front_end": dict(self.front_end.counts),
         }
 
 

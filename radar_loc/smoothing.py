@@ -1,6 +1,6 @@
 """The best offline estimate: every pose from all of the recording."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from itertools import groupby
 
@@ -13,6 +13,7 @@ from radar_loc.estimation.odometry import OdometryModel
 from radar_loc.geometry import Pose, Pose2
 from radar_loc.learning import TooLittleDataError, learn_site
 from radar_loc.measurements import Odometry, Reading
+from radar_loc.radar.stream import FrontEnd
 from radar_loc.replay import Replay
 from radar_loc.site import Site
 
@@ -22,12 +23,15 @@ PASSES = 2  # of learning first: the smoother is linear about the filter's path,
 class SmoothReplay(Replay):
     """A replay whose poses come once the whole recording has been seen."""
 
-    def __init__(self, readings: Sequence[Reading], site: Site, estimator: str = "ekf") -> None:
+    def __init__(self, readings: Iterable[Reading], site: Site, estimator: str = "ekf") -> None:
+        front_end = FrontEnd(site)
+        readings = list(front_end.convert(readings))  # once for all passes; the samples are not kept
         learned = site
         if estimator == "ekf":
             with suppress(TooLittleDataError):
                 learned = learn_site(readings, site, range(PASSES))
         super().__init__(readings, learned, estimator)
+        self.front_end = front_end
         if site.initial_pose is None:
             self._start_early(readings, learned, estimator)
 

@@ -1,0 +1,227 @@
+"""Turns a station's raw data into a radio measurement that states its own errors."""
+
+import math
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from radar_loc.errors import InputError, Notices
+from radar_loc.geometry import SPEED_OF_LIGHT, Array
+from radar_loc.measurements import Phases, Radio, Ramps
+from radar_loc.radar.calibration_file import ArrayCalibration, load_calibration
+from radar_loc.radar.direction import FAR, Bearing, Complex, DirectionFinder
+from radar_loc.radar.ranging import NoSignalError, Reply, shape_fault
+from radar_loc.radar.reflections import LAGS, direct_path
+from radar_loc.radar.stream import RawDataError
+from radar_loc.site import Site
+
+CLIPPED_QUALITY = 0.1  # factors on the quality
+DEAD_QUALITY = 0.5
+TRACKED_FIT = 0.9  # above any sidelobe of a sound array: a track that fits worse is searched for afresh
+LEAST_NOISE = 0.005  # of a channel's power: no array is known well enough to choose between lobes more finely
+CHANCE = 0.003  # random phases that fit as well this often halve the quality
+
+_MAX_TRACKS = 1000
+
+
+class Beamformer(Notices):
+    """The front end of every station of a site. `counts` says how often each fault was seen."""
+
+    def __init__(self, site: Site) -> None:
+        super().__init__()
+        self._site = site
+        self._calibrations: dict[str, tuple[ArrayCalibration, Complex]] = {}
+        for name, station in {**site.anchors, **site.radios}.items():
+            if station.array_calibration:
+                calibration = load_calibration(station.array_calibration)
+                if len(calibration.elements) != len(station.array):
+                    raise InputError(
+                        f"{station.array_calibration}: has {len(calibration.elements)} elements, but the array of "
+                        f"{name!r} has {len(station.array)}"
+                    )
+                inverse = np.linalg.inv(calibration.coupling)
+                self._calibrations[name] = calibration, inverse * math.sqrt(len(inverse)) / np.linalg.norm(inverse)
+        self._finders: dict[tuple[Any, ...], DirectionFinder] = {}
+        self._tracks: dict[tuple[str, str], Bearing] = {}
+        self.counts: Counter[str] = Counter()
+
+    def process(self, raw: Ramps | Phases) -> Radio | None:
+        """The measurement, or None with a notice if there is none. A wrong shape raises `InputError`."""
+        station = self._site.station(raw.observer)
+        if station is None:
+            self._flag(raw, "unknown observer", "skipped: the observer is no anchor or radio of the site")
+            return None
+        data = raw.up if isinstance(raw, Ramps) else raw.phases
+        if isinstance(raw, Ramps):
+            fault = shape_fault(raw.up, raw.down)
+        else:
+            fault = None if data.ndim == 1 else f"the phases have the shape {data.shape}; expected one per element"
+            if not fault and np.isnan(data[len(station.array) :]).all():  # a table as wide as the site's largest array
+                data = data[: len(station.array)]
+        if not fault and station.array and len(data) != len(station.array):
+            fault = f"there are {len(data)} channels, but the site's array has {len(station.array)} elements"
+        if fault:
+            raise RawDataError(f"{type(raw).__name__.lower()} of {raw.observer!r} at t = {raw.t}: {fault}")
+        if not station.array and (isinstance(raw, Phases) or len(data) > 1):
+            self._flag(raw, "no array", "no direction: the site gives this observer no `array`")
+        if isinstance(raw, Phases):
+            return self._from_phases(raw, data) if station.array else None
+        try:
+            return self._from_ramps(raw, len(station.array) > 1)
+        except NoSignalError as error:
+            self._flag(raw, "no signal", f"skipped: {error}")
+            return None
+
+    def _from_ramps(self, raw: Ramps, has_array: bool) -> Radio:
+        radar, methods = self._site.radar, self._site.beamforming
+        reply = Reply(radar, raw.up, raw.down)
+        finder = self._finder(raw.observer, radar.centre_wavelength) if has_array else None
+        values = self._corrected(raw.observer, reply.values)
+        patches = finder is not None and finder.boresights is not None and _one_sided(values, finder.boresights)
+        dead = reply.dead(patches)
+        live = ~dead
+        trust = self._trust(raw, "dead channel", dead, DEAD_QUALITY)
+        trust *= self._trust(raw, "clipping", reply.clipped(), CLIPPED_QUALITY)
+        values = values * live
+        energy, count = float(np.vdot(values, values).real), int(live.sum())
+        if not energy:
+            raise NoSignalError("every channel is dead")
+        method = methods.ranging
+        share = 1 / count if method == "single" else 1.0
+        radio = Radio(
+            *raw[:3],
+            range=reply.range(method, live=live),
+            range_sigma=reply.range_sigma(energy * share),
+            power=10 * math.log10(energy / count / 2),
+        )
+        if finder is None or count < 2 or radio.range is None:
+            return radio._replace(quality=0.0 if finder else trust)
+        distance = max(radio.range, finder.reach)
+        gains = np.abs(values) if patches else live.astype(float)
+        bearing = self._bearing(raw, finder, values, gains, distance, patches)
+        steering, path = finder.steering(bearing), None
+        small = finder.reach * radar.bandwidth < 0.25 * SPEED_OF_LIGHT  # so that all elements see a path in one bin
+        if methods.direction == "resolve" and small and not patches and count > 3:
+            taps = self._corrected(raw.observer, reply.taps(LAGS)) * gains[:, None]
+            path = direct_path(finder, taps, gains, bearing, reply.noise)
+        fit = bearing.fit
+        if path:
+            rival = finder.search(path.values, gains, distance)
+            bearing = finder.refine(path.values, gains, path.azimuth, path.elevation, distance)
+            bearing = bearing._replace(rival=rival.rival if rival.fit < bearing.fit + 0.01 else rival.fit)
+            steering, energy = finder.steering(bearing), float(np.vdot(path.values, path.values).real)
+            length = reply.range() + path.lag * reply.bin_length
+        else:
+            length = reply.range(method, self._coupled(raw.observer, steering * gains) * live, live)
+        # The reply goes to each element, not to the origin; the way out is the same for all.
+        weights = gains**2 if method != "single" else np.arange(len(live)) == live.argmax()
+        length -= float(finder.excess(bearing.unit, distance) @ weights / weights.sum()) / 2
+        spare = (count - 1 - sum(finder.free)) / 2 if patches else count - 1 - sum(finder.free) / 2
+        return _with_angles(radio._replace(range=length), finder, bearing, energy, reply.noise, spare, trust * fit**2)
+
+    def _from_phases(self, raw: Phases, phases: Array) -> Radio | None:
+        live = np.isfinite(phases)
+        count = int(live.sum())
+        trust = self._trust(raw, "dead channel", ~live, DEAD_QUALITY)
+        if count < 2:
+            self._flag(raw, "no signal", "skipped: fewer than two phases were measured")
+            return None
+        finder, gains = self._finder(raw.observer, self._site.radar.wavelength), live.astype(float)
+        measured = np.exp(1j * np.where(live, phases, 0.0)) * live
+        values = self._corrected(raw.observer, measured) * live
+        bearing = self._bearing(raw, finder, values, gains, FAR, False)
+        if raw.observer in self._calibrations:  # coupling also changes the amplitudes, which were not recorded
+            for _ in range(2):
+                amplitudes = np.abs(self._coupled(raw.observer, finder.steering(bearing)))
+                values = self._corrected(raw.observer, measured * amplitudes) * live
+                bearing = finder.search(values, gains)
+        variance, spare = self._site.sigma("phase", raw.observer) ** 2, count - 1 - sum(finder.free)
+        expected = variance * spare / count  # of 1 - fit
+        if spare > 2 and 1 - bearing.fit > expected and finder.sees_curvature:
+            near = finder.focus(values, gains)
+            bearing = near if 1 - near.fit < (1 - bearing.fit) / 4 else bearing
+        if spare > 0:
+            odds = _chance(bearing.fit, count) / max(CHANCE / finder.lobes, 3 * _chance(1 - expected, count))
+            trust /= 1 + odds
+        radio = Radio(*raw[:3])
+        return _with_angles(radio, finder, bearing, count, 2 * variance, spare / 2, trust * bearing.fit**2)
+
+    def _bearing(
+        self,
+        raw: Ramps | Phases,
+        finder: DirectionFinder,
+        values: Complex,
+        gains: Array,
+        distance: float,
+        patches: bool,
+    ) -> Bearing:
+        if self._site.beamforming.direction != "track":
+            return finder.search(values, gains, distance, patches)
+        last = self._tracks.pop((raw.observer, raw.target), None)
+        bearing = last and finder.refine(values, gains, last.azimuth, last.elevation, distance)._replace(
+            rival=last.rival
+        )
+        if not bearing or bearing.fit < TRACKED_FIT or bearing.rival > 0.8 * bearing.fit:
+            bearing = finder.search(values, gains, distance, patches)
+        if len(self._tracks) < _MAX_TRACKS:
+            self._tracks[raw.observer, raw.target] = bearing
+        return bearing
+
+    def _finder(self, observer: str, wavelength: float) -> DirectionFinder:
+        """Stations with one uncalibrated design share their tables."""
+        station, calibrated = self._site.station(observer), self._calibrations.get(observer)
+        assert station
+        key = (station.array, wavelength, calibrated and observer)
+        if key not in self._finders:
+            self._finders[key] = DirectionFinder(
+                station.array, wavelength, calibrated[0].elements if calibrated else None
+            )
+        return self._finders[key]
+
+    def _corrected(self, observer: str, values: Complex) -> Complex:
+        return self._calibrations[observer][1] @ values if observer in self._calibrations else values
+
+    def _coupled(self, observer: str, values: Complex) -> Complex:
+        return self._calibrations[observer][0].coupling @ values if observer in self._calibrations else values
+
+    def _trust(self, raw: Ramps | Phases, fault: str, channels: Any, factor: float) -> float:
+        if not channels.any():
+            return 1.0
+        self._flag(raw, fault, f"{fault} (channel {', '.join(map(str, np.flatnonzero(channels)))}): quality lowered")
+        return factor ** int(channels.sum()) if fault == "dead channel" else factor
+
+    def _flag(self, raw: Ramps | Phases, fault: str, text: str) -> None:
+        self.counts[fault] += 1
+        self.notify(f"{fault} {raw.observer}", f"{raw.observer!r} at t = {raw.t:.3f}: {text}")
+
+
+def _with_angles(
+    radio: Radio, finder: DirectionFinder, bearing: Bearing, energy: float, noise: float, spare: float, trust: float
+) -> Radio:
+    """`noise` is a channel's expected variance, and `spare` the complex degrees of freedom that the fit left over."""
+    seen = (1 - bearing.fit) * energy / spare if spare > 0 else 0.0
+    doubt = max(seen, noise, LEAST_NOISE * energy / len(finder.elements))
+    certainty = math.tanh(max(bearing.fit - bearing.rival, 0.0) * energy / doubt / 2)  # twice P(right lobe), less 1
+    sigmas = finder.sigmas(bearing, energy / (seen if seen > 3 * noise else noise))
+    azimuth, elevation = finder.measures
+    return radio._replace(
+        azimuth=bearing.azimuth if azimuth else None,
+        elevation=bearing.elevation if elevation else None,
+        azimuth_sigma=sigmas[0] if azimuth else None,
+        elevation_sigma=sigmas[1] if elevation else None,
+        quality=trust * certainty,
+    )
+
+
+def _one_sided(values: Complex, looks: Array) -> bool:
+    """Whether a ring's power gathers on one side, as it does with patches and not with omnidirectional elements."""
+    power = np.abs(values) ** 2
+    return bool(np.linalg.norm(power @ looks) > 0.35 * power.sum())
+
+
+def _chance(fit: float, count: int) -> float:
+    """The probability that random phases fit one given direction this well: a ball's share of the torus."""
+    dimensions, radius = count - 1, math.sqrt(count * max(1 - fit, 1e-12))
+    ball = dimensions / 2 * math.log(math.pi) - math.lgamma(dimensions / 2 + 1)
+    return math.sqrt(count) * math.exp(min(ball + dimensions * math.log(radius / math.tau), 0.0))

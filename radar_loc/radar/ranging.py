@@ -1,0 +1,179 @@
+"""From the samples of an up and a down ramp to a range and one complex value per channel.
+
+The ramps are not tapered: a Hann window would cost a factor of 1.5 against the Cramer-Rao bound. The bins around each
+peak are matched to the spectrum of an untapered tone instead, which interpolates without bias.
+"""
+
+import math
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft, special
+
+from radar_loc.errors import InputError
+from radar_loc.geometry import SPEED_OF_LIGHT, Array
+from radar_loc.site import Radar
+
+Complex = NDArray[np.complex128]
+
+MIN_SAMPLES = 64
+MAX_SHIFT = 25e3  # Hz common to both ramps: Doppler, and what synchronisation left
+FALSE_ALARM = 1e-6  # per bin, and both ramps must pass
+CLIPPED_SHARE = 0.06  # of a channel's samples at its very highest value; a clean tone has one or two there
+
+_NEAR = np.arange(-16, 17)  # the bins around a peak, which hold 96 % of the information on its frequency
+_STEP = 1 / 32
+_OFFSETS = np.arange(-1, 1 + _STEP, _STEP)
+_HEAD = 256  # samples that are checked for clipping
+
+
+class NoSignalError(InputError):
+    """The ramps hold no reply."""
+
+
+class Reply:
+    """The strongest reply in a pair of ramps (channel by sample). Raises `NoSignalError` if there is none.
+
+    `values` has the amplitude and phase of each channel at the middle of the sweep, and `noise` the variance of one.
+    """
+
+    def __init__(self, radar: Radar, up: Array, down: Array) -> None:
+        channels, self._size = up.shape
+        samples = np.empty((2, channels, self._size), np.float32)  # halves the FFT's time; rounding is at -130 dB
+        with np.errstate(all="ignore"):
+            samples[0], samples[1] = up, down
+            head = samples[:, :, :_HEAD]
+            self._at_top = (head == head.max(axis=2, keepdims=True)).sum(axis=2).max(axis=0) / head.shape[2]
+            spectra = fft.rfft(samples)
+        spectra[:, :, 0] = 0  # the converters' offsets
+        bin_width = radar.sample_rate / self._size
+        self.bin_length = bin_width * radar.sweep_time / radar.bandwidth * SPEED_OF_LIGHT / 2  # m of range
+        self._peaks, self._bin_noise = _detect(
+            spectra, self._size, radar.offset_frequency / bin_width, math.ceil(MAX_SHIFT / bin_width) + 2
+        )
+        centring, templates = _templates(self._size)
+        near = [_bins(spectrum, peak + _NEAR, self._size) for spectrum, peak in zip(spectra, self._peaks, strict=True)]
+        self._near = np.array(near) * centring
+        self._profiles = self._near @ templates  # ramp, channel, offset
+        self._magnitudes = np.abs(self._profiles)
+        self._offsets = [_summit(profile) for profile in self._magnitudes.sum(axis=1)]
+        up_at, down_at = (round((offset + 1) / _STEP) for offset in self._offsets)
+        self.values = _combined(self._profiles[0, :, up_at], self._profiles[1, :, down_at])
+        self.noise = self._bin_noise * (2 / self._size) ** 2 / 2
+
+    def range(self, method: str = "sumabs", weights: Complex | None = None, live: Any = slice(None)) -> float:
+        """The mean range of the channels, by one of `RANGE_METHODS`. `holo` sums them coherently with `weights`."""
+        if method == "holo" and weights is not None:
+            up, down = map(_summit, np.abs(weights.conj() @ self._profiles))
+        elif method in ("mean", "single"):
+            channels = self._magnitudes[:, live][:, : 1 if method == "single" else None]
+            up, down = (float(np.mean([_summit(profile) for profile in ramp])) for ramp in channels)
+        else:
+            up, down = self._offsets
+        return (self._peaks[0] + up - self._peaks[1] - down) / 2 * self.bin_length  # Doppler moves both alike
+
+    def range_sigma(self, energy: float) -> float:
+        """The Cramer-Rao bound for channels whose `values` have this sum of squares."""
+        return self.bin_length / math.tau * math.sqrt(6 * self.noise / energy)
+
+    def taps(self, lags: Array) -> Complex:
+        """`values` at `lags` bins beyond the peak, channel by lag. A path of lag x adds sinc(lags - x) to each."""
+        at = np.array([self._offsets[0] + lags, self._offsets[1] - lags])
+        up, down = self._near @ np.sinc(_NEAR[:, None] - at[:, None, :])
+        return _combined(up, down)
+
+    def dead(self, directional: bool) -> NDArray[np.bool_]:
+        """The channels that miss the reply. Where elements look different ways, only total silence tells."""
+        power = np.abs(self.values) ** 2
+        if directional:
+            return np.asarray(self._at_top == 1)
+        usual = np.sort(power)[len(power) // 2]
+        return np.asarray(power <= max(1e-3 * usual, min(0.1 * usual, 6 * self.noise)))
+
+    def clipped(self) -> NDArray[np.bool_]:
+        """The channels whose samples pile up at a limit."""
+        return np.asarray((self._at_top > CLIPPED_SHARE) & (self._at_top < 1))
+
+
+def channel_values(radar: Radar, up: Array, down: Array) -> tuple[float, Complex]:
+    """The mean range, and per channel a value whose angle is 2 pi distance / `radar.centre_wavelength` + a constant."""
+    if fault := shape_fault(up, down):
+        raise InputError(fault)
+    reply = Reply(radar, up, down)
+    return reply.range(), reply.values
+
+
+def shape_fault(up: Array, down: Array) -> str | None:
+    """Why these cannot be two ramps, or None."""
+    if up.ndim != 2 or up.shape != down.shape or not len(up) or up.shape[1] < MIN_SAMPLES:
+        return (
+            f"the ramps have the shapes {up.shape} and {down.shape}; expected channels x {MIN_SAMPLES} or more samples"
+        )
+    return "the samples are complex; expected real ones" if "c" in (up.dtype.kind, down.dtype.kind) else None
+
+
+def _detect(spectra: Any, size: int, offset: float, margin: int) -> tuple[tuple[int, int], float]:
+    """The peak bins, which mirror each other about the offset frequency, and the noise power in a channel's bin."""
+    first = max(int(offset) - margin, 1)
+    if first >= size // 2:
+        raise NoSignalError("the radar's offset_frequency is above half its sample_rate")
+    median, threshold = _noise_levels(spectra.shape[1])
+    with np.errstate(all="ignore"):
+        parts = spectra[0, :, first:].view(np.float32)
+        squares = np.einsum("ij,ij->j", parts, parts)
+        power = squares[::2] + squares[1::2]
+        up = first + int(power.argmax())
+        mirror = round(2 * offset - up)
+        candidates = np.arange(mirror - 2 * margin, mirror + 2 * margin + 1)
+        candidates = candidates[candidates * mirror >= 0]  # beyond zero, a real signal repeats itself
+        down_power = (np.abs(_bins(spectra[1], candidates, size)) ** 2).sum(axis=0)
+    down = int(down_power.argmax())
+    if not math.isfinite(power[up - first] + down_power[down]):
+        raise NoSignalError("a sample is not finite, or is huge")
+    some = power[:: len(power) // 256 + 1]
+    noise = max(float(np.partition(some, len(some) // 2)[len(some) // 2]) / median, 1e-14 * float(power[up - first]))
+    if not power[up - first] > threshold * noise:
+        raise NoSignalError("there is no reply above the noise")
+    if not down_power[down] > max(threshold * noise, 0.05 * power[up - first]):
+        raise NoSignalError("the down ramp has no reply that matches the up ramp's; check the site's `radar`")
+    return (up, int(candidates[down])), noise
+
+
+def _bins(spectrum: Any, indices: NDArray[np.int64], size: int) -> Any:
+    """Consecutive bins of a real signal's spectrum, which may lie below zero or above the Nyquist frequency."""
+    if indices[0] >= 0 and indices[-1] <= size // 2:
+        return spectrum[:, indices[0] : indices[-1] + 1]
+    folded = (indices + size // 2) % size - size // 2
+    values = spectrum[:, np.abs(folded)]
+    return np.where(folded < 0, values.conj(), values)
+
+
+@lru_cache(maxsize=16)
+def _noise_levels(channels: int) -> tuple[float, float]:
+    """The median of unit noise power summed over the channels, and the level that it passes with `FALSE_ALARM`."""
+    return float(special.gammainccinv(channels, 0.5)), float(special.gammainccinv(channels, FALSE_ALARM))
+
+
+@lru_cache(maxsize=16)
+def _templates(size: int) -> tuple[Complex, Complex]:
+    """The factors that refer the bins to the middle of the ramp, and a unit tone's spectrum there at each offset."""
+    distance = _NEAR[:, None] - _OFFSETS
+    tones = np.sinc(distance) / np.sinc(distance / size)
+    centring = np.exp(1j * math.pi * _NEAR * (size - 1) / size) * 2 / size
+    return centring, (tones / np.linalg.norm(tones, axis=0)).astype(complex)
+
+
+def _summit(profile: Array) -> float:
+    """The offset at which a parabola through the three highest points peaks."""
+    index = int(profile[1:-1].argmax()) + 1
+    left, middle, right = profile[index - 1 : index + 2].tolist()
+    bend = 2 * middle - left - right
+    return (index + (min(max((right - left) / (2 * bend), -1.0), 1.0) if bend > 0 else 0.0)) * _STEP - 1
+
+
+def _combined(up: Complex, down: Complex) -> Complex:
+    """The mean of both ramps, once the unknown phase between them is taken out."""
+    turn = complex(np.vdot(down, up))
+    return (up + down * (turn / abs(turn) if turn else 1)) / 2

@@ -1,0 +1,89 @@
+"""Beamforms the raw data in a stream of readings. SciPy is loaded only once there is some."""
+
+from collections import Counter, defaultdict, deque
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from radar_loc.errors import InputError, Notice
+from radar_loc.measurements import Phases, Radio, Ramps, Reading
+from radar_loc.site import Site
+
+if TYPE_CHECKING:
+    from radar_loc.radar.beamformer import Beamformer
+
+SAME_STAMP = 6e-4  # s: a stamp rounded to milliseconds is still that of its exchange
+MEMORY = 64  # measurements of a link, within which a twin must arrive
+
+_QUANTITIES = ("range", "azimuth", "elevation")
+
+
+class RawDataError(InputError):
+    """Raw data that does not fit the site. The message lacks the file, which `naming` adds."""
+
+
+@contextmanager
+def naming(recording: Path) -> Iterator[None]:
+    try:
+        yield
+    except RawDataError as error:
+        raise InputError(f"{recording}: {error}") from None
+
+
+class FrontEnd:
+    """A recording may hold an exchange both raw and as a radio row. Each quantity passes once, from the first to come."""
+
+    def __init__(self, site: Site) -> None:
+        self._site = site
+        self._beamformer: Beamformer | None = None
+        self._recent: dict[tuple[str, str], deque[tuple[type, Radio]]] = defaultdict(lambda: deque(maxlen=MEMORY))
+        self._counts: Counter[str] = Counter()
+
+    @property
+    def counts(self) -> Counter[str]:
+        return self._counts + (self._beamformer.counts if self._beamformer else Counter())
+
+    def take_notices(self) -> list[Notice]:
+        return self._beamformer.take_notices() if self._beamformer else []
+
+    def convert(self, readings: Iterable[Reading]) -> Iterator[Reading]:
+        """The readings, with a `Radio` in place of each `Ramps` and `Phases`."""
+        for reading in readings:
+            if not isinstance(reading, Radio | Ramps | Phases):
+                yield reading
+            elif isinstance(reading, Radio) and not self._beamformer:  # no raw data so far, so no twin
+                self._recent[reading.observer, reading.target].append((Radio, reading))
+                yield reading
+            elif radio := self._once(reading):
+                yield radio
+
+    def _once(self, reading: Radio | Ramps | Phases) -> Radio | None:
+        recent = self._recent[reading.observer, reading.target]
+        twins = [seen for kind, seen in recent if abs(seen.t - reading.t) < SAME_STAMP and kind is not type(reading)]
+        known = {name for twin in twins for name in _QUANTITIES if getattr(twin, name) is not None}
+        if isinstance(reading, Radio):
+            radio: Radio | None = reading
+        elif "azimuth" in known and ("range" in known or isinstance(reading, Phases)):
+            self._counts["duplicate"] += 1
+            return None
+        else:
+            radio = self._beamformed(reading)
+        if radio and known:
+            blanks: dict[str, Any] = dict.fromkeys([*known, *(f"{name}_sigma" for name in known)])
+            radio = radio._replace(**blanks)
+            if all(getattr(radio, name) is None for name in _QUANTITIES):
+                self._counts["duplicate"] += 1
+                return None
+        if radio:
+            recent.append((type(reading), radio))
+        return radio
+
+    def _beamformed(self, raw: Ramps | Phases) -> Radio | None:
+        if self._beamformer is None:
+            from radar_loc.radar.beamformer import Beamformer
+
+            self._beamformer = Beamformer(self._site)
+        radio = self._beamformer.process(raw)
+        self._counts["beamformed"] += radio is not None
+        return radio
