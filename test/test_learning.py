@@ -3,13 +3,13 @@ from dataclasses import fields, replace
 from pathlib import Path
 
 import pytest
-from simulated import localize, record, scenario
 
 from radar_loc.cli.main import main
 from radar_loc.learning import TooLittleDataError, learn_site
 from radar_loc.site_file import load_site
 from radar_loc.smoothing import SmoothReplay
 from radar_loc.tuning import PRIORS, Tuning
+from simulated import localize, record, scenario
 
 
 @pytest.mark.parametrize("stated", [0.05, 1.0])

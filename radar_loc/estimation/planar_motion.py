@@ -76,7 +76,7 @@ class PlanarMotion:
     def place(self, t: float, pose: Vector, covariance: Array) -> None:
         """Put the robot somewhere, whatever was believed."""
         self._t, self._blind = self._clock(t), False
-        self._kalman.move(pose, np.zeros((3, 3)), np.linalg.cholesky(covariance), (UNLEARNED,) * 3)
+        self._kalman.move(pose, np.zeros((3, 3)), np.linalg.cholesky(covariance).astype(float), (UNLEARNED,) * 3)
 
     def loosen(self, noise: Array) -> None:
         """Add noise to the pose: one independent error per column."""

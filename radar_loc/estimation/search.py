@@ -106,7 +106,7 @@ class Search:
 
     def _start(self, rng: np.random.Generator) -> Pose2:
         """A pose that fits one anchor's clues, and is random in what they leave open."""
-        chosen = self._clues[rng.integers(len(self._clues))]
+        chosen = self._clues[int(rng.integers(len(self._clues)))]
         distance, direction = rng.uniform(0, self._reach), rng.uniform(-math.pi, math.pi)
         bearing = rng.uniform(-math.pi, math.pi)
         for clue in self._clues:

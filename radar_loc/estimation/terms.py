@@ -92,7 +92,7 @@ class Terms:
         return self._kalman.x.item(state), math.sqrt(max(self._kalman.P.item(state, state), 0.0))
 
     def _start(self, state: int, name: str) -> None:
-        value, sigma = self._resting.pop(name, None) or self.prior(name)
+        value, sigma = self._resting.pop(name, self.prior(name))
         self._kalman.fade(state, 0.0, sigma**2, UNLEARNED, value)
 
     def _free_slot(self) -> _Slot:

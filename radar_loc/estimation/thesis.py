@@ -24,11 +24,10 @@ def thesis_site(site: Site) -> Site:
 
 def thesis_updates(radio: Radio, link: Link, planar: bool) -> list[Radio]:
     """Far off, an anchor gives its range alone, and the robot's range and azimuth are two separate updates."""
-    if radio.range is None:
-        return [radio]
-    if planar and radio.range > ELEVATION_SWITCH:
+    distance = radio.range or 0.0
+    if planar and distance > ELEVATION_SWITCH:
         radio = radio._replace(elevation=None)
-    if radio.range <= ANGLE_SWITCH:
+    if distance <= ANGLE_SWITCH:
         return [radio]
     ranged = radio._replace(azimuth=None, elevation=None)
     return [ranged, radio._replace(range=None)] if link.on_robot and radio.azimuth is not None else [ranged]

@@ -3,7 +3,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from simulated import localize, record, scenario
 
 from radar_loc.errors import InputError
 from radar_loc.estimate import Status
@@ -15,6 +14,7 @@ from radar_loc.simulation.radio import Fault
 from radar_loc.simulation.route import Kidnapping
 from radar_loc.site import Site, Station
 from radar_loc.tuning import Tuning
+from simulated import localize, record, scenario
 
 ONE_ANCHOR = Site({"a": Station(Pose((0, 0, 1)))}, {"r": Station(Pose((0, 0, 1)))})
 
