@@ -46,6 +46,8 @@ def run(args: argparse.Namespace) -> None:
     for name in earlier.difference(written):
         (output / name).unlink()
     print(f"Simulated {scenario.duration:g} s into {output}; its site is {output / 'site.yaml'}")
+    if RAMPS_FILE in written:
+        print(f"{output / RAMPS_FILE} takes {(output / RAMPS_FILE).stat().st_size / 1e6:.0f} MB")
 
 
 def _earlier_files(folder: Path) -> set[str]:
@@ -83,5 +85,5 @@ def _write_recording(simulator: Simulator, folder: Path, form: Literal["csv", "m
 
     # Two passes over the same run keep memory flat, in whatever order the writer takes them.
     readings = (event for event in _events(simulator) if not isinstance(event, Truth))
-    truth = (event for event in simulator.events() if isinstance(event, Truth))
+    truth = (event for event in simulator.events(radio=False) if isinstance(event, Truth))
     write_bag(folder, readings, truth, simulator.site.topics, form)

@@ -2,19 +2,23 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
 
 from radar_loc.geometry import Array, wrap_all
-from radar_loc.measurements import Radio
+from radar_loc.measurements import Radio, Ramps
+from radar_loc.simulation.antennas import Tolerances
+from radar_loc.simulation.multipath import Surfaces
 from radar_loc.simulation.route import Track
 from radar_loc.simulation.sampling import Field, stream, ticks
+from radar_loc.simulation.synchronization import Oscillator
 from radar_loc.site import Site
 from radar_loc.walls.grid import Grid
 
 QUANTITIES = ("range", "azimuth", "elevation")
+LEVELS = ("measurements", "samples")
 
 _FAR_RAMP = 5.0  # m past `far_distance`, at which the distortion is complete
 _FLUSH = 2  # cells: a wall this near an anchor is the one that it hangs on
@@ -32,6 +36,9 @@ class Fault:
     range_offset: float = 0.0
     azimuth_offset: float = 0.0  # of what the anchor itself measures, as if it had been knocked
     silent: bool = False
+
+    def during(self, times: Array) -> NDArray[np.bool_]:
+        return (times >= self.start) & (times < self.end)
 
 
 @dataclass(frozen=True)
@@ -57,6 +64,11 @@ class RadioSettings:
     outliers: float = 0.0  # the share of readings in which every quantity is grossly wrong
     latency: float = 0.0
     faults: tuple[Fault, ...] = ()
+    level: str = "measurements"  # with "samples", observers that have an array give ramps; the rest is for those
+    snr_db: float = 25.0  # per sample, at one metre and at boresight
+    oscillator: Oscillator = field(default_factory=Oscillator)
+    surfaces: Surfaces = field(default_factory=Surfaces)
+    arrays: Tolerances = field(default_factory=Tolerances)
 
 
 class Link:
@@ -73,6 +85,7 @@ class Link:
         phase: float,
     ) -> None:
         self._settings, self._grid, self._track, self._ends, self._phase = settings, grid, track, ends, phase
+        self._site, self._seed = site, seed
         self._from_anchor = ends[0] in site.anchors
         anchor, radio = ends if self._from_anchor else ends[::-1]
         self._anchor, self._radio = site.anchors[anchor].pose, site.radios[radio].pose
@@ -89,29 +102,18 @@ class Link:
         self._near = [Field(stream(seed, kind, *ids), length) for kind, ids in zip(QUANTITIES, owners, strict=True)]
         self._far = [Field(stream(seed, "far", kind, *ends), length) for kind in QUANTITIES[1:]]
 
-    def read(self, start: float, end: float) -> Iterator[Radio]:
-        settings = self._settings
-        stamps = ticks(start, end, settings.rate, self._phase)
-        times = stamps - self._latency
-        antenna, at_anchor, at_robot = self._geometry(times)
-        values = at_anchor if self._from_anchor else at_robot
-        heard = (
-            (values[:, 0] <= settings.reach)
-            & (np.abs(at_anchor[:, 1]) <= settings.anchor_field_of_view / 2)
-            & (np.abs(at_robot[:, 1]) <= settings.robot_field_of_view / 2)
-        )
-        blocked = self._blocked(antenna, heard)
-        luck, detour = self._detours.random((len(stamps), 2)).T
-        heard &= ~blocked | (luck < settings.through_walls)
+    def read(self, start: float, end: float) -> Iterator[Radio | Ramps]:
+        return self.measure(ticks(start, end, self._settings.rate, self._phase))
 
+    def measure(self, stamps: Array) -> Iterator[Radio | Ramps]:
+        """The readings of those exchanges that succeed."""
+        settings, times = self._settings, stamps - self._latency
+        antenna, values, heard, blocked, detour = self._sight(times)
         errors = self._ordinary_errors(antenna, values[:, 0]) + self._gross_errors(len(stamps))
         errors[:, 0] += (settings.range_scale - 1) * values[:, 0] + settings.range_offset
         errors[:, 0] -= blocked * settings.blocked_excess * np.log1p(-detour)
         errors[:, 1:] += blocked[:, None] * _BLOCKED_ANGLE_SIGMA * self._scatter.normal(size=(len(stamps), 2))
-        for fault in self._faults:
-            during = (times >= fault.start) & (times < fault.end)
-            errors[during] += fault.range_offset, fault.azimuth_offset * self._from_anchor, 0.0
-            heard &= ~(during & fault.silent)
+        errors += self._fault_offsets(times)
 
         distance, azimuth, elevation = (values + errors)[heard].T
         reported = np.abs(distance), wrap_all(azimuth), np.clip(elevation, -math.pi / 2, math.pi / 2)
@@ -121,6 +123,33 @@ class Link:
         ]
         for t, *row in zip(stamps[heard].tolist(), *columns, strict=True):
             yield Radio(t, *self._ends, *row)
+
+    def skip(self) -> None:
+        """Sit out one exchange, so that both ends stay equally lucky with walls."""
+        self._detours.random(2)
+
+    def _sight(self, times: Array) -> tuple[Array, Array, NDArray[np.bool_], NDArray[np.bool_], Array]:
+        """The robot's antenna, the true values, which exchanges succeed, which are blocked, and a draw for detours."""
+        settings = self._settings
+        antenna, at_anchor, at_robot = self._geometry(times)
+        values = at_anchor if self._from_anchor else at_robot
+        heard = (
+            (values[:, 0] <= settings.reach)
+            & (np.abs(at_anchor[:, 1]) <= settings.anchor_field_of_view / 2)
+            & (np.abs(at_robot[:, 1]) <= settings.robot_field_of_view / 2)
+        )
+        blocked = self._blocked(antenna, heard)
+        luck, detour = self._detours.random((len(times), 2)).T
+        heard &= ~blocked | (luck < settings.through_walls)
+        for fault in self._faults:
+            heard &= ~(fault.during(times) & fault.silent)
+        return antenna, values, heard, blocked, detour
+
+    def _fault_offsets(self, times: Array) -> Array:
+        offsets = np.zeros((len(times), 3))
+        for fault in self._faults:
+            offsets[fault.during(times)] += fault.range_offset, fault.azimuth_offset * self._from_anchor, 0.0
+        return offsets
 
     def _geometry(self, times: Array) -> tuple[Array, Array, Array]:
         """The robot's antenna in the map, and the true range and angles at the anchor and at the robot."""
@@ -145,10 +174,10 @@ class Link:
     def _ordinary_errors(self, antenna: Array, distance: Array) -> Array:
         settings, (x, y) = self._settings, antenna[:, :2].T
         white = math.sqrt(1 - settings.correlated) * self._white.normal(size=(len(x), 3))
-        smooth = math.sqrt(settings.correlated) * np.column_stack([field(x, y) for field in self._near])
+        smooth = math.sqrt(settings.correlated) * np.column_stack([near(x, y) for near in self._near])
         errors = self._sigmas * (white + smooth)
         distortion = settings.far_angle_sigma * np.clip((distance - settings.far_distance) / _FAR_RAMP, 0, 1)
-        errors[:, 1:] += distortion[:, None] * np.column_stack([field(x, y) for field in self._far])
+        errors[:, 1:] += distortion[:, None] * np.column_stack([far(x, y) for far in self._far])
         return errors
 
     def _gross_errors(self, count: int) -> Array:
@@ -161,14 +190,3 @@ def _spherical(vectors: Array) -> Array:
     x, y, z = vectors.T
     level = np.hypot(x, y)
     return np.column_stack((np.hypot(level, z), np.arctan2(y, x), np.arctan2(z, level)))
-
-
-def links(settings: RadioSettings, site: Site, grid: Grid | None, track: Track, seed: int) -> Iterator[Link]:
-    """Every direction in which something is measured. The pairs take turns, evenly spread over the period."""
-    pairs = [(anchor, radio) for anchor in site.anchors for radio in site.radios]
-    for slot, pair in enumerate(pairs):
-        if settings.anchor_measures:
-            yield Link(settings, site, grid, track, seed, pair, (slot + 0.25) / len(pairs))
-        if settings.robot_measures:
-            phase = (slot + (0.25 if settings.bilateral else 0.75)) / len(pairs)
-            yield Link(settings, site, grid, track, seed, pair[::-1], phase)

@@ -15,7 +15,7 @@ _WAVES = 32
 
 class Sensor(Protocol):
     def read(self, start: float, end: float) -> Iterable[Reading | Truth]:
-        """The events stamped after `start` and up to `end`, in any order. Each call goes on from the last."""
+        """The events stamped after `start` and up to `end`, in stamp order. Each call goes on from the last."""
 
 
 def stream(seed: int, *name: str) -> np.random.Generator:

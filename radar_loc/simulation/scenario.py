@@ -8,10 +8,13 @@ from typing import Any
 
 from radar_loc.documents import Value, read_document, suggestion
 from radar_loc.errors import InputError
+from radar_loc.simulation.antennas import Tolerances
 from radar_loc.simulation.floor import parse_floor
+from radar_loc.simulation.multipath import Surfaces
 from radar_loc.simulation.odometry import OdometrySettings
-from radar_loc.simulation.radio import QUANTITIES, Fault, RadioSettings
+from radar_loc.simulation.radio import LEVELS, QUANTITIES, Fault, RadioSettings
 from radar_loc.simulation.route import Kidnapping, Route, Waypoint
+from radar_loc.simulation.synchronization import Oscillator
 from radar_loc.site import Site
 from radar_loc.site_file import MAX_LATENCY, load_site, parse_site
 from radar_loc.walls.grid import Grid
@@ -164,6 +167,34 @@ def _fault(value: Value, site: Site) -> Fault:
     return fault
 
 
+def _oscillator(value: Value) -> Oscillator:
+    readers = {
+        "phase_noise": _within(-300, -40),
+        "loop_bandwidth": _within(1e4, 1e9),
+        "pll_step": _within(0, 1e5),
+        "time_offset": _within(0, 1e-6),
+        "frequency_offset": _within(0, 5e5),
+    }
+    return Oscillator(**_read(value, readers))
+
+
+def _surfaces(value: Value) -> Surfaces:
+    readers: dict[str, _Reader] = {
+        "ceiling": _within(0, 1e3),
+        "permittivity": _within(1.01, 1e6),
+        "reflectivity": _share,
+        "wall_loss": _within(0, 200),
+        "paths": lambda item: item.integer(1, 200),
+    }
+    return Surfaces(**_read(value, readers))
+
+
+def _tolerances(value: Value) -> Tolerances:
+    readers = dict.fromkeys(("gain_mismatch", "coupling"), _share)
+    readers |= {"phase_mismatch": _within(0, math.tau), "position_error": _within(0, 0.1)}
+    return Tolerances(**_read(value, readers))
+
+
 def _radio(value: Value, site: Site) -> RadioSettings:
     readers = {
         "rate": _rate,
@@ -178,5 +209,13 @@ def _radio(value: Value, site: Site) -> RadioSettings:
         "range_offset": _offset,
         "latency": _latency,
         "faults": _list_of(lambda item: _fault(item, site)),
+        "level": lambda item: item.choice(LEVELS),
+        "snr_db": _within(-100, 200),
+        "oscillator": _oscillator,
+        "surfaces": _surfaces,
+        "arrays": _tolerances,
     }
-    return RadioSettings(**_read(value, readers))
+    settings = RadioSettings(**_read(value, readers))
+    if settings.level == "samples" and not any(end.array for end in (*site.anchors.values(), *site.radios.values())):
+        value.fail("`level: samples` needs an anchor or a radio with an `array`")
+    return settings

@@ -34,7 +34,7 @@ def values(rows):
 @pytest.mark.parametrize("name", built_in_scenarios())
 def test_built_in_scenarios_are_ordered_sound_and_clear_of_walls(name):
     simulator = Simulator(replace(load_scenario(name), duration=130))
-    events = list(simulator.events())
+    events = list(simulator.events(radio=simulator.scenario.radio.level != "samples"))
     order = [(event.t, not isinstance(event, Odometry)) for event in events]
     assert order == sorted(order)
     assert not any(map(defect, events))

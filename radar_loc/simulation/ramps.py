@@ -1,0 +1,87 @@
+"""A link at sample level: the observer's array records the other end's reply."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from radar_loc.geometry import Array, Pose
+from radar_loc.measurements import Radio, Ramps
+from radar_loc.radar.arrays import boresights
+from radar_loc.simulation.antennas import ArrayErrors, Reception, Tolerances, receive, transmit_gain
+from radar_loc.simulation.multipath import Paths, Surroundings
+from radar_loc.simulation.radio import Link
+from radar_loc.simulation.sampling import stream
+from radar_loc.simulation.synchronization import synchronize
+from radar_loc.simulation.waveform import noise_sigma, sample
+from radar_loc.site import Site
+
+_INSTANT = 1e-3  # s over which the antenna's velocity is taken
+_FASTEST = 200.0  # m/s; anything above is a kidnapping
+_NEAREST = 0.1  # m: no path counts as shorter
+
+
+class _Antenna(NamedTuple):
+    elements: Array  # where they really are
+    boresights: Array | None
+
+
+def array_errors(tolerances: Tolerances, site: Site, seed: int, name: str) -> ArrayErrors:
+    """The true errors of a station's array. They depend on its id and the seed, and not on the rest of the run."""
+    return tolerances.draw(len({**site.anchors, **site.radios}[name].array), stream(seed, "array", name))
+
+
+class RampsLink(Link):
+    """Errors come from the signal's way and the hardware, and none from the site's `noise`."""
+
+    @cached_property
+    def _surroundings(self) -> Surroundings:
+        return Surroundings(self._settings.surfaces, self._grid, self._anchor.position)
+
+    @cached_property
+    def _errors(self) -> list[ArrayErrors]:
+        return [array_errors(self._settings.arrays, self._site, self._seed, name) for name in self._ends]
+
+    @cached_property
+    def _antennas(self) -> list[_Antenna]:
+        drawn = [np.array({**self._site.anchors, **self._site.radios}[name].array) for name in self._ends]
+        return [
+            _Antenna(elements + errors.displacements, boresights(elements))
+            if len(elements)
+            else _Antenna(np.zeros((1, 3)), None)
+            for elements, errors in zip(drawn, self._errors, strict=True)
+        ]
+
+    def measure(self, stamps: Array) -> Iterator[Radio | Ramps]:
+        times = stamps - self._latency
+        antenna, _, heard, blocked, _ = self._sight(times)
+        velocity = (self._geometry(times + _INSTANT)[0] - antenna) / _INSTANT
+        velocity[np.linalg.norm(velocity, axis=1) > _FASTEST] = 0.0
+        yaw = self._track.poses(times).yaw
+        range_offset, knock = self._fault_offsets(times).T[:2]
+        for index in np.flatnonzero(heard):
+            paths = self._surroundings.paths(antenna[index], blocked[index])
+            at_anchor = paths.at_anchor @ self._anchor.rotation @ Pose(rpy=(0, 0, -knock[index])).rotation
+            at_robot = paths.at_point @ Pose(rpy=(0, 0, yaw[index])).rotation @ self._radio.rotation
+            directions = (at_anchor, at_robot) if self._from_anchor else (at_robot, at_anchor)
+            speeds = -paths.at_point @ velocity[index]
+            yield self._record(float(stamps[index]), paths, directions, speeds, range_offset[index])
+
+    def _record(self, t: float, paths: Paths, directions: tuple[Array, Array], speeds: Array, offset: float) -> Ramps:
+        """`directions` are those of the paths at the observer and at the responder, each in its own frame."""
+        settings, radar = self._settings, self._site.radar
+        rng, noise = stream(self._seed, "samples", *self._ends, repr(t)), noise_sigma(settings.snr_db)
+        lengths = np.maximum(paths.lengths, _NEAREST)
+
+        def heard_by(end: int) -> Reception:
+            gains = paths.gains * transmit_gain(directions[1 - end], self._antennas[1 - end].boresights)
+            if self._antennas[end].boresights is None:
+                gains = gains * transmit_gain(directions[end], None)
+            return receive(*self._antennas[end], directions[end] * lengths[:, None], gains, speeds)
+
+        offsets = synchronize(radar, settings.oscillator, heard_by(1), noise, rng)
+        bias = (settings.range_scale - 1) * lengths[0] + settings.range_offset + offset
+        outward, coupling = lengths[0] + 2 * bias, self._errors[0].coupling
+        ramps = sample(radar, heard_by(0), outward, offsets, noise, settings.oscillator, coupling, rng)
+        return Ramps(t, *self._ends, *ramps)
