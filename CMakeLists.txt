@@ -3,10 +3,13 @@ project(radar_loc)
 
 # Each is an executable that runs radar_loc.nodes.NAME:main.
 set(NODES
+  beamformer
   container
+  coordinator
   fusion
   odometry_model
   player
+  radar_driver
   radar_simulator
   recorder
   sequencer

@@ -3,12 +3,14 @@
 It is free of ROS. The nodes, the launch files, `demo` and the manual's test all read it.
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
 from radar_loc.documents import suggestion
 from radar_loc.errors import InputError
+from radar_loc.measurements import Phases, Ramps
+from radar_loc.site import Site
 
 Setting = bool | int | float | str
 
@@ -37,12 +39,22 @@ PARAMETERS = {
     "input_timeout": Parameter(2.0, "An input that is silent for this long is reported, s", (0.1, 3600)),
     "recording": Parameter("", "Path of the recording to play", required=True),
     "loop": Parameter(False, "Start again at the end"),
-    "scenario": Parameter("building", "Name or path of the scenario", required=True),
+    "scenario": Parameter("building_raw", "Name or path of the scenario", required=True),
     "seed": Parameter(0, "Seed of the simulated noise", (0, 2**31 - 1)),
     "speed": Parameter(1.0, "Multiple of real time", (0.01, 1000)),
     "publish_clock": Parameter(True, "Publish `/clock`. If false, the stamps are moved to the present"),
     "wait_for": Parameter("", "Nodes of this package, separated by spaces, that must be connected before the start"),
     "output": Parameter("", "Folder for the recording and the trajectory", required=True),
+    "record_raw": Parameter(False, "Record phases too, and ramps in place of their radios: 1 MiB for each"),
+    "on_request": Parameter(False, "Measure only what the coordinator asks for"),
+    "measurement_rate": Parameter(30.0, "Measurements a second; a bilateral exchange is two", (0.1, 1000)),
+    "driver": Parameter("", "The kind of radio on the serial port", required=True),
+    "port": Parameter("/dev/ttyUSB0", "The serial port", required=True),
+    "observer": Parameter("", "That radio's id in the site file, unless the robot has only one"),
+    "baud": Parameter(0, "The port's baud rate, or 0 for the driver's own", (0, 100_000_000)),
+    "latency": Parameter(0.0, "How long a measurement takes to reach the port, s", (0, 10)),
+    "azimuth_sign": Parameter(1.0, "-1 if the radio's azimuth turns clockwise", (-1, 1)),
+    "azimuth_offset": Parameter(0.0, "Added to the azimuth after the sign, rad", (-6.29, 6.29)),
 }
 
 _FRAMES = ("global_frame_id", "odom_frame_id", "base_frame_id")
@@ -50,22 +62,33 @@ _PLAYBACK = ("speed", "publish_clock", "wait_for", *_FRAMES)
 
 # The parameters of each node. The node `some_name` is the class `SomeNameNode` in radar_loc/nodes/some_name.py.
 NODES = {
-    "radar_simulator": ("scenario", "seed", *_PLAYBACK),
+    "radar_simulator": ("scenario", "seed", "on_request", *_PLAYBACK),
     "player": ("recording", "site", "loop", *_PLAYBACK),
+    "radar_driver": ("site", "driver", "port", "observer", "baud", "latency", "azimuth_sign", "azimuth_offset"),
+    "beamformer": ("site", "input_timeout"),
+    "coordinator": ("site", "measurement_rate", "input_timeout"),
     "odometry_model": ("site", "input_timeout"),
     "sequencer": ("site", "input_timeout"),
     "fusion": ("site", "estimator", *_FRAMES, "tf_broadcast", "transform_tolerance", "input_timeout"),
-    "recorder": ("site", "output", "input_timeout"),
+    "recorder": ("site", "output", "record_raw", "input_timeout"),
 }
 
 _LOCALIZER = ("odometry_model", "sequencer", "fusion")
 
-# Each has a launch file. The recorder joins any of them when `output` is set.
+# Each has a launch file.
 GRAPHS = {
     "robot": _LOCALIZER,
     "simulation": (*_LOCALIZER, "radar_simulator"),
     "replay": (*_LOCALIZER, "player"),
 }
+
+# The nodes that may join each graph. Those in `_JOINS_WITH` do so when that parameter is set.
+OPTIONAL = {
+    "robot": ("radar_driver", "beamformer", "coordinator", "recorder"),
+    "simulation": ("beamformer", "coordinator", "recorder"),
+    "replay": ("beamformer", "recorder"),
+}
+_JOINS_WITH = {"radar_driver": "driver", "recorder": "output"}
 
 
 def checked(name: str, value: object) -> Setting:
@@ -100,9 +123,26 @@ def known_node(name: str) -> str:
     return name
 
 
-def plan(graph: str, given: Mapping[str, object]) -> tuple[tuple[str, ...], dict[str, Setting]]:
-    """The nodes that run `graph` with the parameters `given`, and the checked parameters to hand to all of them."""
-    nodes = (*GRAPHS[graph], *(["recorder"] if given.get("output") else []))
+def needs_beamformer(site: Site, recording: str = "") -> bool:
+    """Whether the site has an array and the recording, if there is one, raw readings."""
+    if not any(station.array for station in (*site.anchors.values(), *site.radios.values())):
+        return False
+    if not recording:
+        return True
+    from radar_loc.recordings.reader import open_recording
+
+    try:
+        return next(open_recording(recording, site).readings((Ramps, Phases)), None) is not None
+    except InputError:  # it has none, or a fault that the player will report
+        return False
+
+
+def plan(
+    graph: str, given: Mapping[str, object], extras: Collection[str] = ()
+) -> tuple[tuple[str, ...], dict[str, Setting]]:
+    """The nodes that run `graph` with its `extras` and the parameters `given`, and the checked parameters for all."""
+    joined = (node for node in OPTIONAL[graph] if node in extras or given.get(_JOINS_WITH.get(node, "")))
+    nodes = (*GRAPHS[graph], *joined)
     settings = {name: checked(name, value) for name, value in given.items()}
     played, output = str(settings.get("recording", "")), str(settings.get("output", ""))
     if played and output and Path(played).resolve() == Path(output, RECORDING_FOLDER).resolve():
@@ -110,4 +150,6 @@ def plan(graph: str, given: Mapping[str, object]) -> tuple[tuple[str, ...], dict
     sources = [node for node in nodes if "wait_for" in NODES[node]]
     if sources:
         settings["wait_for"] = " ".join(node for node in nodes if node not in sources)
+    if "radar_simulator" in nodes and "coordinator" in nodes:
+        settings["on_request"] = True
     return nodes, settings

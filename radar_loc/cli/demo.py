@@ -28,29 +28,33 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("-o", "--output", default="demo_output", metavar="DIR", help="default: %(default)s")
     for name in ("scenario", "seed", "speed"):
         add_parameter(parser, name)
+    parser.add_argument("--coordinator", action="store_true", help="let the coordinator choose what the radios measure")
 
 
 def run(args: argparse.Namespace) -> None:
     folder = Path(str(graph.checked("output", args.output)))
     site, recording, trajectory = folder / "site.yaml", folder / graph.RECORDING_FOLDER, folder / "trajectory.csv"
     given = {"scenario": args.scenario, "seed": args.seed, "speed": args.speed, "output": args.output}
-    nodes, settings = graph.plan("simulation", given | {"site": str(site)})
-    simulator = Simulator(load_scenario(args.scenario), int(settings["seed"]))
+    simulator = Simulator(load_scenario(args.scenario), int(graph.checked("seed", args.seed)))
+    wanted = {"beamformer": graph.needs_beamformer(simulator.site), "coordinator": args.coordinator}
+    nodes, settings = graph.plan("simulation", given | {"site": str(site)}, [node for node in wanted if wanted[node]])
     if site.exists() and not (recording.is_dir() or _is_site_of(simulator, site)):
         raise InputError(f"{site}: is not from an earlier demo, and would be replaced; choose another folder with -o")
     with staged_folder(folder) as stage:
         simulator.write_site(stage)
     earlier, finished = _identity(trajectory), True
     if reason := why_no_ros():
-        print(f"ROS 2 is not available ({reason}), so the demo runs offline.", flush=True)
+        print(f"ROS 2 is not available ({reason}), so the demo runs offline, on a fixed schedule.", flush=True)
         _run_offline(simulator, folder)
     else:
         with _private_domain() as domain:
             launch = bool(shutil.which("ros2") and find_spec("launch_ros") and find_spec("ros2launch"))
             way = "under ros2 launch" if launch else "in one process"
             seconds = simulator.scenario.duration / float(settings["speed"])
-            print(f"Running {', '.join(nodes)} {way} for {seconds:.0f} s, on ROS_DOMAIN_ID={domain}.", flush=True)
-            finished = _launch(settings) if launch else _run_here(nodes, settings)
+            print(
+                f"Running {', '.join(nodes)} {way} for {seconds:.0f} s or more, on ROS_DOMAIN_ID={domain}.", flush=True
+            )
+            finished = _launch(settings | wanted) if launch else _run_here(nodes, settings)
     if _identity(trajectory) != earlier and (finished or trajectory.read_bytes().count(b"\n") > 1):
         evaluate.run(argparse.Namespace(folder=folder, truth=recording, site=None))
     elif finished:
@@ -71,10 +75,11 @@ def _identity(path: Path) -> int | None:
 
 def _run_offline(simulator: Simulator, folder: Path) -> None:
     from radar_loc.offline import replay_to_folder
+    from radar_loc.radar.stream import FrontEnd
 
     recording = folder / graph.RECORDING_FOLDER
     with staged_folder(recording) as stage, CsvWriter(stage) as writer:
-        for event in simulator.events():
+        for event in FrontEnd(simulator.site).convert(simulator.events()):
             writer.write(event)
     replay_to_folder(recording, folder / "site.yaml", folder)
 
@@ -108,7 +113,7 @@ def _launch(settings: Mapping[str, graph.Setting]) -> bool:
     from ament_index_python.packages import get_package_share_directory
 
     file = Path(get_package_share_directory("radar_loc"), "launch", "simulation.launch.py")
-    words = [f"{name}:={value}" for name, value in settings.items() if name != "wait_for"]
+    words = [f"{name}:={value}" for name, value in settings.items() if name not in ("wait_for", "on_request")]
     command = ["ros2", "launch", "--noninteractive", str(file), *words]
     signals: list[int] = []
     with subprocess.Popen(command, stdin=subprocess.DEVNULL, start_new_session=True) as launch, ExitStack() as stack:

@@ -1,14 +1,17 @@
 """The core's values as ROS messages, and back. What bags need too is in `radar_loc.recordings.messages`."""
 
+from array import array
 from typing import Any
 
+import numpy as np
 from builtin_interfaces.msg import Time
 from nav_msgs.msg import Odometry as OdometryMessage
 from std_msgs.msg import Header
 
 import radar_loc.msg as msg
+from radar_loc.estimate import Estimate, Status
 from radar_loc.geometry import Pose, Pose2, quaternion_from_rpy, rpy_from_quaternion
-from radar_loc.measurements import Motion, Radio
+from radar_loc.measurements import Motion, Phases, Radio, Ramps
 from radar_loc.recordings.messages import radio_fields, split_stamp, stamp_seconds
 
 
@@ -32,6 +35,12 @@ def pose_from_message(message: Any) -> Pose:
     return Pose((p.x, p.y, p.z), rpy_from_quaternion(q.x, q.y, q.z, q.w))
 
 
+def estimate_from_message(message: Any, status: Status) -> Estimate:
+    """From a PoseWithCovarianceStamped."""
+    covariance = tuple(message.pose.covariance.tolist())
+    return Estimate(stamp_seconds(message.header.stamp), *pose_from_message(message.pose.pose), covariance, status)
+
+
 def odometry_message(t: float, pose: Pose, frame: str, child: str) -> OdometryMessage:
     message = OdometryMessage(header=header(t, frame), child_frame_id=child)
     fill_pose(message.pose.pose.position, message.pose.pose.orientation, pose)
@@ -50,3 +59,16 @@ def motion_from_message(message: msg.Motion) -> Motion:
 
 def radio_message(radio: Radio) -> msg.Radio:
     return msg.Radio(header=header(radio.t), **radio_fields(radio))
+
+
+def ramps_message(ramps: Ramps) -> msg.Ramps:
+    """rclpy copies an `array` as one block, and anything else sample by sample."""
+    message = msg.Ramps(header=header(ramps.t), observer=ramps.observer, target=ramps.target, channels=len(ramps.up))
+    message.up.frombytes(np.asarray(ramps.up, np.float32).tobytes())
+    message.down.frombytes(np.asarray(ramps.down, np.float32).tobytes())
+    return message
+
+
+def phases_message(phases: Phases) -> msg.Phases:
+    values = array("d", np.asarray(phases.phases, float).tobytes())
+    return msg.Phases(header=header(phases.t), observer=phases.observer, target=phases.target, phases=values)

@@ -16,27 +16,34 @@ from launch_ros.parameter_descriptions import ParameterValue
 from radar_loc import graph
 from radar_loc.site_file import load_site
 
-_DERIVED = ("wait_for", "publish_clock")
+_DERIVED = ("wait_for", "publish_clock", "on_request")
+_CHOICES = ["true", "false", "True", "False"]
 _TF = [("/tf", "tf"), ("/tf_static", "tf_static")]
 
 
 def describe(name: str) -> LaunchDescription:
     """Every node parameter is an argument too. Left empty, it comes from `params_file` or from its default."""
-    keys = dict.fromkeys(key for node in (*graph.GRAPHS[name], "recorder") for key in graph.NODES[node])
+    keys = dict.fromkeys(key for node in (*graph.GRAPHS[name], *graph.OPTIONAL[name]) for key in graph.NODES[node])
     parameters = [key for key in keys if key not in _DERIVED]
     flags = {
         "use_sim_time": (name != "robot", "Follow /clock, which the simulator or the player then publishes"),
         "one_process": (False, "Run the nodes in one process"),
         "rviz": (False, "Start RViz"),
     }
+    if "coordinator" in graph.OPTIONAL[name]:
+        flags["coordinator"] = (False, "Add the coordinator, which chooses what the radios measure")
     return LaunchDescription(
         [
             DeclareLaunchArgument("namespace", default_value="", description="Namespace of every node and topic"),
             DeclareLaunchArgument("params_file", default_value="", description="A ROS parameter file for the nodes"),
+            DeclareLaunchArgument(
+                "beamformer",
+                default_value="auto",
+                description="Add the beamformer. With auto: if the site has an array, and a recording raw readings",
+                choices=["auto", *_CHOICES],
+            ),
             *(
-                DeclareLaunchArgument(
-                    key, default_value=str(on).lower(), description=meaning, choices=["true", "false", "True", "False"]
-                )
+                DeclareLaunchArgument(key, default_value=str(on).lower(), description=meaning, choices=_CHOICES)
                 for key, (on, meaning) in flags.items()
             ),
             *(
@@ -51,11 +58,15 @@ def describe(name: str) -> LaunchDescription:
 def _actions(context: Any, name: str, parameters: list[str]) -> list[Any]:
     words = context.launch_configurations
     use_sim_time, one_process, rviz = (words[key].lower() == "true" for key in ("use_sim_time", "one_process", "rviz"))
-    nodes, settings = graph.plan(name, {key: words[key] for key in parameters if words[key]})
-    if "radar_simulator" in nodes and "site" not in settings:
-        settings["site"] = _simulated_site(settings)
-    if "site" in settings or not words["params_file"]:
-        load_site(str(graph.checked("site", settings.get("site", ""))))  # one message, not one from each node
+    given = {key: graph.checked(key, words[key]) for key in parameters if words[key]}
+    extras = [node for node in ("beamformer", "coordinator") if words.get(node, "").lower() == "true"]
+    if name == "simulation" and "site" not in given:
+        given["site"] = _simulated_site(given)
+    if "site" in given or not words["params_file"]:
+        site = load_site(str(graph.checked("site", given.get("site", ""))))  # one message, not one from each node
+        if words["beamformer"] == "auto" and graph.needs_beamformer(site, str(given.get("recording", ""))):
+            extras.append("beamformer")
+    nodes, settings = graph.plan(name, given, extras)
     settings |= {"use_sim_time": use_sim_time, "publish_clock": use_sim_time}
     values = {key: ParameterValue(value, value_type=type(value)) for key, value in settings.items()}
     files = [words["params_file"]] if words["params_file"] else []

@@ -4,6 +4,7 @@ import time
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
+from builtin_interfaces.msg import Time
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import Quaternion
 from nav_msgs.msg import Odometry as OdometryMessage
@@ -12,17 +13,20 @@ from rosgraph_msgs.msg import Clock
 from radar_loc.errors import InputError, Notice
 from radar_loc.geometry import Pose
 from radar_loc.graph import known_node
-from radar_loc.measurements import Odometry, Truth
+from radar_loc.measurements import Odometry, Ramps, Truth
 from radar_loc.nodes import qos
 from radar_loc.nodes.base import UNMATCHED, BaseNode
 from radar_loc.nodes.conversions import odometry_message, stamp
-from radar_loc.nodes.streams import SENSORS
+from radar_loc.nodes.streams import RAW, SENSORS
 
 TICK = 0.01  # s
 MAX_TICK = 0.02  # s: with a clock of its own, a stalled source slows down rather than catching up in a burst
 MAX_STAMP = 2**31 - 1  # s
 SETTLE = 0.5  # s for the subscribers to find the publishers in turn
 LINGER = 1.0  # s for the other nodes to finish with the last readings
+MAX_HOLD = 5.0  # s for which the clock waits for the beamformer
+
+_PLAYED = SENSORS | RAW
 
 
 class PlaybackNode(BaseNode):
@@ -37,9 +41,11 @@ class PlaybackNode(BaseNode):
         if not self.settings["publish_clock"] and self.settings["speed"] != 1:
             raise InputError("parameter speed: must be 1 without publish_clock, since the stamps follow the real time")
         streams = {Odometry: (OdometryMessage, "odometry"), Truth: (OdometryMessage, "truth")}
-        streams |= {kind: (stream.message, stream.sensor) for kind, stream in SENSORS.items()}
+        streams |= {kind: (stream.message, stream.sensor) for kind, stream in _PLAYED.items()}
         self._outputs = {
-            kind: self.create_publisher(message, self.checked_topic(self.site.topics.name(name)), qos.RELIABLE)
+            kind: self.create_publisher(
+                message, self.checked_topic(self.site.topics.name(name)), qos.BULK if kind is Ramps else qos.RELIABLE
+            )
             for kind, (message, name) in streams.items()
         }
         self._clock_output = None
@@ -47,18 +53,27 @@ class PlaybackNode(BaseNode):
             self._clock_output = self.create_publisher(Clock, "/clock", qos.NEWEST)
         self._awaited = {known_node(name) for name in self.settings["wait_for"].split()}
         self.create_subscription(DiagnosticArray, "diagnostics", self._check_off, qos.SENSOR)
-        self._sent, self._t = 0, 0.0
-        script = self._script(loop)
-        self.every(TICK, lambda: next(script, None))
+        self._sent = 0
+        self.played = 0.0  # the time that the run has reached
+        self.shift = 0.0  # of the published stamps from that time
+        self._unanswered: Time | None = None
+        self._answers = self.create_subscription(Time, "beamformed", self._resume, qos.RELIABLE)
+        self._steps = self._script(loop)
+        self.every(TICK, lambda: next(self._steps, None))
 
     def report(self) -> Mapping[str, Any]:
-        return {"published": self._sent, "time": f"{self._t:.3f}"}
+        return {"published": self._sent, "time": f"{self.played:.3f}"}
 
     def _check_off(self, message: DiagnosticArray) -> None:
         """A node's diagnostics show that it is spinning, and whether it has found its inputs. DDS can take seconds."""
         for status in message.status:
             if all(item.key != UNMATCHED for item in status.values):
                 self._awaited.discard(status.name.rpartition("/")[2])
+
+    def _resume(self, answered: Time) -> None:
+        if answered == self._unanswered:
+            self._unanswered = None
+            next(self._steps, None)
 
     def _script(self, loop: bool) -> Iterator[None]:
         """The whole performance. It yields to wait for the next tick."""
@@ -82,30 +97,41 @@ class PlaybackNode(BaseNode):
         self.finished = True
 
     def _play(self) -> Iterator[None]:
-        shift = None
-        for event in self.events():
+        for index, event in enumerate(self.events()):
             if self._clock_output and abs(event.t) > MAX_STAMP:
                 source = self.settings.get("recording") or self.settings["scenario"]
                 raise InputError(f"{source}: t = {event.t:.0f}: does not fit a ROS stamp, which ends at {MAX_STAMP} s")
-            if shift is None:
-                self._t, self._ticked = event.t, time.monotonic()
-                shift = 0.0 if self._clock_output else time.time() - event.t
+            if not index:
+                self.played, self._ticked = event.t, time.monotonic()
+                self.shift = 0.0 if self._clock_output else time.time() - event.t
                 self._publish_clock()
             yield from self._advance_to(event.t)
-            self._publish(event._replace(t=event.t + shift) if shift else event)
-        yield from self._advance_to(self._t + 2 * self.site.tuning.delay_window)  # lets the sequencer empty
+            self._publish(event._replace(t=event.t + self.shift) if self.shift else event)
+            if type(event) in RAW and self._clock_output:
+                yield from self._await_beamformer(event.t)
+        yield from self._advance_to(self.played + 2 * self.site.tuning.delay_window)  # lets the sequencer empty
+
+    def _await_beamformer(self, t: float) -> Iterator[None]:
+        """Hold the clock, so that a busy computer makes the run slower, not the radios late."""
+        self._unanswered, began = stamp(t), time.monotonic()
+        while self._unanswered and self._answers.get_publisher_count():
+            if time.monotonic() - began > MAX_HOLD:
+                self.notify([Notice("beamformer", f"the beamformer has not answered for {MAX_HOLD:g} s; playing on")])
+                break
+            yield
+        self._unanswered = None
 
     def _advance_to(self, t: float) -> Iterator[None]:
-        while self._t < t:
+        while self.played < t:
             yield
             now = time.monotonic()
             step, self._ticked = now - self._ticked, now
-            self._t += min(step, MAX_TICK) * self.settings["speed"] if self._clock_output else step
+            self.played += min(step, MAX_TICK) * self.settings["speed"] if self._clock_output else step
             self._publish_clock()
 
     def _publish_clock(self) -> None:
         if self._clock_output:
-            self._clock_output.publish(Clock(clock=stamp(max(self._t, 0.0))))
+            self._clock_output.publish(Clock(clock=stamp(max(self.played, 0.0))))
 
     def _publish(self, event: Any) -> None:
         base = self.settings["base_frame_id"]
@@ -118,8 +144,8 @@ class PlaybackNode(BaseNode):
             message = odometry_message(event.t, pose, self.settings["global_frame_id"], base)
             if event.yaw is None:
                 message.pose.pose.orientation = Quaternion(w=0.0)  # all zero: no attitude
-        elif type(event) in SENSORS:
-            message = SENSORS[type(event)].encode(event)
+        elif type(event) in _PLAYED:
+            message = _PLAYED[type(event)].encode(event)
         else:
             kind = type(event).__name__
             self.notify([Notice(kind, f"{kind} readings have no live topic, and are skipped")])

@@ -1,13 +1,21 @@
 """Simulates a robot's odometry and radios, live."""
 
-from collections.abc import Iterable
+import math
+from collections import deque
+from collections.abc import Iterable, Iterator
 from typing import Any
 
+import radar_loc.msg as msg
+from radar_loc.errors import InputError, Notice
 from radar_loc.nodes.playback import PlaybackNode
 from radar_loc.nodes.process import run_executable
 from radar_loc.nodes.scene import publish_map
+from radar_loc.recordings.messages import stamp_seconds
 from radar_loc.simulation.scenario import load_scenario
 from radar_loc.simulation.simulator import Simulator
+
+MAX_QUEUE = 20  # requests; older ones are dropped
+TURNAROUND = 0.002  # s between two exchanges, at least
 
 
 class RadarSimulatorNode(PlaybackNode):
@@ -17,10 +25,29 @@ class RadarSimulatorNode(PlaybackNode):
         self.site = self._simulator.site
         if self._simulator.grid:
             publish_map(self, self._simulator.grid)
+        self._requests: deque[msg.Request] = deque(maxlen=MAX_QUEUE)
+        if self.settings["on_request"]:
+            self.listen(msg.Request, "requests", lambda request: self._requests.append(request))
         self.start()
 
     def events(self) -> Iterable[Any]:
-        return self._simulator.events()
+        return self._requested() if self.settings["on_request"] else self._simulator.events()
+
+    def _requested(self) -> Iterator[Any]:
+        """A request is served at its stamp or, if the run has passed that, at once."""
+        served = -math.inf
+        for event in self._simulator.events(radio=False):
+            yield event
+            while self._requests:
+                request = self._requests.popleft()
+                wanted = min(stamp_seconds(request.header.stamp) - self.shift, self.played)
+                served = max(wanted, event.t, served + TURNAROUND)
+                try:
+                    yield from self._simulator.exchange(served, request.radio, request.other, request.bilateral)
+                except InputError as error:
+                    self.notify([Notice("request", f"requests: refused: {error}")])
+                if served > event.t + self.site.tuning.delay_window:  # a flood must not hold the odometry up
+                    break
 
 
 def main() -> int:

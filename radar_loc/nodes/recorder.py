@@ -12,17 +12,18 @@ from nav_msgs.msg import Odometry
 from std_msgs.msg import String
 
 import radar_loc.msg as msg
-from radar_loc.errors import Notice
-from radar_loc.estimate import Estimate, Rejection, Status
+from radar_loc.errors import InputError, Notice
+from radar_loc.estimate import Rejection, Status
 from radar_loc.files import staged_folder
 from radar_loc.graph import RECORDING_FOLDER
-from radar_loc.measurements import defect
+from radar_loc.measurements import Radio, Ramps, defect
 from radar_loc.nodes import qos
 from radar_loc.nodes.base import BaseNode
-from radar_loc.nodes.conversions import pose_from_message
+from radar_loc.nodes.conversions import estimate_from_message
 from radar_loc.nodes.inputs import listen_to_odometry, listen_to_sensors
 from radar_loc.nodes.process import run_executable
-from radar_loc.recordings.csv_layout import LAYOUTS
+from radar_loc.nodes.streams import RAW
+from radar_loc.recordings.csv_layout import LAYOUTS, RAMPS_FILE
 from radar_loc.recordings.csv_writer import CsvWriter
 from radar_loc.recordings.messages import stamp_seconds, truth_from_message
 from radar_loc.recordings.trajectory import ResultWriter
@@ -38,11 +39,14 @@ class RecorderNode(BaseNode):
         self._folder = Path(self.settings["output"])
         self._readings = 0
         self._kinds: set[type] = set()
+        self._ramp_observers: set[str] = set()
         self._status = Status.TRACKING
         self._summary = "{}"
         self._counts: dict[str, int] = {}  # the sequencer's
         listen_to_odometry(self, lambda odometry, _: self._write(odometry), watch=False)
         listen_to_sensors(self, self._write, watch=False)
+        if self.settings["record_raw"]:
+            listen_to_sensors(self, self._write, watch=False, streams=RAW)
         self.listen(Odometry, self.site.topics.name("truth"), lambda truth: self._write(truth_from_message(truth)))
         self.listen(PoseWithCovarianceStamped, "pose", self._write_pose, qos.RELIABLE, watch="pose")
         self.listen(msg.Rejection, "rejections", self._write_rejection, qos.RELIABLE)
@@ -67,8 +71,9 @@ class RecorderNode(BaseNode):
         except _NothingRecorded:
             self.get_logger().warning(f"nothing arrived, so {self._folder} is left as it was")
             return
-        for kind in LAYOUTS.keys() - self._kinds:  # an earlier run's file would pass for part of this one
-            (self._folder / RECORDING_FOLDER / LAYOUTS[kind].file).unlink(missing_ok=True)
+        files = {kind: layout.file for kind, layout in LAYOUTS.items()} | {Ramps: RAMPS_FILE}
+        for kind in files.keys() - self._kinds:  # an earlier run's file would pass for part of this one
+            (self._folder / RECORDING_FOLDER / files[kind]).unlink(missing_ok=True)
         self.get_logger().info(f"saved {self._readings} readings and {self._results.poses} poses in {self._folder}")
 
     def _note_counts(self, message: DiagnosticArray) -> None:
@@ -78,20 +83,25 @@ class RecorderNode(BaseNode):
                 self._counts = {item.key: int(item.value) for item in counts}
 
     def _write(self, reading: Any) -> None:
-        if cause := defect(reading):
+        if isinstance(reading, Radio) and reading.observer in self._ramp_observers:
+            return  # the beamformer made it, and will again
+        try:
+            if cause := defect(reading):
+                raise InputError(cause)
+            self._recording.write(reading)
+        except InputError as error:
             kind = type(reading).__name__
-            self.notify([Notice(kind, f"{kind} not recorded: {cause}")])
+            self.notify([Notice(kind, f"{kind} not recorded: {error}")])
             return
-        self._recording.write(reading)
+        if isinstance(reading, Ramps):
+            self._ramp_observers.add(reading.observer)
         self._kinds.add(type(reading))
         self._readings += 1
 
     def _write_pose(self, message: PoseWithCovarianceStamped) -> None:
-        position, rpy = pose_from_message(message.pose.pose)
-        covariance = tuple(message.pose.covariance.tolist())
         # The status comes by another topic, so the first pose can be ahead of it.
         status = Status.AMBIGUOUS if self._status == Status.UNLOCALIZED else self._status
-        self._results.pose(Estimate(stamp_seconds(message.header.stamp), position, rpy, covariance, status))
+        self._results.pose(estimate_from_message(message, status))
 
     def _write_rejection(self, message: msg.Rejection) -> None:
         words = (message.observer, message.target, message.quantity, message.reason)

@@ -3,10 +3,20 @@
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
+from rclpy.qos import QoSProfile
+
 import radar_loc.msg as msg
-from radar_loc.measurements import ClockReset, Motion, Radio
-from radar_loc.nodes.conversions import motion_from_message, motion_message, radio_message, stamp
-from radar_loc.recordings.messages import radio_from_message, stamp_seconds
+from radar_loc.measurements import ClockReset, Motion, Phases, Radio, Ramps
+from radar_loc.nodes import qos
+from radar_loc.nodes.conversions import (
+    motion_from_message,
+    motion_message,
+    phases_message,
+    radio_message,
+    ramps_message,
+    stamp,
+)
+from radar_loc.recordings.messages import phases_from_message, radio_from_message, ramps_from_message, stamp_seconds
 
 
 class Stream(NamedTuple):
@@ -17,6 +27,7 @@ class Stream(NamedTuple):
     decode: Callable[[Any], Any]
     message: Any = None
     sensor: str = ""
+    profile: QoSProfile = qos.SENSOR  # of its subscriptions
 
 
 # In the order of the lists in a Sequence message.
@@ -26,6 +37,11 @@ STREAMS: dict[type, Stream] = {
     Radio: Stream("radios", radio_message, radio_from_message, msg.Radio, "radio"),
 }
 SENSORS = {kind: stream for kind, stream in STREAMS.items() if stream.sensor}
+# What the beamformer takes. These are played and recorded, but never sequenced.
+RAW: dict[type, Stream] = {
+    Ramps: Stream("", ramps_message, ramps_from_message, msg.Ramps, "ramps", qos.BULK),
+    Phases: Stream("", phases_message, phases_from_message, msg.Phases, "phases"),
+}
 _INDEX = {kind: index for index, kind in enumerate(STREAMS)}
 
 

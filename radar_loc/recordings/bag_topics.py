@@ -5,10 +5,10 @@ import re
 from collections.abc import Callable, Collection
 from typing import Any, NamedTuple
 
-from radar_loc.measurements import Odometry, Radio, Truth
+from radar_loc.measurements import Odometry, Phases, Radio, Ramps, Truth
 from radar_loc.recordings import messages
 from radar_loc.recordings.bag_storage import Channel
-from radar_loc.recordings.bag_types import RADIO_TYPE
+from radar_loc.recordings.bag_types import PHASES_TYPE, RADIO_TYPE, RAMPS_TYPE
 from radar_loc.site import Topics
 
 RANGE_TYPE = "sensor_msgs/msg/Range"
@@ -17,7 +17,7 @@ _ODOMETRY_TYPE = "nav_msgs/msg/Odometry"
 _POSES = ("PoseStamped", "PoseWithCovarianceStamped", "TransformStamped", "PointStamped")
 _TRUTH_NAME = re.compile(r"truth|mocap|vicon|vrpn|optitrack|qualisys|(?<![a-z])gt(?![a-z])", re.IGNORECASE)
 # A localizer's output, ours among them, and goals: these are read only where the site names them.
-_NO_SENSOR = re.compile(r"/(odometry/map|pose|amcl_pose|initialpose|goal_pose|goal|clicked_point)$")
+_NO_SENSOR = re.compile(r"/(odometry/map|pose|amcl_pose|initialpose|goal_pose|goal|clicked_point|channel_phases)$")
 
 
 class Stream(NamedTuple):
@@ -29,6 +29,8 @@ class Stream(NamedTuple):
 STREAMS: dict[type, Stream] = {
     Odometry: Stream("odometry", (_ODOMETRY_TYPE,), messages.odometry_from_message),
     Radio: Stream("radio", (RADIO_TYPE,), messages.radio_from_message),
+    Phases: Stream("phases", (PHASES_TYPE,), messages.phases_from_message),
+    Ramps: Stream("ramps", (RAMPS_TYPE,), messages.ramps_from_message),
     Truth: Stream(
         "truth", (*(f"geometry_msgs/msg/{name}" for name in _POSES), _ODOMETRY_TYPE), messages.truth_from_message
     ),
@@ -75,7 +77,7 @@ def select(kind: type, channels: Collection[Channel], topics: Topics) -> Selecti
 
 
 def _plausible(kind: type, channel: Channel) -> bool:
-    if _TRUTH_NAME.search(channel.topic) and kind is not Radio:
+    if _TRUTH_NAME.search(channel.topic) and kind in (Odometry, Truth):
         return kind is Truth
     return not _NO_SENSOR.search(channel.topic) and not (kind is Truth and channel.type == _ODOMETRY_TYPE)
 

@@ -11,8 +11,10 @@ from rosbags.typesys.store import Typestore
 from radar_loc.recordings.bag_storage import Channel
 
 RADIO_TYPE = "radar_loc/msg/Radio"
+RAMPS_TYPE = "radar_loc/msg/Ramps"
+PHASES_TYPE = "radar_loc/msg/Phases"
 
-# The fields of msg/Radio.msg, which pip does not install. A test keeps the two equal.
+# The fields of the files in msg/, which pip does not install. Tests keep them equal.
 _RADIO_DEFINITION = """\
 std_msgs/Header header
 string observer
@@ -31,13 +33,20 @@ float64 elevation_sigma
 float64 quality
 float64 power
 """
+_LINK = "std_msgs/Header header\nstring observer\nstring target\n"
+_DEFINITIONS = {
+    RADIO_TYPE: _RADIO_DEFINITION,
+    RAMPS_TYPE: _LINK + "uint32 channels\nfloat32[] up\nfloat32[] down\n",
+    PHASES_TYPE: _LINK + "float64[] phases\n",
+}
 
 
 @functools.cache
 def typestore(release: Stores = Stores.ROS2_JAZZY) -> Typestore:
     """A ROS 2 release's standard types, and radar_loc's own."""
     store = get_typestore(release)
-    store.register(get_types_from_msg(_RADIO_DEFINITION, RADIO_TYPE))
+    for name, definition in _DEFINITIONS.items():
+        store.register(get_types_from_msg(definition, name))
     return store
 
 

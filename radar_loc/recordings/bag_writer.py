@@ -13,7 +13,7 @@ import numpy as np
 
 from radar_loc.errors import InputError
 from radar_loc.geometry import quaternion_from_rpy
-from radar_loc.measurements import Odometry, Radio, Reading, Truth
+from radar_loc.measurements import Odometry, Phases, Radio, Ramps, Reading, Truth
 from radar_loc.recordings.messages import radio_fields, split_stamp
 from radar_loc.site import Topics
 
@@ -88,6 +88,17 @@ def _radio(types: Any, radio: Radio) -> Any:
     return types["radar_loc/msg/Radio"](_header(types, radio.t, radio.observer), **radio_fields(radio))
 
 
+def _phases(types: Any, phases: Phases) -> Any:
+    header = _header(types, phases.t, phases.observer)
+    return types["radar_loc/msg/Phases"](header, phases.observer, phases.target, np.array(phases.phases, float))
+
+
+def _ramps(types: Any, ramps: Ramps) -> Any:
+    header = _header(types, ramps.t, ramps.observer)
+    up, down = (np.asarray(samples, np.float32).ravel() for samples in (ramps.up, ramps.down))
+    return types["radar_loc/msg/Ramps"](header, ramps.observer, ramps.target, len(ramps.up), up, down)
+
+
 def _truth(types: Any, truth: Truth) -> Any:
     """A pose with no yaw has the zero quaternion, which is how ROS leaves it unset."""
     pose = _pose(types, (truth.x, truth.y, truth.z or 0.0), (truth.roll or 0.0, truth.pitch or 0.0, truth.yaw or 0.0))
@@ -96,4 +107,10 @@ def _truth(types: Any, truth: Truth) -> Any:
     return types["geometry_msgs/msg/PoseStamped"](_header(types, truth.t, "map"), pose)
 
 
-_BUILDERS: dict[type, Callable[[Any, Any], Any]] = {Odometry: _odometry, Radio: _radio, Truth: _truth}
+_BUILDERS: dict[type, Callable[[Any, Any], Any]] = {
+    Odometry: _odometry,
+    Radio: _radio,
+    Phases: _phases,
+    Ramps: _ramps,
+    Truth: _truth,
+}

@@ -6,8 +6,11 @@ Values are not judged here: pass the result to `radar_loc.measurements.defect`.
 import math
 from typing import Any
 
+import numpy as np
+
+from radar_loc.errors import InputError
 from radar_loc.geometry import rpy_from_quaternion
-from radar_loc.measurements import Odometry, Radio, Truth
+from radar_loc.measurements import Odometry, Phases, Radio, Ramps, Truth
 
 _NANO = 1_000_000_000
 _FLAGGED = ("range", "azimuth", "elevation", "quality", "power")
@@ -49,6 +52,20 @@ def radio_from_range(msg: Any, observer: str, target: str) -> Radio:
     variance = getattr(msg, "variance", 0.0)  # since Iron; zero is unknown
     sigma = math.sqrt(variance) if 0 < variance < math.inf else None
     return Radio(stamp_seconds(msg.header.stamp), observer, target, None if missed else distance, range_sigma=sigma)
+
+
+def ramps_from_message(msg: Any) -> Ramps:
+    """From a radar_loc/Ramps, without a copy. Samples that do not make two equal ramps are an `InputError`."""
+    up, down = np.asarray(msg.up, np.float32), np.asarray(msg.down, np.float32)
+    if not (msg.channels and up.size and up.size == down.size and up.size % msg.channels == 0):
+        raise InputError(f"{up.size} up and {down.size} down samples do not make two ramps of {msg.channels} channels")
+    shape = msg.channels, -1
+    return Ramps(stamp_seconds(msg.header.stamp), msg.observer, msg.target, up.reshape(shape), down.reshape(shape))
+
+
+def phases_from_message(msg: Any) -> Phases:
+    """From a radar_loc/Phases."""
+    return Phases(stamp_seconds(msg.header.stamp), msg.observer, msg.target, np.array(msg.phases, float))
 
 
 def truth_from_message(msg: Any) -> Truth:

@@ -149,8 +149,8 @@ def start(site_file):
     rclpy.init(args=[], context=context)
     executor, robots = create_executor(context), []
 
-    def start(site="", names=GRAPHS["robot"], **settings):
-        robots.append(Robot(context, executor, site_file(site), names, settings))
+    def start(site="", names=GRAPHS["robot"], site_path=None, **settings):
+        robots.append(Robot(context, executor, site_path or site_file(site), names, settings))
         return robots[-1]
 
     yield start

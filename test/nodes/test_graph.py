@@ -41,6 +41,12 @@ def test_the_source_waits_for_every_other_node():
     assert graph.plan("robot", {}) == (graph.GRAPHS["robot"], {})
 
 
+def test_optional_nodes_join_by_name_or_by_their_parameter():
+    assert graph.plan("robot", {"driver": "linktrack"}, ["beamformer"])[0][-2:] == ("radar_driver", "beamformer")
+    nodes, settings = graph.plan("simulation", {}, ["coordinator"])
+    assert "coordinator" in nodes and settings["on_request"] and "on_request" not in graph.plan("simulation", {})[1]
+
+
 def test_a_replay_cannot_replace_its_own_recording():
     with pytest.raises(InputError, match="would be replaced"):
         graph.plan("replay", {"output": "out", "recording": "out/recording"})

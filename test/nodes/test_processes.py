@@ -55,6 +55,12 @@ def scenario(tmp_path):
 
 
 @pytest.fixture
+def raw_scenario(tmp_path):
+    (tmp_path / "raw.yaml").write_text("extends: building_raw\nduration: 4\n")
+    return str(tmp_path / "raw.yaml")
+
+
+@pytest.fixture
 def recording(tmp_path, scenario):
     assert main(["simulate", scenario, "-o", str(tmp_path / "recordings" / "short")]) == 0
     return tmp_path / "recordings" / "short"
@@ -72,21 +78,23 @@ def test_separate_processes_agree_with_the_offline_chain(tmp_path, recording):
 
 
 @pytest.mark.ros
-def test_demo_runs_live_and_writes_a_report(tmp_path, scenario):
-    result = run([*COMMAND, "demo", "-o", str(tmp_path / "out"), "--scenario", scenario, "--speed", "3"])
+def test_demo_runs_live_and_writes_a_report(tmp_path, raw_scenario):
+    words = ["--scenario", raw_scenario, "--speed", "3", "--coordinator"]
+    result = run([*COMMAND, "demo", "-o", str(tmp_path / "out"), *words])
     assert result.returncode == 0, result.stderr
     assert "ROS_DOMAIN_ID" in result.stdout and str(tmp_path / "out" / "report.html") in result.stdout
     metrics = json.loads((tmp_path / "out" / "metrics.json").read_text())
     assert metrics["compared"] > 50
+    assert "beamformer" in result.stdout and not (tmp_path / "out" / "recording" / "ramps.npz").exists()
     out, again = tmp_path / "out", tmp_path / "again"
     assert main(["replay", str(out / "recording"), "--site", str(out / "site.yaml"), "-o", str(again)]) == 0
     assert main(["evaluate", str(again), "--truth", str(out / "recording")]) == 0
     assert metrics["p68"] == pytest.approx(json.loads((again / "metrics.json").read_text())["p68"], abs=0.1)
 
 
-def test_demo_without_ros_runs_offline_and_says_so(tmp_path, scenario, monkeypatch, capsys):
+def test_demo_without_ros_runs_offline_and_says_so(tmp_path, raw_scenario, monkeypatch, capsys):
     monkeypatch.setattr(demo, "why_no_ros", lambda: "No module named 'rclpy'")
-    assert main(["demo", "-o", str(tmp_path / "out"), "--scenario", scenario]) == 0
+    assert main(["demo", "-o", str(tmp_path / "out"), "--scenario", raw_scenario]) == 0
     assert "runs offline" in capsys.readouterr().out
     assert (tmp_path / "out" / "report.html").exists()
 

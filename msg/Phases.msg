@@ -1,0 +1,8 @@
+# The carrier's phase at each element of the observer's array, in the order of the site file's `array`.
+# The stamp is the time of the measurement. The frame is not read.
+std_msgs/Header header
+string observer
+string target
+
+# rad: 2 pi distance / wavelength, plus an unknown common offset, wrapped. NaN where not measured.
+float64[] phases
