@@ -22,7 +22,7 @@ def measured(seed, count=150, azimuth=1.0, elevation=1.0, coupling=0.42, shift=1
     ideal = np.exp(2j * np.pi / WAVELENGTH * np.linalg.norm(sources[:, None] - true.elements, axis=2))
     values = ideal @ true.coupling.T + rng.normal(0, noise, (count, n, 2)) @ [1, 1j]
     values *= rng.uniform(1, 9, (count, 1)) * np.exp(1j * rng.uniform(0, 7, (count, 1)))
-    return Samples(values, sources, np.ones((count, n)), WAVELENGTH), true
+    return Samples(values, sources, WAVELENGTH), true
 
 
 def likeness(one, other):
