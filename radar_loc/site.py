@@ -58,7 +58,7 @@ class Radar:
         return SPEED_OF_LIGHT / (self.start_frequency + self.bandwidth / 2)
 
 
-DIRECTION_METHODS = ("resolve", "delay_and_sum", "track")
+DIRECTION_METHODS = ("leading_edge", "resolve", "delay_and_sum", "track")
 RANGE_METHODS = ("holo", "sumabs", "mean", "single")
 
 

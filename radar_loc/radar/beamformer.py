@@ -12,7 +12,7 @@ from radar_loc.measurements import Phases, Radio, Ramps
 from radar_loc.radar.calibration_file import ArrayCalibration, load_calibration
 from radar_loc.radar.direction import FAR, Bearing, Complex, DirectionFinder
 from radar_loc.radar.ranging import NoSignalError, Reply, shape_fault
-from radar_loc.radar.reflections import LAGS, direct_path
+from radar_loc.radar.reflections import LAGS, direct_path, leading_edge
 from radar_loc.radar.stream import RawDataError
 from radar_loc.site import Site
 
@@ -20,7 +20,7 @@ CLIPPED_QUALITY = 0.1  # factors on the quality
 DEAD_QUALITY = 0.5
 TRACKED_FIT = 0.9  # above any sidelobe of a sound array: a track that fits worse is searched for afresh
 LEAST_NOISE = 0.005  # of a channel's power: no array is known well enough to choose between lobes more finely
-CHANCE = 0.003  # random phases that fit as well this often halve the quality
+CHANCE = 5e-4  # random phases that fit as well this often halve the quality
 
 _MAX_TRACKS = 1000
 
@@ -98,27 +98,35 @@ class Beamformer(Notices):
         if finder is None or count < 2 or radio.range is None:
             return radio._replace(quality=0.0 if finder else trust)
         distance = max(radio.range, finder.reach)
+        noise, taps, path = reply.noise, None, None
+        depth = finder.reach * radar.bandwidth / SPEED_OF_LIGHT  # the array's own spread of delays, in range bins
+        if methods.direction in ("leading_edge", "resolve") and depth < 0.25:
+            spread = reply.spread(0.002 + depth**2)
+            if spread > 0 or methods.direction == "resolve":
+                taps = self._corrected(raw.observer, reply.taps(LAGS)) * live[:, None]
+            if spread > 0 and taps is not None:
+                values, noise = leading_edge(taps, noise, spread)
         gains = np.abs(values) if patches else live.astype(float)
         bearing = self._bearing(raw, finder, values, gains, distance, patches)
-        steering, path = finder.steering(bearing), None
-        small = finder.reach * radar.bandwidth < 0.25 * SPEED_OF_LIGHT  # so that all elements see a path in one bin
-        if methods.direction == "resolve" and small and not patches and count > 3:
-            taps = self._corrected(raw.observer, reply.taps(LAGS)) * gains[:, None]
+        if methods.direction == "resolve" and taps is not None and not patches:
             path = direct_path(finder, taps, gains, bearing, reply.noise)
-        fit = bearing.fit
         if path:
-            rival = finder.search(path.values, gains, distance)
-            bearing = finder.refine(path.values, gains, path.azimuth, path.elevation, distance)
-            bearing = bearing._replace(rival=rival.rival if rival.fit < bearing.fit + 0.01 else rival.fit)
-            steering, energy = finder.steering(bearing), float(np.vdot(path.values, path.values).real)
-            length = reply.range() + path.lag * reply.bin_length
+            values, length = path.values, reply.range() + path.lag * reply.bin_length
+            bearing = finder.search(values, gains, distance)
         else:
-            length = reply.range(method, self._coupled(raw.observer, steering * gains) * live, live)
+            length = reply.range(method, self._coupled(raw.observer, finder.steering(bearing) * gains) * live, live)
         # The reply goes to each element, not to the origin; the way out is the same for all.
         weights = gains**2 if method != "single" else np.arange(len(live)) == live.argmax()
-        length -= float(finder.excess(bearing.unit, distance) @ weights / weights.sum()) / 2
+        weights, mean = weights / (2 * weights.sum()), length
+        for _ in range(4):  # close by, the corrected range changes the direction in turn
+            length = mean - float(finder.excess(bearing.unit, bearing.distance) @ weights)
+            distance = max(length, finder.reach)
+            if abs(1 / distance - 1 / bearing.distance) * finder.reach < 1e-4:
+                break
+            bearing = finder.refine(values, gains, *bearing[:2], distance)._replace(rival=bearing.rival)
         spare = (count - 1 - sum(finder.free)) / 2 if patches else count - 1 - sum(finder.free) / 2
-        return _with_angles(radio._replace(range=length), finder, bearing, energy, reply.noise, spare, trust * fit**2)
+        energy = float(np.vdot(values, values).real)
+        return _with_angles(radio._replace(range=length), finder, bearing, energy, noise, spare, trust)
 
     def _from_phases(self, raw: Phases, phases: Array) -> Radio | None:
         live = np.isfinite(phases)
@@ -145,7 +153,7 @@ class Beamformer(Notices):
             odds = _chance(bearing.fit, count) / max(CHANCE / finder.lobes, 3 * _chance(1 - expected, count))
             trust /= 1 + odds
         radio = Radio(*raw[:3])
-        return _with_angles(radio, finder, bearing, count, 2 * variance, spare / 2, trust * bearing.fit**2)
+        return _with_angles(radio, finder, bearing, count, 2 * variance, spare / 2, trust)
 
     def _bearing(
         self,
@@ -210,7 +218,7 @@ def _with_angles(
         elevation=bearing.elevation if elevation else None,
         azimuth_sigma=sigmas[0] if azimuth else None,
         elevation_sigma=sigmas[1] if elevation else None,
-        quality=trust * certainty,
+        quality=trust * certainty * bearing.fit**2,
     )
 
 

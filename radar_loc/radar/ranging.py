@@ -26,7 +26,7 @@ CLIPPED_SHARE = 0.06  # of a channel's samples at its very highest value; a clea
 _NEAR = np.arange(-16, 17)  # the bins around a peak, which hold 96 % of the information on its frequency
 _STEP = 1 / 32
 _OFFSETS = np.arange(-1, 1 + _STEP, _STEP)
-_HEAD = 256  # samples that are checked for clipping
+_HEAD = 128  # samples of each ramp that are checked for clipping
 
 
 class NoSignalError(InputError):
@@ -40,14 +40,12 @@ class Reply:
     """
 
     def __init__(self, radar: Radar, up: Array, down: Array) -> None:
-        channels, self._size = up.shape
-        samples = np.empty((2, channels, self._size), np.float32)  # halves the FFT's time; rounding is at -130 dB
-        with np.errstate(all="ignore"):
-            samples[0], samples[1] = up, down
-            head = samples[:, :, :_HEAD]
-            self._at_top = (head == head.max(axis=2, keepdims=True)).sum(axis=2).max(axis=0) / head.shape[2]
-            spectra = fft.rfft(samples)
-        spectra[:, :, 0] = 0  # the converters' offsets
+        self._size = up.shape[1]
+        with np.errstate(all="ignore"):  # single precision halves the FFT's time, and rounds at -130 dB
+            spectra = [fft.rfft(ramp.astype(np.float32, copy=False)) for ramp in (up, down)]
+        spectra[0][:, 0] = spectra[1][:, 0] = 0  # the converters' offsets
+        head = np.concatenate([up[:, :_HEAD], down[:, :_HEAD]], axis=1)
+        self._at_top = (head == head.max(axis=1, keepdims=True)).sum(axis=1) / head.shape[1]
         bin_width = radar.sample_rate / self._size
         self.bin_length = bin_width * radar.sweep_time / radar.bandwidth * SPEED_OF_LIGHT / 2  # m of range
         self._peaks, self._bin_noise = _detect(
@@ -77,6 +75,13 @@ class Reply:
     def range_sigma(self, energy: float) -> float:
         """The Cramer-Rao bound for channels whose `values` have this sum of squares."""
         return self.bin_length / math.tau * math.sqrt(6 * self.noise / energy)
+
+    def spread(self, tolerance: float) -> float:
+        """A channel's power near the peak that one tone does not explain, beyond noise and this share of the tone's."""
+        channels = len(self.values)
+        tone, near = np.vdot(self.values, self.values).real / channels, np.vdot(self._near, self._near).real
+        noise = self.noise * len(_NEAR) * (1 + 4 / math.sqrt(self._near.size))
+        return float(near / (2 * channels) - noise - (1 + tolerance) * tone)
 
     def taps(self, lags: Array) -> Complex:
         """`values` at `lags` bins beyond the peak, channel by lag. A path of lag x adds sinc(lags - x) to each."""
@@ -119,9 +124,9 @@ def _detect(spectra: Any, size: int, offset: float, margin: int) -> tuple[tuple[
     first = max(int(offset) - margin, 1)
     if first >= size // 2:
         raise NoSignalError("the radar's offset_frequency is above half its sample_rate")
-    median, threshold = _noise_levels(spectra.shape[1])
+    median, threshold = _noise_levels(len(spectra[0]))
     with np.errstate(all="ignore"):
-        parts = spectra[0, :, first:].view(np.float32)
+        parts = np.ascontiguousarray(spectra[0])[:, first:].view(np.float32)
         squares = np.einsum("ij,ij->j", parts, parts)
         power = squares[::2] + squares[1::2]
         up = first + int(power.argmax())

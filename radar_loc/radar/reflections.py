@@ -1,8 +1,9 @@
-"""Separates the direct path from reflections, by fitting several paths in direction and delay at once.
+"""Two ways to separate the direct path from its reflections.
 
 In a corridor, reflections are closer to the direct path than a beamwidth and than a range bin, and they are coherent
-with it, which defeats subspace methods. Least squares is not limited by either: paths are added one at a time where
-the remainder is strongest, and all are then adjusted together by Levenberg-Marquardt.
+with it, which defeats subspace methods. But they always come later, which `leading_edge` uses. Where they are few,
+`direct_path` fits each one in direction and delay: it adds paths where the remainder is strongest, and adjusts them
+together by Levenberg-Marquardt.
 """
 
 from typing import NamedTuple
@@ -12,18 +13,34 @@ import numpy as np
 from radar_loc.geometry import Array
 from radar_loc.radar.direction import Bearing, Complex, DirectionFinder, unit_vectors
 
-LAGS = np.arange(-2.0, 5.0)  # range bins from the peak, at which the channels are sampled
-MAX_PATHS = 5
+LAGS = np.arange(-4.0, 7.0)  # range bins from the peak, at which the channels are sampled
+DECAY = 0.7  # range bins over which reflections are expected to fade to 1/e
+LEAST_LOADING = 2e-4  # bounds the filter's sharpness, since the peak is not exactly at the direct path
+MAX_PATHS = 3
 MODEL_ERROR = 0.01  # the share of the power that one path may leave unexplained
-ENOUGH = 0.002  # and the share at which no further path is sought
+ENOUGH = 0.003  # and the share that several may
 LEAST_GAIN = 0.75  # a path must shrink the remainder to this
-RIDGE = 0.003  # keeps two paths from growing huge and cancelling each other
+RIDGE = 0.001  # keeps two paths from growing huge and cancelling each other
 DIRECT_AMPLITUDE = 0.7  # the direct path is the first with this much of the strongest one's amplitude
 
-_ITERATIONS = 6
+_ITERATIONS = 10
 _STARTS = np.arange(-1.5, 4.0, 0.5)
 _START_SHAPES = np.sinc(LAGS[:, None] - _STARTS)
-_PEAK = int(np.flatnonzero(LAGS == 0)[0])
+_DELAYS = np.linspace(0.1, 5.0, 200)
+_ECHOES = np.sinc(LAGS[:, None] - _DELAYS) * np.sqrt(np.exp(-_DELAYS / DECAY) / np.exp(-_DELAYS / DECAY).sum())
+_ECHO_POWERS, _ECHO_MODES = np.linalg.eigh(_ECHOES @ _ECHOES.T)
+_DIRECT = np.sinc(LAGS) @ _ECHO_MODES
+
+
+def leading_edge(taps: Complex, noise: float, spread: float) -> tuple[Complex, float]:
+    """The channels' values with later arrivals suppressed, and their noise. `taps` is channel by `LAGS`.
+
+    This is the minimum-variance filter that passes the peak's delay unchanged. `spread` is a channel's power beside
+    the peak, about a third of the reflections' own; the weaker it is against the noise, the milder the filter.
+    """
+    weights = _DIRECT / (_ECHO_POWERS + max(noise / (3 * spread), LEAST_LOADING))
+    weights /= weights @ _DIRECT
+    return taps @ (_ECHO_MODES @ weights), noise * float(weights @ weights)
 
 
 class DirectPath(NamedTuple):
@@ -45,13 +62,13 @@ class _Fit(NamedTuple):
 def direct_path(
     finder: DirectionFinder, taps: Complex, gains: Array, start: Bearing, noise: float
 ) -> DirectPath | None:
-    """The direct path in `taps` (channel by `LAGS`), or None if a single path explains them."""
-    energy = np.vdot(taps, taps).real
+    """The direct path in `taps` (channel by `LAGS`), or None if one path explains them, or a few do not."""
+    energy = _power(taps)
     floor = 1.5 * noise * taps.size
-    if energy - start.fit * np.vdot(taps[:, _PEAK], taps[:, _PEAK]).real < floor + MODEL_ERROR * energy:
-        return None
     model = _Model(finder, taps, gains, start.distance)
     fit = model.fit(np.array([[start.azimuth, start.elevation, 0.0]]))
+    if _power(fit.remainder) < floor + MODEL_ERROR * energy:
+        return None
     while len(fit.paths) < min(MAX_PATHS, gains.sum() - 2) and _power(fit.remainder) > floor + ENOUGH * energy:
         heights = np.abs((fit.remainder @ _START_SHAPES).T.astype(np.complex64) @ finder.table(start.distance))
         lag, direction = divmod(int(heights.argmax()), heights.shape[1])
@@ -59,7 +76,7 @@ def direct_path(
         if wider.cost > LEAST_GAIN * fit.cost:
             break
         fit = wider
-    if len(fit.paths) == 1:
+    if _power(fit.remainder) > floor + ENOUGH * energy:
         return None
     strengths = np.abs(fit.amplitudes)
     first = int(np.where(strengths >= DIRECT_AMPLITUDE * strengths.max(), fit.paths[:, 2], np.inf).argmin())

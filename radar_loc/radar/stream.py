@@ -32,7 +32,7 @@ def naming(recording: Path) -> Iterator[None]:
 
 
 class FrontEnd:
-    """A recording may hold an exchange both raw and as a radio row. Each quantity passes once, from the first to come."""
+    """A recording may hold an exchange both raw and as a radio row. Each quantity passes once: the first to come."""
 
     def __init__(self, site: Site) -> None:
         self._site = site
