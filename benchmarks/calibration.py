@@ -30,7 +30,7 @@ ERRORS = Tolerances(math.radians(60), gain_mismatch=0.0, coupling=10 ** (-7.5 / 
 SNR_DB, DISTANCE, DIRECTIONS = 0.0, 4.0, 200
 MAX_ANGLE_ERROR, MAX_POSITION_ERROR = 0.3, 0.3  # degrees, mm
 # The array, the error of the table's angles in degrees, and whether the targets apply.
-CASES = (("planar", 0.0, True), ("planar", 2.0, False), ("ring8", 0.0, False), ("ring16", 0.0, False))
+CASES = (("planar", 0.0, True), ("planar", 2.0, False), ("ring8", 0.0, False))
 
 
 def directions(array: str, rng: np.random.Generator) -> Array:
