@@ -23,7 +23,7 @@ class Surfaces:
 
     ceiling: float = 3.0
     permittivity: float = 3.0  # relative, for Fresnel's coefficients; about that of plasterboard
-    reflectivity: float = 0.3  # the share of Fresnel's amplitude that roughness and clutter leave specular
+    reflectivity: float = 0.7  # the share of Fresnel's amplitude that roughness and clutter leave specular
     wall_loss: float = 20.0  # dB, of a blocked direct path
     paths: int = 10  # the direct one and the strongest others
 
@@ -50,9 +50,10 @@ class Surroundings:
     def __init__(self, surfaces: Surfaces, grid: Grid | None, anchor: Vector) -> None:
         self._surfaces, self._grid, self._height = surfaces, grid, anchor[2]
         self._anchor = complex(*anchor[:2])
-        self._starts, ends = visible_walls(grid, self._anchor) if grid else np.zeros((2, 0), complex)
-        self._spans = ends - self._starts
-        count = len(ends)
+        walls: Complex = visible_walls(grid, self._anchor) if grid else np.zeros((2, 0), complex)
+        self._starts: Complex = walls[0]
+        self._spans: Complex = walls[1] - walls[0]
+        count = len(self._starts)
         self._single = np.arange(count)
         self._first, self._second = np.nonzero(~np.eye(count, dtype=bool))
         self._images = self._mirror(np.full(count, self._anchor), self._single)

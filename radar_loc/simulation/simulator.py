@@ -100,7 +100,8 @@ class Simulator:
 
     def _rewind(self) -> None:
         """Start the exchanges on request afresh. They have their own track, so that `events` can run ahead."""
-        self._track, self._latest = Track(self.scenario.route, self.scenario.kidnappings), 0.0
+        self._track: Track = Track(self.scenario.route, self.scenario.kidnappings)
+        self._latest: float = 0.0
         self._links: dict[tuple[str, str], Link] = {}
 
     def _sensors(self, track: Track, radio: bool) -> Iterator[Sensor]:

@@ -6,8 +6,10 @@ import numpy as np
 import pytest
 
 from radar_loc.errors import InputError
+from radar_loc.evaluation.metrics import Trajectory, compare
 from radar_loc.geometry import SPEED_OF_LIGHT, Pose
-from radar_loc.measurements import Radio, Ramps
+from radar_loc.measurements import Radio, Ramps, Truth
+from radar_loc.replay import Replay
 from radar_loc.simulation.multipath import Surfaces
 from radar_loc.simulation.radio import Fault
 from radar_loc.simulation.scenario import load_scenario
@@ -72,6 +74,15 @@ def test_only_observers_with_an_array_give_ramps():
     assert [event.t for event in events] == sorted(event.t for event in events)
     kinds = {(type(event), event.observer == "robot") for event in events if isinstance(event, Radio | Ramps)}
     assert kinds == {(Radio, True), (Ramps, False)}
+
+
+def test_the_robot_is_tracked_from_raw_samples():
+    simulator = Simulator(replace(RAW, duration=5))
+    estimates = list(Replay((event for event in simulator.events() if not isinstance(event, Truth)), simulator.site))
+    truth = [event for event in simulator.events(radio=False) if isinstance(event, Truth)]
+    errors = compare(Trajectory.of(estimates), truth).error
+    assert len(errors) > 80
+    assert errors.max() < 0.3
 
 
 def test_the_turntable_hides_its_array_errors():
