@@ -50,7 +50,7 @@ class Surroundings:
     def __init__(self, surfaces: Surfaces, grid: Grid | None, anchor: Vector) -> None:
         self._surfaces, self._grid, self._height = surfaces, grid, anchor[2]
         self._anchor = complex(*anchor[:2])
-        walls: Complex = visible_walls(grid, self._anchor) if grid else np.zeros((2, 0), complex)
+        walls: Complex = visible_walls(grid, self._anchor) if grid else np.zeros((2, 0), np.complex128)
         self._starts: Complex = walls[0]
         self._spans: Complex = walls[1] - walls[0]
         count = len(self._starts)

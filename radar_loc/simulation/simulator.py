@@ -46,6 +46,7 @@ class Simulator:
         self.scenario, self.seed = scenario, seed
         self.site = replace(scenario.site, map=None)
         self.grid = scenario.floor
+        self._latest = 0.0  # the furthest that `exchange` has got
         self._rewind()
 
     def events(self, radio: bool = True) -> Iterator[Reading | Truth]:
@@ -101,7 +102,7 @@ class Simulator:
     def _rewind(self) -> None:
         """Start the exchanges on request afresh. They have their own track, so that `events` can run ahead."""
         self._track: Track = Track(self.scenario.route, self.scenario.kidnappings)
-        self._latest: float = 0.0
+        self._latest = 0.0
         self._links: dict[tuple[str, str], Link] = {}
 
     def _sensors(self, track: Track, radio: bool) -> Iterator[Sensor]:
