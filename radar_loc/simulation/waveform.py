@@ -44,7 +44,7 @@ def synthesize(
     sources, gains, speeds = (np.array(column) for column in zip(*paths, strict=True))
     distance, noise = math.hypot(*source), noise_sigma(snr_db)
     placed = np.asarray(elements, float) + (errors.displacements if errors else 0.0)
-    heard = receive(placed, boresights, sources, gains.astype(complex) * distance, speeds)
+    heard = receive(placed, boresights, sources, np.asarray(gains * distance, complex), speeds)
     offsets = synchronize(radar, oscillator, heard, noise, rng) if oscillator else np.zeros(2)
     return sample(radar, heard, distance, offsets, noise, oscillator, errors.coupling if errors else None, rng)
 
