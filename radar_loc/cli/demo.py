@@ -16,6 +16,7 @@ from radar_loc.cli import evaluate
 from radar_loc.cli.live import add_parameter, why_no_ros
 from radar_loc.errors import InputError
 from radar_loc.files import staged_folder
+from radar_loc.measurements import Truth
 from radar_loc.recordings.csv_writer import CsvWriter
 from radar_loc.simulation.scenario import load_scenario
 from radar_loc.simulation.simulator import Simulator
@@ -79,8 +80,10 @@ def _run_offline(simulator: Simulator, folder: Path) -> None:
 
     recording = folder / graph.RECORDING_FOLDER
     with staged_folder(recording) as stage, CsvWriter(stage) as writer:
-        for event in FrontEnd(simulator.site).convert(simulator.events()):
-            writer.write(event)
+        front_end = FrontEnd(simulator.site)
+        for event in simulator.events():
+            for item in [event] if isinstance(event, Truth) else front_end.convert([event]):
+                writer.write(item)
     replay_to_folder(recording, folder / "site.yaml", folder)
 
 
@@ -110,11 +113,8 @@ def _run_here(nodes: tuple[str, ...], settings: Mapping[str, graph.Setting]) -> 
 
 def _launch(settings: Mapping[str, graph.Setting]) -> bool:
     """Returns whether the run came to its own end. SIGTERM goes on as SIGINT: it would leave launch's nodes running."""
-    from ament_index_python.packages import get_package_share_directory
-
-    file = Path(get_package_share_directory("radar_loc"), "launch", "simulation.launch.py")
     words = [f"{name}:={value}" for name, value in settings.items() if name not in ("wait_for", "on_request")]
-    command = ["ros2", "launch", "--noninteractive", str(file), *words]
+    command = ["ros2", "launch", "--noninteractive", "radar_loc", "simulation.launch.py", *words]
     signals: list[int] = []
     with subprocess.Popen(command, stdin=subprocess.DEVNULL, start_new_session=True) as launch, ExitStack() as stack:
 

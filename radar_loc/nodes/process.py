@@ -1,10 +1,12 @@
 """Runs nodes in this process until one of them finishes, or Ctrl-C or SIGTERM arrives."""
 
 import importlib
+import os
 import signal
 import sys
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
+from pathlib import Path
 from typing import Any
 
 import rclpy
@@ -16,6 +18,8 @@ from radar_loc import graph
 from radar_loc.errors import InputError
 
 POLL = 0.1  # s for which a signal may go unnoticed
+
+_PROFILE_VARIABLES = ("FASTDDS_DEFAULT_PROFILES_FILE", "FASTRTPS_DEFAULT_PROFILES_FILE")  # Fast DDS 3, and 2
 
 
 def create_node(name: str, settings: Mapping[str, graph.Setting], **options: Any) -> Any:
@@ -34,9 +38,19 @@ def create_executor(context: Any) -> Any:
     return EventsExecutor(context=context)
 
 
+def _make_room_for_ramps() -> None:
+    """Unless the user has a Fast DDS profile of their own. Other middlewares ignore this."""
+    if not any(os.environ.get(name) for name in _PROFILE_VARIABLES):
+        prefixes = os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep)
+        old = any(Path(prefix, "lib", "libfastrtps.so").exists() for prefix in prefixes)
+        os.environ[_PROFILE_VARIABLES[old]] = str(Path(__file__).with_name("fastdds.xml"))  # the old name warns
+
+
 def run(names: Sequence[str], settings: Mapping[str, graph.Setting], ros_arguments: Sequence[str] = ()) -> bool:
     """Spin the nodes. Returns whether one of them finished, as opposed to a signal having stopped them."""
     signals: list[int] = []
+    if {"radar_simulator", "player"} & set(names):
+        _make_room_for_ramps()
     with ExitStack() as stack:
         # A flag, not an exception: no callback is cut short, and a second Ctrl-C cannot interrupt the saving.
         for number in (signal.SIGINT, signal.SIGTERM):

@@ -56,7 +56,7 @@ def radio_from_range(msg: Any, observer: str, target: str) -> Radio:
 
 def ramps_from_message(msg: Any) -> Ramps:
     """From a radar_loc/Ramps, without a copy. Samples that do not make two equal ramps are an `InputError`."""
-    up, down = np.asarray(msg.up, np.float32), np.asarray(msg.down, np.float32)
+    up, down = np.asarray(msg.up), np.asarray(msg.down)
     if not (msg.channels and up.size and up.size == down.size and up.size % msg.channels == 0):
         raise InputError(f"{up.size} up and {down.size} down samples do not make two ramps of {msg.channels} channels")
     shape = msg.channels, -1

@@ -75,7 +75,8 @@ def test_whole_ramps_all_arrive_from_another_process_and_are_recorded_in_place_o
 ):
     """In pairs, as in a bilateral exchange, which overflow Fast DDS's shared memory."""
     played = [ramps._replace(t=5 + index // 2 / 15 + index % 2 / 1000) for index in range(10)]
-    write_csv(tmp_path / "in", played)
+    odometry = [Odometry(round(reading.t, 3), 0.0, 0.0, 0.0) for reading in played]
+    write_csv(tmp_path / "in", played + odometry)
     robot = raw_start(["beamformer", "recorder"], output=str(tmp_path / "out"), record_raw=True)
     settings = {"site": str(raw_site), "recording": str(tmp_path / "in"), "wait_for": "beamformer"}
     words = [word for key, value in settings.items() for word in ("-p", f"{key}:={json.dumps(value)}")]
@@ -90,7 +91,10 @@ def test_whole_ramps_all_arrive_from_another_process_and_are_recorded_in_place_o
     robot.nodes["recorder"].close()
     readings = list(open_recording(tmp_path / "out" / "recording", load_site(raw_site)).readings())
     recorded = [reading for reading in readings if isinstance(reading, Ramps)]
-    assert len(readings) < 2 * len(recorded)  # only a radio that overtakes the first ramps is kept
+    assert [reading for reading in readings if isinstance(reading, Odometry)] == odometry
+    assert sum(isinstance(reading, Radio) for reading in readings) < len(
+        recorded
+    )  # only a radio that overtakes the first ramps is kept
     assert [reading.t for reading in recorded] == pytest.approx([reading.t for reading in played])
     np.testing.assert_array_equal(recorded[-1].down, ramps.down.astype(np.float32))
 
