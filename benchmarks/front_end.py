@@ -104,21 +104,19 @@ def race(runners, inputs, rounds=7):
 
 
 def peer(grid):
-    """pyroomacoustics on the same table: its steered response power is delay-and-sum. Sound stands in for radio."""
+    """doa_py's MUSIC on the same table. It needs several snapshots, so it gets the one at four phases."""
     try:
-        from pyroomacoustics.doa import SRP
-    except ImportError:
-        print("pyroomacoustics is not installed, so it is left out")
+        from doa_py.algorithm import music
+        from doa_py.arrays import Array
+    except ImportError as error:
+        print(f"doa_py is left out: {error}")
         return {}
-    finder = SRP(PLANAR.T, 4.0, 4, c=RADAR.centre_wavelength, dim=3, n_grid=100)  # its bin 1 is at 1 Hz
-    finder.grid = type(finder.grid)(cartesian_points=unit_vectors(*grid.T).T)
-    finder.mode_vec = type(finder.mode_vec)(PLANAR.T, 4.0, 4, RADAR.centre_wavelength, finder.grid, precompute=True)
+    array, frequency, turns = Array(*PLANAR.T), 3e8 / RADAR.centre_wavelength, np.array([1, 1j, -1, -1j])
 
     def locate(values):
-        finder.locate_sources(np.tile(values.conj()[:, None, None], (1, 3, 1)), freq_bins=[1])
-        return grid[finder.src_idx[0]]
+        return grid[music(np.outer(values, turns), 1, array, frequency, grid.T, "rad").argmax()]
 
-    return {"pyroomacoustics, 0.5°": locate}
+    return {"doa_py MUSIC, 0.5°": locate}
 
 
 def speed(args):

@@ -40,7 +40,7 @@ class Beamformer(Notices):
                         f"{station.array_calibration}: has {len(calibration.elements)} elements, but the array of "
                         f"{name!r} has {len(station.array)}"
                     )
-                inverse = np.linalg.inv(calibration.coupling)
+                inverse = np.linalg.inv(calibration.coupling).astype(complex)
                 self._calibrations[name] = calibration, inverse * math.sqrt(len(inverse)) / np.linalg.norm(inverse)
         self._finders: dict[tuple[Any, ...], DirectionFinder] = {}
         self._tracks: dict[tuple[str, str], Bearing] = {}
@@ -151,7 +151,7 @@ class Beamformer(Notices):
             bearing = near if 1 - near.fit < (1 - bearing.fit) / 4 else bearing
         if spare > 0:
             odds = _chance(bearing.fit, count) / max(CHANCE / finder.lobes, 3 * _chance(1 - expected, count))
-            trust /= 1 + odds
+            trust /= 1 + odds**2
         radio = Radio(*raw[:3])
         return _with_angles(radio, finder, bearing, count, 2 * variance, spare / 2, trust)
 

@@ -23,7 +23,7 @@ TABLE_LOSS = 0.75  # the least share of a lobe's height that the table shows
 UNSEEN_SIGMA = 0.2  # rad, of the angle that a linear array takes as zero
 
 _ITERATIONS = 8
-_CONVERGED = 0.02  # of a table step: the step after one this small would be lost in the noise
+_CONVERGED = 0.03  # rad of rms phase: the step after one this small would be lost in the noise
 
 
 class Bearing(NamedTuple):
@@ -74,7 +74,7 @@ class DirectionFinder:
         self.angles = self._grid()
         self._units = unit_vectors(*self.angles.T)
         self._lobes = (self._metric.T @ self._units.T).astype(np.float32)
-        self._lobe_squares = (self._lobes**2).sum(axis=0)
+        self._half_squares = (self._lobes**2).sum(axis=0) / 2
         self._shell = 1 / (self.wavenumber * max(float(self._squares.max()), 1e-12) / 2)  # 1/m that bend by 1 rad
         self.sees_curvature = self._shell * NEAREST < 2
         self.lobes = len(self.angles) / 2 ** sum(self.free)  # independent directions, roughly
@@ -125,7 +125,7 @@ class DirectionFinder:
             if not any(self._same_lobe(bearing, other) for _, other in found):
                 found.append((bearing.fit * (1 if agreement is None else agreement[index] ** 2), bearing))
                 found.sort(key=lambda entry: -entry[0])
-            heights[self._lobe_squares - 2 * self._lobes[:, index] @ self._lobes < 2 - self._lobe_squares[index]] = 0
+            heights[self._lobes[:, index].dot(self._lobes) - self._half_squares > self._half_squares[index] - 1] = 0
         if len(found) > 1 and found[1][0] > 0.999 * found[0][0]:  # equal lobes: the one nearest to boresight
             tied = [bearing for score, bearing in found if score > 0.999 * found[0][0]]
             bearing = min(tied, key=lambda b: abs(b.azimuth) + abs(b.elevation))
@@ -141,20 +141,20 @@ class DirectionFinder:
     def refine(self, values: Complex, gains: Array, azimuth: float, elevation: float, distance: float = FAR) -> Bearing:
         """Climb the lobe that holds the given direction, by Gauss-Newton."""
         weights = gains * gains
-        total = float(weights.sum())
+        total = float(gains.dot(gains))
         scale = math.sqrt(np.vdot(values, values).real * total)
         matched = values * (gains / scale)
         weights = weights / total
-        base, k = distance**2 + self._squares, self.wavenumber
+        base, scaled, k = self._squares + distance**2, self.elements.T * (-2 * distance), self.wavenumber
         for _ in range(_ITERATIONS):
-            along = np.array(_frame(azimuth, elevation)) @ self.elements.T
-            ranges = np.sqrt(np.abs(base - 2 * distance * along[0]))
-            aligned = matched * np.exp(-1j * k * (ranges - distance))
-            slopes = along[1:] * (-k * distance / ranges)
-            slopes -= (slopes @ weights)[:, None]
-            (aa, ae), (_, ee) = ((slopes * weights) @ slopes.T).tolist()
-            whole = complex(aligned.sum()) or 1e-12
-            pull_a, pull_e = (slopes @ (aligned / whole).imag).tolist()
+            along = np.dot(_frame(azimuth, elevation), scaled)
+            ranges = np.sqrt(base + along[0])
+            aligned = matched * np.exp(-1j * k * ranges)
+            slopes = along[1:] * (k / 2 / ranges)
+            slopes -= slopes.dot(weights)[:, None]
+            (aa, ae), (_, ee) = (slopes * weights).dot(slopes.T).tolist()
+            whole = sum(aligned.tolist()) or 1e-12
+            pull_a, pull_e = slopes.dot((aligned / whole).imag).tolist()
             a, e = (curve + 1e-3 if free else 1e12 for curve, free in zip((aa, ee), self.free, strict=True))
             step_a, step_e = (e * pull_a - ae * pull_e) / (a * e - ae**2), (a * pull_e - ae * pull_a) / (a * e - ae**2)
             if abs(step_e) > self.step:  # near a plane's own horizon, where elevation hardly matters
@@ -163,7 +163,7 @@ class DirectionFinder:
             reach = self.step / max(abs(math.cos(elevation)), 0.1)
             step_a = min(max(step_a, -reach), reach)
             azimuth, elevation = azimuth + step_a, elevation + step_e
-            if aa * step_a**2 + ee * step_e**2 < (0.6 * _CONVERGED) ** 2:
+            if aa * step_a**2 + ee * step_e**2 < _CONVERGED**2:
                 break
         fit = min(abs(whole) ** 2 * (1 + min(max(pull_a * step_a + pull_e * step_e, 0.0), 1e-3)), 1.0)
         return Bearing(*self.in_front(azimuth, elevation), fit, (2 * aa, 2 * ae, 2 * ee), 0.0, distance)

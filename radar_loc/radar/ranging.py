@@ -80,7 +80,7 @@ class Reply:
         """A channel's power near the peak that one tone does not explain, beyond noise and this share of the tone's."""
         channels = len(self.values)
         tone, near = np.vdot(self.values, self.values).real / channels, np.vdot(self._near, self._near).real
-        noise = self.noise * len(_NEAR) * (1 + 4 / math.sqrt(self._near.size))
+        noise = 2 * self.noise * len(_NEAR) * (1 + 5 / math.sqrt(self._near.size))
         return float(near / (2 * channels) - noise - (1 + tolerance) * tone)
 
     def taps(self, lags: Array) -> Complex:

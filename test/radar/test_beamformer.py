@@ -108,6 +108,7 @@ def test_errors_match_the_stated_sigmas_at_minus_20_db():
         radio = beamformer.process(Ramps(0, "a", "b", *synthesize(RADAR, PLANAR, source, snr_db=-20, rng=rng)))
         scores.append(np.subtract(radio[3:6], (11.1, 0.5, 0.4)) / radio[6:9])
     assert np.sqrt(np.mean(np.square(scores), axis=0)) == pytest.approx([1, 1, 1], abs=0.2)
+    assert radio.azimuth_sigma == pytest.approx(0.004, rel=0.15)  # so the leading edge costs nothing in the open
     assert radio.range_sigma == pytest.approx(0.0091, rel=0.15)  # the Cramer-Rao bound
     assert not beamformer.counts
 
