@@ -59,6 +59,20 @@ class Wall(NamedTuple):
     angle: float | None = None
 
 
+class WallTag(NamedTuple):
+    """A `Wall` matched with the map: the wall's face passes through (x, y), and `normal` points into it."""
+
+    t: float
+    sensor: str
+    distance: float
+    angle: float | None
+    x: float
+    y: float
+    normal: float
+    sigma: float = 0.0  # how well the map places the face
+    normal_sigma: float = 0.0
+
+
 class Scan(NamedTuple):
     """Laser ranges, evenly spread from `angle_min` to `angle_max`, or over the site's angles where those are None.
 
@@ -119,7 +133,7 @@ class ClockReset(NamedTuple):
 # What a recording holds, the truth aside.
 Reading = Odometry | Radio | Wall | Scan | Tilt | Phases | Ramps
 # What the sequencer puts in order, and a localizer takes.
-Sequenced = Motion | Radio | ClockReset
+Sequenced = Motion | Radio | Wall | WallTag | ClockReset
 
 _COORDINATE, _ANGLE, _SIGMA = (-MAX_COORDINATE, MAX_COORDINATE), (-MAX_ANGLE, MAX_ANGLE), (0.0, MAX_RANGE)
 _LIMITS = {
@@ -132,6 +146,9 @@ _LIMITS = {
     "azimuth": _ANGLE,
     "elevation": _ANGLE,
     "angle": _ANGLE,
+    "normal": _ANGLE,
+    "sigma": _SIGMA,
+    "normal_sigma": _SIGMA,
     "tilt_x": _ANGLE,
     "tilt_y": _ANGLE,
     "range_sigma": _SIGMA,

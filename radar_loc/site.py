@@ -84,7 +84,8 @@ class Topics:
 
 
 DEFAULT_TOPICS = {"odometry": "odom", "radio": "radio", "ramps": "ramps", "phases": "phases", "truth": "ground_truth"}
-LATENCY_STREAMS = ("odometry", "radio")
+LATENCY_STREAMS = ("odometry", "radio", "walls")
+LASER = "laser"  # its name as a wall sensor
 
 
 @dataclass(frozen=True)
@@ -111,6 +112,14 @@ class Site:
     def station(self, name: str) -> Station | None:
         """The anchor or the robot's radio with this id."""
         return self.anchors.get(name) or self.radios.get(name)
+
+    def wall_sensor(self, name: str) -> Pose | None:
+        """Where a sensor that sees walls is: one of `wall_sensors`, the `laser`, or a radio in primary mode."""
+        if name in self.wall_sensors:
+            return self.wall_sensors[name]
+        if name == LASER and self.laser:
+            return self.laser.pose
+        return self.radios[name].pose if name in self.radios else None
 
     def sigma(self, kind: str, observer: str = "", target: str = "") -> float:
         """The noise of one measurement. Angles take the observer's override; a range takes the larger of both ends'."""

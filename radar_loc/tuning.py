@@ -26,6 +26,7 @@ NOISE_SOURCES = (
         for quantity in ("range", "azimuth", "elevation", "anchor_azimuth", "anchor_elevation")
         for part in ("", "_far", "_multipath")
     ),
+    *(quantity + part for quantity in ("wall_distance", "wall_angle") for part in ("", "_map")),
 )
 
 

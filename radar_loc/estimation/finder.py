@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter, deque
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -41,6 +42,11 @@ class Finder:
 
     def clear(self) -> None:
         self._heard.clear()
+
+    def latest_anchors(self, t: float) -> list[str]:
+        """Up to three that were heard within the last second."""
+        latest = [heard.link.anchor for heard in islice(reversed(self._heard), USED) if t - heard.radio.t < 1]
+        return list(dict.fromkeys(latest))[:3]
 
     def search(self, t: float, since: float, height: float) -> Search | None:
         """The search over what was heard from `since` to `t`."""

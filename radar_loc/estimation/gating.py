@@ -9,6 +9,7 @@ from radar_loc.estimation.kalman import invert
 from radar_loc.estimation.models import Row
 
 Square = list[list[float]]
+_DISTANCES = ("range", "wall_distance")
 
 
 class Verdict(NamedTuple):
@@ -56,7 +57,7 @@ class ProbabilityGate:
     """Gates by probability and dimension, then weighs down what lies in the tails, as Huber does.
 
     A measurement that fails loses its worst quantity and is tried again, so a distorted angle does not take a good
-    range with it. A range that fails does take its angles: the signal did not come by the direct path.
+    range with it. A distance that fails does take its angles: the signal came by another path.
     """
 
     def __init__(self, probability: float) -> None:
@@ -66,10 +67,12 @@ class ProbabilityGate:
         kept = list(range(len(rows)))
         sigmas = [abs(row.innovation) / math.sqrt(covariance[i][i]) for i, row in enumerate(rows)]
         whole = distance = squared_distance(rows, covariance)
+        if sigmas[0] > rows[0].limit:
+            kept = []
         while kept and not distance <= gate_limit(self._probability, len(kept)):
             worst = max(kept, key=sigmas.__getitem__)
             kept = [i for i in kept if i != worst]
-            if rows[0].quantity == "range" and sigmas[0] ** 2 > gate_limit(self._probability, 1):
+            if rows[0].quantity in _DISTANCES and sigmas[0] ** 2 > gate_limit(self._probability, 1):
                 kept = []
             if kept:
                 distance = squared_distance([rows[i] for i in kept], part(covariance, kept))

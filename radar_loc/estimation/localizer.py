@@ -19,9 +19,11 @@ from radar_loc.estimation.roster import Roster
 from radar_loc.estimation.supervisor import Supervisor
 from radar_loc.estimation.thesis import ThesisGate, thesis_site, thesis_updates
 from radar_loc.estimation.track import Track
+from radar_loc.estimation.wall_model import WallModel
 from radar_loc.geometry import Array, Pose, Vector
-from radar_loc.measurements import MAX_COORDINATE, ClockReset, Motion, Radio, Sequenced, defect
+from radar_loc.measurements import MAX_COORDINATE, ClockReset, Motion, Radio, Sequenced, Wall, WallTag, defect
 from radar_loc.site import Site
+from radar_loc.walls.grid import Grid
 
 ESTIMATORS = ("ekf", "thesis")
 INITIAL_SIGMAS = (0.1, 0.1, 0.1)  # m, m, rad: of a given pose that states none
@@ -39,6 +41,7 @@ class Localizer(Notices):
         self._roster = Roster(site, self)
         self._rejections: deque[Rejection] = deque(maxlen=100_000)
         self._keeps_history = False
+        self._grid: Grid | None = None
         self._start()
 
     def _start(self) -> None:
@@ -49,8 +52,11 @@ class Localizer(Notices):
         self._radio = RadioModel(site, self.filter.kalman, self.filter.terms, self.filter.noise)
         self._finder, self._health = Finder(self._radio, self._track), Health(self, site.tuning.isolation_share)
         self._supervisor = Supervisor(site, self.filter, self._finder, self._health, self, not self._thesis)
+        self._supervisor.grid = self._grid
+        self._walls = WallModel(site, self.filter)
+        self._wall_counts = {"accepted": 0, "rejected": 0}
         self._t = -math.inf
-        self._waiting: deque[Radio] = deque()  # for the odometry of their time
+        self._waiting: deque[Radio | WallTag] = deque()  # for the odometry of their time
         self._given: tuple[Vector, Array] | None = None
         if site.initial_pose:
             self.set_pose(site.initial_pose)
@@ -62,6 +68,10 @@ class Localizer(Notices):
     def keep_history(self) -> None:
         """Keep the filter's whole tape, for a backward pass. Memory then grows with time."""
         self._keeps_history, self.filter.history = True, []
+
+    def set_map(self, grid: Grid | None) -> None:
+        """With a map, a search keeps to free floor, and a pose inside a wall sets one off."""
+        self._grid = self._supervisor.grid = grid
 
     def forget(self) -> None:
         """Drop the pose and search for it anew. Calibration is kept."""
@@ -105,7 +115,7 @@ class Localizer(Notices):
             self._drain()
             if self.status is not Status.UNLOCALIZED:
                 self.filter.motion.catch_up()
-        else:
+        elif not isinstance(measurement, Wall):  # which says nothing until it is matched with the map
             self._waiting.append(measurement)
             self._drain()
 
@@ -143,6 +153,7 @@ class Localizer(Notices):
                 name: {"accepted": record.accepted, "rejected": record.rejected, "isolated": record.isolated}
                 for name, record in self._health.anchors.items()
             },
+            "walls": dict(self._wall_counts),
             "unknown_ids": dict(self._roster.unknown),
             "calibration": {name: {"value": v, "sigma": s} for name, (v, s) in self.filter.terms.values().items()},
             "noise_factors": self.filter.noise.factors(),
@@ -164,7 +175,24 @@ class Localizer(Notices):
     def _drain(self) -> None:
         waiting, awaits = self._waiting, self.filter.motion.awaits
         while waiting and not (self._supervisor.filtering and awaits(waiting[0].t, self._t)):
-            self._hear(waiting.popleft())
+            measurement = waiting.popleft()
+            if isinstance(measurement, Radio):
+                self._hear(measurement)
+            else:
+                self._touch(measurement)
+
+    def _touch(self, tag: WallTag) -> None:
+        mount, motion = self._site.wall_sensor(tag.sensor), self.filter.motion
+        if mount is None:
+            self._roster.stranger(tag.sensor)
+        elif self._supervisor.filtering:
+            motion.advance(tag.t)
+            rows = self._walls.rows(tag, mount, motion.frame(tag.t))
+            accepted = 0 in self.filter.fuse(rows).kept
+            self._walls.judged(tag, rows[0], accepted)
+            self._wall_counts["accepted" if accepted else "rejected"] += 1
+            if not accepted:
+                self._rejections.append(Rejection(tag.t, tag.sensor, "", "wall_distance", "gate"))
 
     def _hear(self, radio: Radio) -> None:
         link = self._roster.link(radio.observer, radio.target)

@@ -1,5 +1,6 @@
 """What the filter asks of a motion model and of a sensor model."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -34,3 +35,4 @@ class Row(NamedTuple):
     terms: Sequence[tuple[int, float]]  # by further states: the state and the derivative
     noise: Parts
     tail: float  # an innovation beyond this many sigmas counts for less
+    limit: float = math.inf  # and beyond this many it is refused, even if the gate would let it through

@@ -1,6 +1,7 @@
 """Says how far the pose can be believed, and searches for it when it cannot."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -8,13 +9,16 @@ from radar_loc.errors import Notices
 from radar_loc.estimate import Status
 from radar_loc.estimation.filter import Filter
 from radar_loc.estimation.finder import Finder
+from radar_loc.estimation.floor import confine, in_wall
 from radar_loc.estimation.health import Health
 from radar_loc.geometry import Array, Vector
 from radar_loc.site import Site
+from radar_loc.walls.grid import Grid
 
 MAX_START_SIGMA, MAX_START_YAW_SIGMA = 1.5, 0.35  # a fix vaguer than this is too far from linear for the filter
 FIRST_PAUSE, PAUSE, LONG_PAUSE = 0.05, 0.25, 1.0  # s between searches: with no pose, in doubt, and after PATIENCE
 PATIENCE = 5.0  # s
+IN_WALL = 0.4  # s
 PROOF = 25.0  # how much lower the cost of a new pose must be than that of the present one
 # A search cannot say how its pose depends on the calibration. The filter gets that many times the variance on top,
 # and works the dependence out from the next measurements.
@@ -25,7 +29,8 @@ class Supervisor:
     def __init__(self, site: Site, ekf: Filter, finder: Finder, health: Health, notices: Notices, recovers: bool):
         self._site, self._filter, self._finder, self._health, self._notices = site, ekf, finder, health, notices
         self._recovers = recovers  # whether a filter that is running may be overruled
-        self._t = -math.inf
+        self._t = self._looked = -math.inf
+        self.grid: Grid | None = None
         self.forget()
 
     @property
@@ -37,6 +42,7 @@ class Supervisor:
         self.status = Status.UNLOCALIZED
         self._searched = self._search_from = -math.inf
         self._unsure_since: float | None = None
+        self._in_wall_since: float | None = None
         self._finder.clear()
 
     def place(self, t: float, pose: Vector, covariance: Array, handover: float = 0.0) -> None:
@@ -45,6 +51,7 @@ class Supervisor:
             covariance = covariance + np.diag(np.minimum(handover * covariance.diagonal(), (0.5, 0.5, 0.03)))
         self._filter.motion.place(t, pose, covariance)
         self._health.start_over()
+        self._in_wall_since = None
         self._set_status(Status.TRACKING if sharp else Status.AMBIGUOUS)
 
     def check(self, t: float) -> None:
@@ -53,14 +60,17 @@ class Supervisor:
         if self.filtering:
             covariance = self._filter.kalman.P
             vague = self._vague(covariance)
-            if vague:
+            walled = self._walled(t)
+            if walled:
+                self._set_status(Status.LOST, ": the pose is inside a wall")
+            elif vague:
                 self._set_status(Status.LOST, ": too long without a usable radio measurement")
             elif doubt_since is None:
                 self._set_status(Status.TRACKING)
             elif t - doubt_since > 1:
                 self._set_status(Status.LOST, ": the radios contradict the pose")
             adrift = covariance.item(2, 2) > 4 * MAX_START_YAW_SIGMA**2
-            if not (self._recovers and (vague or adrift or doubt_since is not None)):
+            if not (walled or (self._recovers and (vague or adrift or doubt_since is not None))):
                 self._unsure_since = None
                 return
         if not self._finder.has_news:
@@ -78,6 +88,9 @@ class Supervisor:
         if search is None:
             return
         fix = search.run(self._finder.rng)
+        if self.grid:
+            heard = [self._site.anchors[name].pose.position for name in self._finder.latest_anchors(t)]
+            fix = confine(fix, self.grid, heard, self._finder.rng)
         if not self.filtering:
             # Among a few clues, one that does not fit may as well be the right one.
             if fix.agreeing > (0.6 if len(search) >= 8 else 0.99) and not self._vague(fix.covariance):
@@ -89,8 +102,21 @@ class Supervisor:
                 self._notices.notify("relocalized", f"the pose was wrong; found anew at {t:.1f} s")
                 self._search_from, self._unsure_since = doubt_since, t
                 self.place(t, fix.pose, fix.covariance, HANDOVER)
-        elif self._sharp(t, fix.covariance) and fix.agreeing > 0.75:
+        elif self._sharp(t, fix.covariance) and fix.agreeing > 0.75 and not self._in_wall(fix.pose):
             self.place(t, fix.pose, fix.covariance, HANDOVER)
+
+    def _walled(self, t: float) -> bool:
+        """Whether the pose has been inside a wall for longer than clipping a corner takes."""
+        if self.grid and t - self._looked >= IN_WALL / 2:
+            self._looked = t
+            if not self._in_wall(self._filter.kalman.x[:3].tolist()):
+                self._in_wall_since = None
+            elif self._in_wall_since is None:
+                self._in_wall_since = t
+        return self._in_wall_since is not None and self._looked - self._in_wall_since >= IN_WALL
+
+    def _in_wall(self, pose: Sequence[float]) -> bool:
+        return self.grid is not None and in_wall(self.grid, pose[0], pose[1])
 
     def _sharp(self, t: float, covariance: Array) -> bool:
         """Whether the filter can go on from here. With no odometry the heading does not steer it."""
