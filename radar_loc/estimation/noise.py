@@ -22,15 +22,27 @@ class NoiseLevels:
         self.scale = [1.0]
         self._sums = [(0.0, 0.0)]
         self._floors = [1.0]
+        self._rest_of: dict[int, tuple[int, float]] = {}
 
     def source(self, name: str, floor: float = FLOOR) -> int:
         """The number of a source, by which `scale` is read."""
         if name not in self._numbers:
             self._numbers[name] = len(self.scale)
             self.scale.append(self._given.get(name, 1.0) ** 2)
-            self._sums.append((0.0, 0.0))
+            weight = LEARNED_WEIGHT if name in self._given else PRIOR_WEIGHT
+            self._sums.append((weight * self.scale[-1], weight))
             self._floors.append(min(floor, self.scale[-1]))
         return self._numbers[name]
+
+    def slow_source(self, name: str, white: int, size: float, floor: float) -> int:
+        """A slowly varying noise of `size` times the nominal variance of the `white` one.
+
+        A slow error that looks like a change of pose leaves no residual, so the data understates it. What is missing
+        from the white noise, up to `floor` of its nominal variance, is therefore taken to be slow.
+        """
+        source = self.source(name, floor)
+        self._rest_of[source] = white, size
+        return source
 
     def learn(self, hindsight: Hindsight) -> None:
         for name, source in self._numbers.items():
@@ -41,8 +53,7 @@ class NoiseLevels:
             squares, counts = self._sums[source]
             squares, counts = squares * keep + self.scale[source] * hindsight.seen[source], counts * keep + count
             self._sums[source] = squares, counts
-            weight = LEARNED_WEIGHT if name in self._given else PRIOR_WEIGHT
-            self._set(source, squares + weight * self._given.get(name, 1.0) ** 2, counts + weight)
+            self._set(source, squares, counts)
 
     def learn_whole(self, hindsight: Hindsight) -> None:
         """Move to the levels that one look back over a whole recording calls for."""
@@ -51,7 +62,11 @@ class NoiseLevels:
             self._set(source, squares + PRIOR_WEIGHT, hindsight.expected.get(source, 0.0) + PRIOR_WEIGHT)
 
     def _set(self, source: int, squares: float, count: float) -> None:
-        self.scale[source] = min(max(squares / count, self._floors[source]), CEILING)
+        floor = self._floors[source]
+        if source in self._rest_of:
+            white, size = self._rest_of[source]
+            floor = min(max((floor - self.scale[white]) / size, FLOOR * floor), floor)
+        self.scale[source] = min(max(squares / count, floor), CEILING)
 
     def factors(self) -> dict[str, float]:
         """By name, the factors on the nominal sigmas."""

@@ -14,8 +14,7 @@ from radar_loc.site import Site
 from radar_loc.tuning import Tuning
 
 FAR_ANGLE_LIMIT = 0.3  # rad: even a distorted angle tells up the corridor from down
-# A slow error that looks like a change of pose leaves no residual, so the data always understates it. It is never
-# learned to be below what these sigmas imply, unless the site itself claims better.
+# However quiet a radio seems, its whole error is taken to be about this large, unless the site itself claims better.
 LEAST_RANGE_SIGMA, LEAST_ANGLE_SIGMA = 0.1, 0.03
 
 
@@ -79,7 +78,8 @@ class RadioModel:
             if tuning.multipath:
                 # A range is the same path both ways, so both directions share its error.
                 key = (link.anchor, link.lever) if quantity == "range" else (radio.observer, radio.target, quantity)
-                states.append((terms.of_link(key, channel.multipath), tuning.multipath * math.sqrt(near + far)))
+                size = self._slow_sigma(channel, quantity, near, far)
+                states.append((terms.of_link(key, channel.multipath), size))
             value = self._kalman.x.item
             for state, derivative in states:
                 predicted += value(state) * derivative
@@ -102,14 +102,20 @@ class RadioModel:
             source = quantity if quantity == "range" or link.on_robot else f"anchor_{quantity}"
             sigma = self._site.sigma(quantity, radio.observer, radio.target)
             least = min(LEAST_RANGE_SIGMA if quantity == "range" else LEAST_ANGLE_SIGMA, sigma) ** 2 / sigma**2
+            white = self._noise.source(source, FLOOR * least)
             self._channels[key] = _Channel(
                 sigma,
                 f"anchor_range_offset/{link.anchor}" if quantity == "range" else f"{quantity}_offset/{radio.observer}",
-                self._noise.source(source, FLOOR * least),
+                white,
                 self._noise.source(f"{source}_far", FLOOR * (1.0 if quantity == "range" else least)),
-                self._noise.source(f"{source}_multipath", least),
+                self._noise.slow_source(f"{source}_multipath", white, self._tuning.multipath**2 or 1.0, least),
             )
         return self._channels[key]
+
+    def _slow_sigma(self, channel: _Channel, quantity: str, near: float, far: float) -> float:
+        """Of a link's state. Clean angles close by are no reason to trust distant ones more."""
+        relief = 1.0 if quantity == "range" else min(self._noise.scale[channel.multipath], 1.0)
+        return self._tuning.multipath * math.sqrt(near + far / relief)
 
     def expectation(self, radio: Radio, link: Link, quantity: str, distance: float) -> tuple[float, float]:
         """The bias and the whole sigma of a quantity, for a search that has no states of its own."""
@@ -117,7 +123,7 @@ class RadioModel:
         near, far = channel.sigma**2, far_sigma(quantity, channel.sigma, distance, self._tuning) ** 2
         bias, sigma = self._terms.value(channel.offset)
         variance = sigma**2 + near * scale[channel.near] + far * scale[channel.far]
-        variance += (near + far) * self._tuning.multipath**2 * scale[channel.multipath]
+        variance += self._slow_sigma(channel, quantity, near, far) ** 2 * scale[channel.multipath]
         if quantity == "range":
             offset, sigma = self._terms.value("range_offset")
             bias, variance = bias + offset, variance + sigma**2
