@@ -133,7 +133,7 @@ class ClockReset(NamedTuple):
 # What a recording holds, the truth aside.
 Reading = Odometry | Radio | Wall | Scan | Tilt | Phases | Ramps
 # What the sequencer puts in order, and a localizer takes.
-Sequenced = Motion | Radio | Wall | WallTag | ClockReset
+Sequenced = Motion | Radio | Wall | WallTag | Tilt | ClockReset
 
 _COORDINATE, _ANGLE, _SIGMA = (-MAX_COORDINATE, MAX_COORDINATE), (-MAX_ANGLE, MAX_ANGLE), (0.0, MAX_RANGE)
 _LIMITS = {

@@ -8,12 +8,12 @@ from radar_loc.estimate import Estimate
 from radar_loc.estimation.localizer import Localizer
 from radar_loc.estimation.odometry import OdometryModel
 from radar_loc.estimation.sequencer import Sequencer
-from radar_loc.measurements import ClockReset, Motion, Odometry, Phases, Radio, Ramps, Reading, Sequenced
+from radar_loc.measurements import ClockReset, Motion, Odometry, Phases, Radio, Ramps, Reading, Sequenced, Tilt
 from radar_loc.radar.stream import FrontEnd
 from radar_loc.site import Site
 
 MAX_GAP = 0.1  # s between poses, where the input is that dense
-KINDS = (Odometry, Radio, Phases, Ramps)
+KINDS = (Odometry, Radio, Phases, Ramps, Tilt)
 
 
 class Replay:
@@ -48,7 +48,7 @@ class Replay:
     def _sequenced(self) -> Iterator[Sequenced]:
         for reading in self._readings:
             measurement = self.odometry.step(reading) if isinstance(reading, Odometry) else reading
-            if isinstance(measurement, Motion | Radio):
+            if isinstance(measurement, Motion | Radio | Tilt):
                 yield from self.sequencer.push(measurement)
         yield from self.sequencer.flush()
 

@@ -84,7 +84,7 @@ class Topics:
 
 
 DEFAULT_TOPICS = {"odometry": "odom", "radio": "radio", "ramps": "ramps", "phases": "phases", "truth": "ground_truth"}
-LATENCY_STREAMS = ("odometry", "radio", "walls")
+LATENCY_STREAMS = ("odometry", "radio", "walls", "tilt")
 LASER = "laser"  # its name as a wall sensor
 
 

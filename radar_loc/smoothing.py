@@ -32,7 +32,7 @@ class SmoothReplay(Replay):
                 learned = learn_site(readings, site, range(PASSES))
         super().__init__(readings, learned, estimator)
         self.front_end = front_end
-        if site.initial_pose is None:
+        if site.initial_pose is None and site.motion == "planar":
             self._start_early(readings, learned, estimator)
 
     def __iter__(self) -> Iterator[Estimate]:

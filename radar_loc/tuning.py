@@ -27,6 +27,7 @@ NOISE_SOURCES = (
         for part in ("", "_far", "_multipath")
     ),
     *(quantity + part for quantity in ("wall_distance", "wall_angle") for part in ("", "_map")),
+    *("acceleration", "climb", "spin", "tumble", "tilt"),
 )
 
 
@@ -51,8 +52,14 @@ class Tuning:
         0.3, 0, 1, "Where radio stamps trail the odometry's, the share that is their fault"
     )
 
+    acceleration: float = _setting(0.7, 1e-6, 1e3, "With `motion: free`, how much the velocity changes in 1 s, m/s")
+    climb: float = _setting(0.4, 1e-6, 1e3, "The same for the vertical velocity, m/s")
+    spin: float = _setting(0.5, 1e-6, 1e3, "The same for the turn rate about the base's z, rad/s")
+    tumble: float = _setting(0.3, 1e-6, 1e3, "The same for the other turn rates, rad/s")
+
     angle_reach: float = _setting(10.0, 0.1, 1e6, "Beyond this distance angles count for ever less, m")
-    range_growth: float = _setting(0.007, 0, 1, "Range noise per metre of range")
+    free_angle_reach: float = _setting(1000.0, 0.1, 1e6, "The same with `motion: free`, in halls and outdoors, m")
+    range_growth: float = _setting(0.007, 0, 1, "Range noise per metre of range, on a floor")
     multipath: float = _setting(0.7, 0, 100, "A link's slowly varying error, as a multiple of its noise; 0 is off")
     multipath_length: float = _setting(2.5, 0.01, 1e6, "The travel over which that error changes, m")
     multipath_time: float = _setting(60.0, 0.01, 1e6, "The time over which it changes at standstill, s")

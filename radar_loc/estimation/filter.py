@@ -6,6 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
+from radar_loc.estimation import free_motion
 from radar_loc.estimation.gating import Square, Verdict, part
 from radar_loc.estimation.hindsight import look_back
 from radar_loc.estimation.kalman import Kalman, Step, invert
@@ -26,10 +27,15 @@ class Gate(Protocol):
 
 class Filter:
     def __init__(self, site: Site, track: Track, gate: Gate) -> None:
-        self.kalman = Kalman([0.0] * 3, [0.0] * 3)
+        size = free_motion.SIZE if site.motion == "free" else 3
+        self.kalman = Kalman([0.0] * size, [0.0] * size)
         self.noise = NoiseLevels(site.noise_factors, site.tuning.noise_memory)
         self.terms = Terms(self.kalman, self.noise, site.tuning, site.calibration)
-        self.motion = PlanarMotion(self.kalman, self.terms, self.noise, site.tuning, track)
+        self.motion = (
+            free_motion.FreeMotion(self.kalman, self.terms, self.noise, site)
+            if site.motion == "free"
+            else PlanarMotion(self.kalman, self.terms, self.noise, site.tuning, track)
+        )
         self.history: list[Step] | None = None  # set to a list to keep the whole tape
         self._gate, self._learns = gate, site.tuning.noise_memory > 0
         self._updates, self._lesson_start = 0, -math.inf

@@ -2,13 +2,13 @@
 
 import math
 from collections import Counter, deque
+from collections.abc import Callable
 from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
 from radar_loc.estimation.links import QUANTITIES, Link
-from radar_loc.estimation.planar_motion import BLIND_SPEED
 from radar_loc.estimation.radio_model import RadioModel
 from radar_loc.estimation.search import Clue, Search
 from radar_loc.estimation.track import Track
@@ -30,8 +30,13 @@ class _Heard(NamedTuple):
 
 
 class Finder:
-    def __init__(self, model: RadioModel, track: Track) -> None:
-        self._model, self._track = model, track
+    """`make_search` turns the clues at a time into a search."""
+
+    def __init__(
+        self, model: RadioModel, track: Track, make_search: Callable[[list[Clue], float], Search], speed: float
+    ) -> None:
+        self._model, self._track, self._make_search = model, track, make_search
+        self._speed = speed  # that is allowed for where there is no odometry
         self._heard: deque[_Heard] = deque(maxlen=KEPT)
         self.has_news = False  # since the last search
         self.rng = np.random.default_rng(0)
@@ -48,7 +53,7 @@ class Finder:
         latest = [heard.link.anchor for heard in islice(reversed(self._heard), USED) if t - heard.radio.t < 1]
         return list(dict.fromkeys(latest))[:3]
 
-    def search(self, t: float, since: float, height: float) -> Search | None:
+    def search(self, t: float, since: float) -> Search | None:
         """The search over what was heard from `since` to `t`."""
         self.has_news = False
         now = self._base(t)
@@ -68,14 +73,14 @@ class Finder:
             for (heard, base), place in zip(recent, places, strict=True)
             for clue in self._clues(heard, base, t, min(REPEATS / votes[place], 1.0))
         ]
-        return Search(clues, height) if clues else None
+        return self._make_search(clues, t) if clues else None
 
     def _base(self, t: float) -> Pose2 | None:
         return self._track.at(t) if t < self._track.end + self._track.patience else None
 
     def _clues(self, heard: _Heard, base: Pose2 | None, t: float, weight: float) -> list[Clue]:
         radio, link, _ = heard
-        slip = DRIFT * math.hypot(base.x, base.y) if base else BLIND_SPEED * (t - radio.t)
+        slip = DRIFT * math.hypot(base.x, base.y) if base else self._speed * (t - radio.t)
         swing = math.hypot(TURN_DRIFT * base.yaw, slip / 2) if base else slip
         distance = radio.range or 5.0
         clues = []

@@ -3,7 +3,8 @@
 import math
 from typing import NamedTuple
 
-from radar_loc.estimation.models import Frame, Matrix
+from radar_loc.estimation.models import Frame
+from radar_loc.estimation.rotations import Matrix, times, transposed_times
 from radar_loc.geometry import Vector
 from radar_loc.site import Site
 
@@ -28,16 +29,6 @@ def find_link(site: Site, observer: str, target: str) -> Link | None:
     fixed, carried = site.anchors[anchor].pose, site.radios[radio].pose
     x, y, z = ((a, b, c) for a, b, c in (carried if on_robot else fixed).rotation.tolist())
     return Link(anchor, fixed.position, carried.position, on_robot, (x, y, z))
-
-
-def times(matrix: Matrix, x: float, y: float, z: float) -> Vector:
-    (a, b, c), (d, e, f), (g, h, i) = matrix
-    return a * x + b * y + c * z, d * x + e * y + f * z, g * x + h * y + i * z
-
-
-def transposed_times(matrix: Matrix, x: float, y: float, z: float) -> Vector:
-    (a, b, c), (d, e, f), (g, h, i) = matrix
-    return a * x + d * y + g * z, b * x + e * y + h * z, c * x + f * y + i * z
 
 
 class Sight:

@@ -5,9 +5,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from radar_loc.estimation.kalman import Parts
+from radar_loc.estimation.rotations import Matrix
 from radar_loc.geometry import Array, Vector
-
-Matrix = tuple[Vector, Vector, Vector]
 
 
 class Frame(NamedTuple):

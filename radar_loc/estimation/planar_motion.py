@@ -6,6 +6,7 @@ of travel. The state is kept on the odometry's own clock; `odometry_delay` links
 
 import math
 import operator
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from radar_loc.estimation.models import Frame, Output, Row
 from radar_loc.estimation.noise import NoiseLevels
 from radar_loc.estimation.terms import Terms
 from radar_loc.estimation.track import Track
-from radar_loc.geometry import Array, Vector, wrap
+from radar_loc.geometry import Array, Pose, Vector, wrap
 from radar_loc.tuning import Tuning
 
 TERMS = ("distance_scale", "turn_scale", "heading_drift", "heading_veer", "crab_angle", "turn_slip", "odometry_delay")
@@ -59,6 +60,7 @@ class PlanarMotion:
     """The states x, y, yaw and `TERMS`."""
 
     POSE_AXES = (0, 1, 5)  # of the six, those that are estimated
+    POSITION_AXES = 2
 
     def __init__(self, kalman: Kalman, terms: Terms, noise: NoiseLevels, tuning: Tuning, track: Track) -> None:
         self._kalman, self._terms, self._noise, self._track = kalman, terms, noise, track
@@ -73,7 +75,11 @@ class PlanarMotion:
         self._blind = False
         self._framed: tuple[list[list[float]], bool, float] = [], False, 0.0
 
-    def place(self, t: float, pose: Vector, covariance: Array) -> None:
+    def pose_of(self, pose: Pose) -> Sequence[float]:
+        self.height = pose.position[2]
+        return pose.planar
+
+    def place(self, t: float, pose: Sequence[float], covariance: Array) -> None:
         """Put the robot somewhere, whatever was believed."""
         self._t, self._blind = self._clock(t), False
         self._kalman.move(pose, np.zeros((3, 3)), np.linalg.cholesky(covariance).astype(float), (UNLEARNED,) * 3)

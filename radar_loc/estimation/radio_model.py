@@ -28,11 +28,12 @@ class _Channel(NamedTuple):
     multipath: int
 
 
-def far_sigma(quantity: str, sigma: float, distance: float, tuning: Tuning) -> float:
+def far_sigma(quantity: str, sigma: float, distance: float, site: Site) -> float:
     """The noise that distance adds. Reflections merge with the direct path far off, which ruins angles first."""
     if quantity == "range":
-        return tuning.range_growth * distance
-    return min(sigma * (distance / tuning.angle_reach) ** 3, FAR_ANGLE_LIMIT)
+        return 0.0 if site.motion == "free" else site.tuning.range_growth * distance
+    reach = site.tuning.free_angle_reach if site.motion == "free" else site.tuning.angle_reach
+    return min(sigma * (distance / reach) ** 3, FAR_ANGLE_LIMIT)
 
 
 def screen(radio: Radio, tuning: Tuning) -> tuple[Radio, list[tuple[str, str]]]:
@@ -65,7 +66,7 @@ class RadioModel:
                 continue
             channel = self.channel(radio, link, quantity)
             predicted, jacobian = sight.predict(quantity)
-            near, far = channel.sigma**2, far_sigma(quantity, channel.sigma, sight.range, tuning) ** 2
+            near, far = channel.sigma**2, far_sigma(quantity, channel.sigma, sight.range, self._site) ** 2
             if quantity == "range":
                 states = [(terms.fixed("range_offset"), 1.0), (terms.fixed("range_scale"), predicted)]
                 states.append((terms.of_anchor(channel.offset), 1.0))
@@ -120,7 +121,7 @@ class RadioModel:
     def expectation(self, radio: Radio, link: Link, quantity: str, distance: float) -> tuple[float, float]:
         """The bias and the whole sigma of a quantity, for a search that has no states of its own."""
         channel, scale = self.channel(radio, link, quantity), self._noise.scale
-        near, far = channel.sigma**2, far_sigma(quantity, channel.sigma, distance, self._tuning) ** 2
+        near, far = channel.sigma**2, far_sigma(quantity, channel.sigma, distance, self._site) ** 2
         bias, sigma = self._terms.value(channel.offset)
         variance = sigma**2 + near * scale[channel.near] + far * scale[channel.far]
         variance += self._slow_sigma(channel, quantity, near, far) ** 2 * scale[channel.multipath]

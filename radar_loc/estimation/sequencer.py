@@ -6,11 +6,11 @@ import math
 from collections import Counter
 
 from radar_loc.errors import Notices
-from radar_loc.measurements import ClockReset, Motion, Radio, Sequenced, Wall, WallTag, defect
+from radar_loc.measurements import ClockReset, Motion, Radio, Sequenced, Tilt, Wall, WallTag, defect
 from radar_loc.site import Site
 
 CAPACITY = 10_000
-_STREAMS: dict[type, str] = {Motion: "odometry", Radio: "radio", Wall: "walls", WallTag: "walls"}
+_STREAMS: dict[type, str] = {Motion: "odometry", Radio: "radio", Wall: "walls", WallTag: "walls", Tilt: "tilt"}
 _RANKS = {kind: rank for rank, kind in enumerate(_STREAMS)}  # the order on equal stamps
 _JUMP = 1.0  # s: a stamp further from the present than this and the delays may be wild, or a clock that jumped
 _WITNESSES, _WITNESS_SPAN = 3, 0.3  # how many such stamps in a row, over how many seconds, prove that it did

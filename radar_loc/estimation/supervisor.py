@@ -11,7 +11,7 @@ from radar_loc.estimation.filter import Filter
 from radar_loc.estimation.finder import Finder
 from radar_loc.estimation.floor import confine, in_wall
 from radar_loc.estimation.health import Health
-from radar_loc.geometry import Array, Vector
+from radar_loc.geometry import Array
 from radar_loc.site import Site
 from radar_loc.walls.grid import Grid
 
@@ -22,13 +22,14 @@ IN_WALL = 0.4  # s
 PROOF = 25.0  # how much lower the cost of a new pose must be than that of the present one
 # A search cannot say how its pose depends on the calibration. The filter gets that many times the variance on top,
 # and works the dependence out from the next measurements.
-HANDOVER = 8.0
+HANDOVER, MAX_HANDOVER = 8.0, (0.5, 0.03)  # the most in m^2 and rad^2
 
 
 class Supervisor:
     def __init__(self, site: Site, ekf: Filter, finder: Finder, health: Health, notices: Notices, recovers: bool):
         self._site, self._filter, self._finder, self._health, self._notices = site, ekf, finder, health, notices
         self._recovers = recovers  # whether a filter that is running may be overruled
+        self._moves = ekf.motion.POSITION_AXES
         self._t = self._looked = -math.inf
         self.grid: Grid | None = None
         self.forget()
@@ -45,10 +46,11 @@ class Supervisor:
         self._in_wall_since: float | None = None
         self._finder.clear()
 
-    def place(self, t: float, pose: Vector, covariance: Array, handover: float = 0.0) -> None:
+    def place(self, t: float, pose: Sequence[float], covariance: Array, handover: float = 0.0) -> None:
         self._t, sharp = t, self._sharp(t, covariance)
         if sharp:
-            covariance = covariance + np.diag(np.minimum(handover * covariance.diagonal(), (0.5, 0.5, 0.03)))
+            most = np.where(np.arange(len(covariance)) < self._moves, *MAX_HANDOVER)
+            covariance = covariance + np.diag(np.minimum(handover * covariance.diagonal(), most))
         self._filter.motion.place(t, pose, covariance)
         self._health.start_over()
         self._in_wall_since = None
@@ -69,7 +71,7 @@ class Supervisor:
                 self._set_status(Status.TRACKING)
             elif t - doubt_since > 1:
                 self._set_status(Status.LOST, ": the radios contradict the pose")
-            adrift = covariance.item(2, 2) > 4 * MAX_START_YAW_SIGMA**2
+            adrift = self._filter.motion.steered(t) and covariance.item(2, 2) > 4 * MAX_START_YAW_SIGMA**2
             if not (walled or (self._recovers and (vague or adrift or doubt_since is not None))):
                 self._unsure_since = None
                 return
@@ -84,7 +86,7 @@ class Supervisor:
 
     def _search(self, t: float, doubt_since: float | None) -> None:
         motion = self._filter.motion
-        search = self._finder.search(t, self._search_from if doubt_since is None else doubt_since, motion.height)
+        search = self._finder.search(t, self._search_from if doubt_since is None else doubt_since)
         if search is None:
             return
         fix = search.run(self._finder.rng)
@@ -120,11 +122,14 @@ class Supervisor:
 
     def _sharp(self, t: float, covariance: Array) -> bool:
         """Whether the filter can go on from here. With no odometry the heading does not steer it."""
-        position = covariance[0, 0] + covariance[1, 1] < 2 * MAX_START_SIGMA**2
+        position = self._spread(covariance) < self._moves * MAX_START_SIGMA**2
         return bool(position and (covariance[2, 2] < MAX_START_YAW_SIGMA**2 or not self._filter.motion.steered(t)))
 
     def _vague(self, covariance: Array) -> bool:
-        return covariance.item(0, 0) + covariance.item(1, 1) > self._site.tuning.lost_sigma**2
+        return self._spread(covariance) > self._site.tuning.lost_sigma**2
+
+    def _spread(self, covariance: Array) -> float:
+        return covariance.item(0, 0) + covariance.item(1, 1) + (covariance.item(2, 2) if self._moves == 3 else 0.0)
 
     def _set_status(self, status: Status, why: str = "") -> None:
         if status is not self.status:

@@ -6,8 +6,8 @@ from collections import deque
 import numpy as np
 
 from radar_loc.estimation.filter import Filter
-from radar_loc.estimation.links import times
 from radar_loc.estimation.models import Frame, Row
+from radar_loc.estimation.rotations import times
 from radar_loc.geometry import Pose, wrap
 from radar_loc.measurements import WallTag
 from radar_loc.site import Site

@@ -1,0 +1,98 @@
+"""What a free body's sensors cannot see, however long they look. A linearized filter would come to believe it can."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from radar_loc.errors import Notices
+from radar_loc.estimate import Estimate, Status
+from radar_loc.estimation.free_motion import UNKNOWN, FreeMotion
+from radar_loc.estimation.kalman import Kalman
+from radar_loc.estimation.links import Link
+from radar_loc.geometry import Array, Pose
+from radar_loc.measurements import Radio
+from radar_loc.site import Site
+
+FLAT = 1.5  # range sigmas: anchors that keep this close to a plane cannot tell its sides apart
+HIGH = 1.5  # m: under anchors higher than this the robot is presumed to be, over lower ones above
+UNKNOWN_SIGMA = 0.7  # rad
+
+
+class Mirror(NamedTuple):
+    """The anchors' plane. Its normal points to the side on which the robot is taken to be."""
+
+    point: Array
+    normal: Array
+
+    def height(self, positions: Array) -> Array:
+        return np.asarray((positions - self.point) @ self.normal)
+
+
+def find_mirror(site: Site) -> Mirror | None:
+    positions = np.array([anchor.pose.position for anchor in site.anchors.values() if anchor.surveyed])
+    if len(positions) < 3:
+        return None
+    point = positions.mean(axis=0)
+    normal = np.linalg.svd(positions - point, full_matrices=False)[2][2]
+    if np.abs((positions - point) @ normal).max() > FLAT * site.sigma("range"):
+        return None
+    return Mirror(point, normal * math.copysign(1.0, normal[2] * (HIGH - point[2])))
+
+
+class BlindSpots:
+    """Follows which kinds of measurement have been heard, and widens estimates by what they leave open."""
+
+    def __init__(self, site: Site, notices: Notices) -> None:
+        self._notices = notices
+        self.mirror = find_mirror(site)
+        self._side_given = False
+        self._levers: set[tuple[float, ...]] = set()
+        self._turns: Array | None = np.eye(3)  # the base's axes about which it could be turned unseen
+        self.unknown: list[str] = []
+
+    def hear(self, radio: Radio, link: Link) -> None:
+        angles = radio.azimuth is not None or radio.elevation is not None
+        # An azimuth about the plane's normal is the same on both sides.
+        if angles and self.mirror and (radio.elevation is not None or abs(self.mirror.normal[2]) < 0.95):
+            self.mirror = None
+        if angles and link.on_robot:
+            self.attitude_seen()
+        elif self._turns is not None and link.lever not in self._levers:
+            self._levers.add(link.lever)
+            baselines = np.array(list(self._levers)) - link.lever
+            _, lengths, axes = np.linalg.svd(baselines)
+            rank = int((lengths > 0.01).sum())
+            self._turns = (np.eye(3), axes[:1], None, None)[rank]
+
+    def attitude_seen(self) -> None:
+        """From here on the filter's own covariance tells what is known of the attitude."""
+        self._turns = None
+
+    def take_side(self, pose: Pose) -> None:
+        if self.mirror:
+            side = math.copysign(1.0, float(self.mirror.height(np.array(pose.position))))
+            self.mirror, self._side_given = self.mirror._replace(normal=self.mirror.normal * side), True
+
+    def keep_side(self, motion: FreeMotion, kalman: Kalman) -> None:
+        if self.mirror and self.mirror.height(kalman.x[:3]) < 0:
+            motion.reflect(*self.mirror)
+
+    def widen(self, estimate: Estimate) -> Estimate:
+        covariance, status = np.reshape(estimate.covariance, (6, 6)), estimate.status
+        if self._turns is not None:
+            axes = self._turns @ Pose(rpy=estimate.rpy).rotation.T
+            covariance[3:, 3:] += UNKNOWN * axes.T @ axes
+        if self.mirror and not self._side_given:
+            across = 2 * self.mirror.height(np.array(estimate.position)) * self.mirror.normal
+            covariance[:3, :3] += np.outer(across, across) / 2
+            status = Status.AMBIGUOUS if status is Status.TRACKING else status
+            x, y, z = estimate.position - across
+            self._notices.notify(
+                "mirror",
+                f"the anchors lie in one plane, so the mirror position ({x:.2f}, {y:.2f}, {z:.2f}) fits as well; "
+                "give an initial_pose on the right side, or move an anchor out of the plane",
+            )
+        vague = (covariance.diagonal()[3:] > UNKNOWN_SIGMA**2).tolist()
+        self.unknown = [name for name, is_vague in zip(("roll", "pitch", "yaw"), vague, strict=True) if is_vague]
+        return estimate._replace(covariance=tuple(covariance.ravel().tolist()), status=status)
