@@ -7,23 +7,21 @@ PRIORS = {
     "distance_scale": 0.05,
     "turn_scale": 0.05,
     "heading_drift": 0.003,  # rad/s while moving: a gyroscope's bias
-    "heading_veer": 0.02,  # rad/m: wheels of unequal size
-    "crab_angle": 0.03,  # rad: the robot does not travel quite where it points
     "turn_slip": 0.4,  # share of the speed lost per rad/s of turning
     "odometry_delay": 0.1,  # s: how much later than the motion its stamps are
     "range_scale": 0.04,
     "range_offset": 0.2,  # m
     "anchor_range_offset": 0.025,  # m, on top of the common one
-    "azimuth_scale": 0.02,  # near the boresight
     "azimuth_offset": 0.02,  # rad
     "elevation_offset": 0.02,  # rad
 }
-# The noises whose level is learned. A radio's quantity has three: white, growing with distance, and slowly varying.
+# The noises whose level is learned. An angle has three: white, growing with distance, and slowly varying.
 NOISE_SOURCES = (
     *(f"odometry_{part}" for part in ("forward", "sideways", "pivot", "veer", "turn")),
+    *("range", "range_multipath"),
     *(
         quantity + part
-        for quantity in ("range", "azimuth", "elevation", "anchor_azimuth", "anchor_elevation")
+        for quantity in ("azimuth", "elevation", "anchor_azimuth", "anchor_elevation")
         for part in ("", "_far", "_multipath")
     ),
     *(quantity + part for quantity in ("wall_distance", "wall_angle") for part in ("", "_map")),
@@ -59,14 +57,12 @@ class Tuning:
 
     angle_reach: float = _setting(10.0, 0.1, 1e6, "Beyond this distance angles count for ever less, m")
     free_angle_reach: float = _setting(1000.0, 0.1, 1e6, "The same with `motion: free`, in halls and outdoors, m")
-    range_growth: float = _setting(0.007, 0, 1, "Range noise per metre of range, on a floor")
     multipath: float = _setting(0.7, 0, 100, "A link's slowly varying error, as a multiple of its noise; 0 is off")
     multipath_length: float = _setting(2.5, 0.01, 1e6, "The travel over which that error changes, m")
     multipath_time: float = _setting(60.0, 0.01, 1e6, "The time over which it changes at standstill, s")
 
     gate: float = _setting(0.9999, 0.5, 1, "The share of good measurements that the gate lets through")
-    tail: float = _setting(2.0, 0.5, 1e3, "Errors beyond this many sigmas count for less")
-    long_range_tail: float = _setting(1.5, 0.5, 1e3, "The same for ranges that are too long, as blocked paths are")
+    long_range_tail: float = _setting(1.5, 0.5, 1e3, "Ranges more than this many sigmas too long count for less")
     isolation_share: float = _setting(0.5, 0.1, 1, "An anchor is isolated once this share of its measurements fails")
     min_quality: float = _setting(0.2, 0, 1, "Angles of a lower beamformer quality are dropped")
     min_power: float = _setting(-200.0, -1e3, 1e3, "Weaker measurements are dropped, dBm")

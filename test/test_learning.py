@@ -40,9 +40,10 @@ def test_tune_writes_a_site_that_loads_and_never_its_input(tmp_path, capsys):
 
 def test_smoothing_beats_filtering_and_covers_the_start():
     world = scenario("ranges", duration=30)
-    causal, smooth = localize(world), localize(world, kind=SmoothReplay)
+    runs = [(localize(world, seed), localize(world, seed, kind=SmoothReplay)) for seed in range(3)]
+    assert sum(smooth.metrics().rmse for _, smooth in runs) < 0.8 * sum(causal.metrics().rmse for causal, _ in runs)
+    causal, smooth = runs[0]
     assert smooth.estimates[0].t < causal.estimates[0].t
-    assert smooth.metrics().rmse < 0.8 * causal.metrics().rmse
     assert smooth.metrics().mean_nees < 4
     assert smooth.estimates[300].covariance[0] < causal.estimates[300].covariance[0]
 

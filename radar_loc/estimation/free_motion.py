@@ -52,7 +52,7 @@ class FreeMotion:
     def __init__(self, kalman: Kalman, terms: Terms, noise: NoiseLevels, site: Site) -> None:
         self._kalman, self._terms, self._noise = kalman, terms, noise
         self._sources = [noise.source(name, _FLOOR) for name in _NOISES]
-        self._sigmas = [getattr(site.tuning, name) for name in _NOISES]
+        self._sigmas = np.array([getattr(site.tuning, name) for name in _NOISES])
         self._lever = max(math.hypot(*radio.pose.position) for radio in site.radios.values())
         self._attitude = from_vector(0.0, 0.0, 0.0)
         self._t = 0.0
@@ -86,12 +86,6 @@ class FreeMotion:
         mean[:3] += 2 * (point @ normal) * normal
         self._kalman.move(mean.tolist(), jacobian, np.zeros((9, 0)), ())
 
-    def on_odometry(self, guessed: float) -> None:
-        """Odometry is not used."""
-
-    def catch_up(self) -> None:
-        """Odometry is not used."""
-
     def steered(self, t: float) -> bool:
         return False
 
@@ -120,7 +114,7 @@ class FreeMotion:
         return Frame((x, y, z), product(from_vector(a, b, c), self._attitude))
 
     def spread(self, row: Row, line: Array) -> float:
-        """Write a row's Jacobian into `line`. Returns the variance that a vague attitude adds beyond the first order."""
+        """Write a row's Jacobian into `line`. Returns the second-order variance of a vague attitude."""
         line[:6] = x, y, z, a, b, c = row.jacobian
         return self._curved[0] * (a * a + b * b + c * c) + self._curved[1] * (x * x + y * y + z * z)
 
@@ -152,10 +146,7 @@ class FreeMotion:
 
     def _step_noise(self, dt: float) -> Array:
         """White acceleration, integrated exactly: per axis, one column for the change of rate and one for the rest."""
-        scale = self._noise.scale
-        rate = np.array(
-            [sigma * math.sqrt(scale[s] * dt) for s, sigma in zip(self._sources, self._sigmas, strict=True)]
-        )
+        rate = self._sigmas * np.sqrt([self._noise.scale[source] * dt for source in self._sources])
         noise = np.zeros((SIZE, SIZE))
         noise[_AXES + 6, _AXES] = rate
         noise[_AXES, _AXES] = rate * (dt / 2)

@@ -19,7 +19,7 @@ from radar_loc.estimation.track import Track
 from radar_loc.geometry import Array, Pose, Vector, wrap
 from radar_loc.tuning import Tuning
 
-TERMS = ("distance_scale", "turn_scale", "heading_drift", "heading_veer", "crab_angle", "turn_slip", "odometry_delay")
+TERMS = ("distance_scale", "turn_scale", "heading_drift", "turn_slip", "odometry_delay")
 SIZE = 3 + len(TERMS)
 _DELAY = SIZE - 1
 _NOISES = ("odometry_forward", "odometry_sideways", "odometry_pivot", "odometry_veer", "odometry_turn")
@@ -34,20 +34,20 @@ ACCELERATION = 1.0  # m/s^2 and rad/s^2, past its newest sample
 
 def moved(state: list[float], step: Vector, dt: float) -> tuple[Vector, list[list[float]]]:
     """The pose after an odometry step (see `Track.step`), and its Jacobian by the first `SIZE` states."""
-    x, y, yaw, distance_scale, turn_scale, drift, veer, crab, slip, _ = state
+    x, y, yaw, distance_scale, turn_scale, drift, slip, _ = state
     forward, left, turn = step
     moving = dt if forward or left or turn else 0.0
     turning = min(abs(turn / dt), 1.0) if dt else 0.0
-    true_turn = turn * (1 + turn_scale) + drift * moving + veer * forward
-    c, s = math.cos(yaw + true_turn / 2 + crab), math.sin(yaw + true_turn / 2 + crab)
+    true_turn = turn * (1 + turn_scale) + drift * moving
+    c, s = math.cos(yaw + true_turn / 2), math.sin(yaw + true_turn / 2)
     u, v = c * forward - s * left, s * forward + c * left
     scale = 1 + distance_scale - slip * turning
     dx, dy = u * scale, v * scale
     a, b = -dy / 2, dx / 2
     return (x + dx, y + dy, yaw + true_turn), [
-        [1, 0, -dy, u, a * turn, a * moving, a * forward, -dy, -u * turning, 0],
-        [0, 1, dx, v, b * turn, b * moving, b * forward, dx, -v * turning, 0],
-        [0, 0, 1, 0, turn, moving, forward, 0, 0, 0],
+        [1, 0, -dy, u, a * turn, a * moving, -u * turning, 0],
+        [0, 1, dx, v, b * turn, b * moving, -v * turning, 0],
+        [0, 0, 1, 0, turn, moving, 0, 0],
     ]
 
 

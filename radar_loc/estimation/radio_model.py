@@ -29,9 +29,9 @@ class _Channel(NamedTuple):
 
 
 def far_sigma(quantity: str, sigma: float, distance: float, site: Site) -> float:
-    """The noise that distance adds. Reflections merge with the direct path far off, which ruins angles first."""
+    """The noise that distance adds. Reflections merge with the direct path far off, which ruins angles, not ranges."""
     if quantity == "range":
-        return 0.0 if site.motion == "free" else site.tuning.range_growth * distance
+        return 0.0
     reach = site.tuning.free_angle_reach if site.motion == "free" else site.tuning.angle_reach
     return min(sigma * (distance / reach) ** 3, FAR_ANGLE_LIMIT)
 
@@ -72,14 +72,12 @@ class RadioModel:
                 states.append((terms.of_anchor(channel.offset), 1.0))
             elif link.on_robot:
                 states = [(terms.fixed(channel.offset), 1.0)]
-                if quantity == "azimuth":
-                    states.append((terms.fixed(f"azimuth_scale/{radio.observer}"), math.sin(predicted)))
             else:
                 states = [(terms.of_anchor(channel.offset), 1.0)]
             if tuning.multipath:
                 # A range is the same path both ways, so both directions share its error.
                 key = (link.anchor, link.lever) if quantity == "range" else (radio.observer, radio.target, quantity)
-                size = self._slow_sigma(channel, quantity, near, far)
+                size = self._slow_sigma(channel, near, far)
                 states.append((terms.of_link(key, channel.multipath), size))
             value = self._kalman.x.item
             for state, derivative in states:
@@ -89,9 +87,9 @@ class RadioModel:
                 noise.append((UNLEARNED, own_sigma**2))
             if quantity == "range":
                 innovation = measured - predicted
-                tail = tuning.long_range_tail if innovation > 0 else tuning.tail
+                tail = tuning.long_range_tail if innovation > 0 else math.inf
             else:
-                innovation, tail = wrap(measured - predicted), tuning.tail
+                innovation, tail = wrap(measured - predicted), math.inf
                 if radio.quality is not None:
                     noise.append((UNLEARNED, near * (1 / max(radio.quality, 0.01) ** 2 - 1)))
             rows.append(Row(quantity, innovation, jacobian, states, noise, tail))
@@ -108,15 +106,14 @@ class RadioModel:
                 sigma,
                 f"anchor_range_offset/{link.anchor}" if quantity == "range" else f"{quantity}_offset/{radio.observer}",
                 white,
-                self._noise.source(f"{source}_far", FLOOR * (1.0 if quantity == "range" else least)),
+                UNLEARNED if quantity == "range" else self._noise.source(f"{source}_far", FLOOR * least),
                 self._noise.slow_source(f"{source}_multipath", white, self._tuning.multipath**2 or 1.0, least),
             )
         return self._channels[key]
 
-    def _slow_sigma(self, channel: _Channel, quantity: str, near: float, far: float) -> float:
+    def _slow_sigma(self, channel: _Channel, near: float, far: float) -> float:
         """Of a link's state. Clean angles close by are no reason to trust distant ones more."""
-        relief = 1.0 if quantity == "range" else min(self._noise.scale[channel.multipath], 1.0)
-        return self._tuning.multipath * math.sqrt(near + far / relief)
+        return self._tuning.multipath * math.sqrt(near + far / min(self._noise.scale[channel.multipath], 1.0))
 
     def expectation(self, radio: Radio, link: Link, quantity: str, distance: float) -> tuple[float, float]:
         """The bias and the whole sigma of a quantity, for a search that has no states of its own."""
@@ -124,7 +121,7 @@ class RadioModel:
         near, far = channel.sigma**2, far_sigma(quantity, channel.sigma, distance, self._site) ** 2
         bias, sigma = self._terms.value(channel.offset)
         variance = sigma**2 + near * scale[channel.near] + far * scale[channel.far]
-        variance += self._slow_sigma(channel, quantity, near, far) ** 2 * scale[channel.multipath]
+        variance += self._slow_sigma(channel, near, far) ** 2 * scale[channel.multipath]
         if quantity == "range":
             offset, sigma = self._terms.value("range_offset")
             bias, variance = bias + offset, variance + sigma**2

@@ -70,6 +70,10 @@ class Search(ABC):
     def _offsets(self, poses: Array, pose: Array) -> Array:
         """The steps that lead from `pose` to each of `poses`."""
 
+    def offset(self, start: Sequence[float], end: Sequence[float]) -> Array:
+        """The step from one pose to another."""
+        return np.asarray(self._offsets(np.array([end]), np.array(start))[0])
+
     def cost(self, poses: Array) -> Array:
         return np.asarray(np.minimum(self.errors(poses) ** 2, OUTLIER**2) @ self._weight)
 

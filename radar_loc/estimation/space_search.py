@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 
 from radar_loc.estimation.blind_spots import Mirror
 from radar_loc.estimation.search import STARTS, Clue, Search
-from radar_loc.geometry import Array
+from radar_loc.geometry import Array, Pose
 
 UPRIGHT = math.sqrt(3)  # a faint preference, as clues: an inclinometer reads the same upside down
 
@@ -59,9 +59,5 @@ class SpaceSearch(Search):
                 drawn[clue.quantity] = clue.value + clue.sigma * rng.normal()
                 mount = mount if clue.link.on_robot else np.array(clue.link.mount)
         distance, azimuth, elevation = drawn.values()
-        direction = (
-            math.cos(elevation) * math.cos(azimuth),
-            math.cos(elevation) * math.sin(azimuth),
-            math.sin(elevation),
-        )
+        direction = Pose(rpy=(0.0, -elevation, azimuth)).rotation[:, 0]
         return np.asarray(clues[0].link.anchor_position + distance * (mount @ direction))

@@ -11,6 +11,7 @@ from radar_loc.estimation.filter import Filter
 from radar_loc.estimation.finder import Finder
 from radar_loc.estimation.floor import confine, in_wall
 from radar_loc.estimation.health import Health
+from radar_loc.estimation.search import Fix
 from radar_loc.geometry import Array
 from radar_loc.site import Site
 from radar_loc.walls.grid import Grid
@@ -19,6 +20,7 @@ MAX_START_SIGMA, MAX_START_YAW_SIGMA = 1.5, 0.35  # a fix vaguer than this is to
 FIRST_PAUSE, PAUSE, LONG_PAUSE = 0.05, 0.25, 1.0  # s between searches: with no pose, in doubt, and after PATIENCE
 PATIENCE = 5.0  # s
 IN_WALL = 0.4  # s
+NEAR, NEAR_ANGLE = 1.0, 0.5  # m and rad: the filter can still linearize across an error of this size
 PROOF = 25.0  # how much lower the cost of a new pose must be than that of the present one
 # A search cannot say how its pose depends on the calibration. The filter gets that many times the variance on top,
 # and works the dependence out from the next measurements.
@@ -30,7 +32,7 @@ class Supervisor:
         self._site, self._filter, self._finder, self._health, self._notices = site, ekf, finder, health, notices
         self._recovers = recovers  # whether a filter that is running may be overruled
         self._moves = ekf.motion.POSITION_AXES
-        self._t = self._looked = -math.inf
+        self._t = self._looked = self._loosened = -math.inf
         self.grid: Grid | None = None
         self.forget()
 
@@ -98,13 +100,24 @@ class Supervisor:
             if fix.agreeing > (0.6 if len(search) >= 8 else 0.99) and not self._vague(fix.covariance):
                 self.place(t, fix.pose, fix.covariance, HANDOVER)
         elif doubt_since is not None:
-            present = float(search.cost(np.array([motion.output(t).pose]))[0])
+            pose = motion.output(t).pose
+            present = float(search.cost(np.array([pose]))[0])
             alone = len(search.anchors) == 1 and len(self._site.anchors) > 1  # it may be the anchor that moved
             if present - fix.cost > PROOF and fix.agreeing > 0.75 and t - doubt_since > (2.0 if alone else 0.3):
-                self._notices.notify("relocalized", f"the pose was wrong; found anew at {t:.1f} s")
                 self._search_from, self._unsure_since = doubt_since, t
-                self.place(t, fix.pose, fix.covariance, HANDOVER)
+                self._overrule(t, fix, search.offset(pose, fix.pose))
         elif self._sharp(t, fix.covariance) and fix.agreeing > 0.75 and not self._in_wall(fix.pose):
+            self.place(t, fix.pose, fix.covariance, HANDOVER)
+
+    def _overrule(self, t: float, fix: Fix, offset: Array) -> None:
+        """A pose that has only drifted is let loose, not replaced, so that a smoother can still mend the drift."""
+        near = np.linalg.norm(offset[: self._moves]) < NEAR and np.linalg.norm(offset[self._moves :]) < NEAR_ANGLE
+        if near and t - self._loosened > PATIENCE:
+            self._loosened = t
+            self._filter.motion.loosen(np.column_stack([offset, np.diag(offset) / 2]))
+            self._health.start_over()
+        else:
+            self._notices.notify("relocalized", f"the pose was wrong; found anew at {t:.1f} s")
             self.place(t, fix.pose, fix.covariance, HANDOVER)
 
     def _walled(self, t: float) -> bool:

@@ -18,7 +18,7 @@ RECOVERY_DISTANCE, RECOVERY_FACTOR = 5.0, 1.1
 
 def thesis_site(site: Site) -> Site:
     """The site with fixed, white noise and no calibration."""
-    tuning = replace(site.tuning, multipath=0.0, range_growth=0.0, angle_reach=1e6, noise_memory=0.0)
+    tuning = replace(site.tuning, multipath=0.0, angle_reach=1e6, noise_memory=0.0)
     return replace(site, tuning=tuning, calibration=dict.fromkeys(PRIORS, (0.0, 0.0)), noise_factors={})
 
 

@@ -45,7 +45,7 @@ class WallModel:
                 innovation -= ekf.kalman.x.item(state) * terms[0][1]
             noise = [(source, sigma**2 * ekf.noise.scale[source] + (0.0 if terms else map_sigma**2))]
             nearer = quantity == "wall_distance" and innovation < 0
-            tail = site.tuning.long_range_tail if nearer else site.tuning.tail
+            tail = site.tuning.long_range_tail if nearer else math.inf
             result.append(Row(quantity, innovation, jacobian, terms, noise, tail, OBSTACLE if nearer else math.inf))
         return result
 
@@ -59,7 +59,7 @@ class WallModel:
             self._filter.motion.loosen(np.array(across) * min(distance.innovation, 1.0) / 2)
 
     def _axis(self, normal: float) -> float:
-        """The direction for the Jacobian. If a ragged wall's wobble got in, it would look like a grip along the wall."""
+        """The direction for the Jacobian. A ragged wall's wobble in it would look like a grip along the wall."""
         for axis in self._axes:
             off = wrap(2 * (normal - axis)) / 2
             if abs(off) < PARALLEL:

@@ -97,9 +97,7 @@ def test_learns_range_and_odometry_errors():
 
 def test_noise_follows_the_data():
     run = localize(scenario("ranges", {"noise_scale": 4.0}))
-    factors = run.replay.summary()["noise_factors"]
-    white = math.hypot(0.07 * factors["range"], 12 * Tuning().range_growth * factors["range_far"])  # ranges are ~12 m
-    assert white == pytest.approx(4 * 0.07 * math.sqrt(0.7), rel=0.25)
+    assert run.replay.summary()["noise_factors"]["range"] == pytest.approx(4 * math.sqrt(0.7), rel=0.25)
     assert run.metrics(since=20).mean_nees < 5
 
 

@@ -1,0 +1,119 @@
+"""Takes each kind of measurement to the filter, and keeps the books on what became of it."""
+
+import math
+from collections import deque
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from radar_loc.errors import Notices
+from radar_loc.estimate import Rejection
+from radar_loc.estimation.blind_spots import BlindSpots
+from radar_loc.estimation.filter import Filter
+from radar_loc.estimation.finder import Finder
+from radar_loc.estimation.floor_search import FloorSearch
+from radar_loc.estimation.free_motion import START_SPEED, START_TURN_RATE
+from radar_loc.estimation.gating import ProbabilityGate
+from radar_loc.estimation.health import Health
+from radar_loc.estimation.links import Link
+from radar_loc.estimation.planar_motion import BLIND_SPEED, PlanarMotion
+from radar_loc.estimation.radio_model import RadioModel, screen
+from radar_loc.estimation.roster import Roster
+from radar_loc.estimation.search import Clue, Search
+from radar_loc.estimation.supervisor import Supervisor
+from radar_loc.estimation.thesis import ThesisGate, thesis_updates
+from radar_loc.estimation.tilt_model import tilt_rows, tilt_sines
+from radar_loc.estimation.track import Track
+from radar_loc.estimation.wall_model import WallModel
+from radar_loc.measurements import Radio, Tilt, WallTag
+from radar_loc.site import Site
+
+
+class Fusion:
+    """All that is known since the clock last started. A new sensor is a method here and an entry in `handlers`."""
+
+    def __init__(self, site: Site, thesis: bool, roster: Roster, rejections: deque[Rejection], notices: Notices):
+        self._site, self._thesis, self._roster, self._rejections = site, thesis, roster, rejections
+        free = site.motion == "free"
+        self.track = Track()
+        self.filter = Filter(site, self.track, ThesisGate() if thesis else ProbabilityGate(site.tuning.gate))
+        self.blind_spots = BlindSpots(site, notices) if free else None
+        self.health = Health(notices, site.tuning.isolation_share)
+        self.wall_counts = {"accepted": 0, "rejected": 0}
+        self._radio = RadioModel(site, self.filter.kalman, self.filter.terms, self.filter.noise)
+        self._walls = WallModel(site, self.filter)
+        self._tilt: Tilt | None = None  # the latest
+        self._finder = Finder(self._radio, self.track, self._search, START_SPEED if free else BLIND_SPEED)
+        self.supervisor = Supervisor(site, self.filter, self._finder, self.health, notices, not thesis)
+        self.handlers: dict[type, Callable[[Any], None]] = {Radio: self._hear}
+        self.handlers |= {Tilt: self._lean} if free else {WallTag: self._touch}
+
+    def _hear(self, radio: Radio) -> None:
+        link = self._roster.link(radio.observer, radio.target)
+        if link is None:
+            return
+        radio, dropped = screen(radio, self._site.tuning)
+        for quantity, reason in dropped:
+            self._reject(radio, link, quantity, reason)
+        if radio[3:6] == (None, None, None):
+            return
+        self._finder.hear(radio, link)
+        if self.blind_spots:
+            self.blind_spots.hear(radio, link)
+        if self.supervisor.filtering:
+            for update in thesis_updates(radio, link, not self.blind_spots) if self._thesis else (radio,):
+                self._fuse(update, link)
+
+    def _fuse(self, radio: Radio, link: Link) -> None:
+        motion, record = self.filter.motion, self.health.record(link.anchor)
+        motion.advance(radio.t)
+        rows = self._radio.rows(radio, link, motion.frame(radio.t))
+        verdict = self.filter.fuse(rows, test_only=record.isolated)
+        used = () if record.isolated else verdict.kept
+        record.accepted += len(used)
+        if len(used) < len(rows):
+            for index, row in enumerate(rows):
+                if index not in used:
+                    self._reject(radio, link, row.quantity, "isolated" if record.isolated else "gate")
+        if not self._thesis:
+            self.health.observe(radio.t, link.anchor, len(verdict.kept) == len(rows))
+
+    def _reject(self, radio: Radio, link: Link, quantity: str, reason: str) -> None:
+        self.health.record(link.anchor).rejected += 1
+        self._rejections.append(Rejection(radio.t, radio.observer, radio.target, quantity, reason))
+
+    def _touch(self, tag: WallTag) -> None:
+        mount, motion = self._site.wall_sensor(tag.sensor), self.filter.motion
+        if mount is None:
+            self._roster.stranger(tag.sensor)
+        elif self.supervisor.filtering:
+            motion.advance(tag.t)
+            rows = self._walls.rows(tag, mount, motion.frame(tag.t))
+            accepted = 0 in self.filter.fuse(rows).kept
+            self._walls.judged(tag, rows[0], accepted)
+            self.wall_counts["accepted" if accepted else "rejected"] += 1
+            if not accepted:
+                self._rejections.append(Rejection(tag.t, tag.sensor, "", "wall_distance", "gate"))
+
+    def _lean(self, tilt: Tilt) -> None:
+        if not self.blind_spots or tilt[1:3] == (None, None):
+            return
+        self._tilt, motion = tilt, self.filter.motion
+        self.blind_spots.attitude_seen()
+        if self.supervisor.filtering:
+            motion.advance(tilt.t)
+            rows = tilt_rows(tilt, motion.frame(tilt.t), self._site, self.filter)
+            if len(self.filter.fuse(rows).kept) < len(rows):
+                # An inclinometer meets no multipath: a surprise is more likely the foot of a ramp.
+                motion.loosen(np.eye(6)[:, 3:5] * max(abs(row.innovation) for row in rows))
+                self._rejections.append(Rejection(tilt.t, "", "", "tilt", "gate"))
+
+    def _search(self, clues: list[Clue], t: float) -> Search:
+        if isinstance(self.filter.motion, PlanarMotion):
+            return FloorSearch(clues, self.filter.motion.height)
+        from radar_loc.estimation.space_search import SpaceSearch  # which imports SciPy
+
+        tilt, mirror = self._tilt, self.blind_spots.mirror if self.blind_spots else None
+        sigma = math.hypot(self._site.sigma("tilt"), 0.02, START_TURN_RATE * (t - tilt.t)) if tilt else 0.0
+        return SpaceSearch(clues, tilt_sines(tilt, sigma) if tilt else [], mirror)
