@@ -20,10 +20,8 @@ class Switch(NamedTuple):
 SETTINGS: tuple[dict[str, float], ...] = (
     {"multipath": 0},
     {"noise_memory": 0},
-    {"tail": 1000, "long_range_tail": 1000},
     {"long_range_tail": 1000},
     {"radio_lag_share": 0},
-    {"range_growth": 0},
     {"gate": 1},
     {"isolation_share": 1},
 )
