@@ -9,6 +9,7 @@ MAX_COORDINATE = 1e8  # m
 MAX_RANGE = 1e6  # m
 MAX_STAMP = 1e10  # s
 MAX_ANGLE = math.tau + 0.01
+SPEED_OF_SOUND = 343.0  # m/s, in air at 20 degrees Celsius
 
 
 class Odometry(NamedTuple):
@@ -85,6 +86,21 @@ class Scan(NamedTuple):
     angle_max: float | None = None
 
 
+class Echoes(NamedTuple):
+    """The echo envelopes of an ultrasonic array: one row of `samples` per transducer, in any unit of amplitude.
+
+    Three transducers lie on the sensor's y axis, at -`spacing`, 0 and +`spacing`, and look along its x axis. Each
+    hears its own pulse. Sample k is k / `sample_rate` after the pulse, so a reflector at distance d peaks at
+    2 d / SPEED_OF_SOUND.
+    """
+
+    t: float
+    sensor: str
+    samples: Array
+    sample_rate: float = 20e3  # Hz
+    spacing: float = 0.1  # m
+
+
 class Tilt(NamedTuple):
     """How far the base's x and y axes point above the horizontal."""
 
@@ -103,7 +119,7 @@ class Phases(NamedTuple):
 
 
 class Ramps(NamedTuple):
-    """The real samples of one FMCW exchange, channel by sample."""
+    """The real samples of one FMCW exchange, channel by sample. In primary mode the observer is its own target."""
 
     t: float
     observer: str
@@ -131,7 +147,7 @@ class ClockReset(NamedTuple):
 
 
 # What a recording holds, the truth aside.
-Reading = Odometry | Radio | Wall | Scan | Tilt | Phases | Ramps
+Reading = Odometry | Radio | Wall | Scan | Echoes | Tilt | Phases | Ramps
 # What the sequencer puts in order, and a localizer takes.
 Sequenced = Motion | Radio | Wall | WallTag | Tilt | ClockReset
 
@@ -154,6 +170,8 @@ _LIMITS = {
     "range_sigma": _SIGMA,
     "azimuth_sigma": _SIGMA,
     "elevation_sigma": _SIGMA,
+    "sample_rate": (1e3, 1e7),
+    "spacing": (1e-3, 1.0),
     "quality": (0.0, 1.0),
     "power": (-1e3, 1e3),
 }
