@@ -6,6 +6,8 @@ set(NODES
   beamformer
   container
   coordinator
+  follow_me
+  follower
   fusion
   odometry_model
   player
@@ -13,6 +15,9 @@ set(NODES
   radar_simulator
   recorder
   sequencer
+  viewer
+  wall_detector
+  wall_tag
 )
 
 find_package(ament_cmake REQUIRED)

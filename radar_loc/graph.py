@@ -55,6 +55,10 @@ PARAMETERS = {
     "latency": Parameter(0.0, "How long a measurement takes to reach the port, s", (0, 10)),
     "azimuth_sign": Parameter(1.0, "-1 if the radio's azimuth turns clockwise", (-1, 1)),
     "azimuth_offset": Parameter(0.0, "Added to the azimuth after the sign, rad", (-6.29, 6.29)),
+    "beacon": Parameter("", "The beacon to follow, or empty for the nearest"),
+    "follow_distance": Parameter(1.2, "How far behind the beacon to stay, m", (0.1, 100)),
+    "max_speed": Parameter(0.8, "The follower's top speed, m/s", (0.01, 10)),
+    "max_turn_rate": Parameter(1.0, "The follower's top rate of turn, rad/s", (0.01, 10)),
 }
 
 _FRAMES = ("global_frame_id", "odom_frame_id", "base_frame_id")
@@ -70,6 +74,10 @@ NODES = {
     "odometry_model": ("site", "input_timeout"),
     "sequencer": ("site", "input_timeout"),
     "fusion": ("site", "estimator", *_FRAMES, "tf_broadcast", "transform_tolerance", "input_timeout"),
+    "wall_detector": ("site", "input_timeout"),
+    "wall_tag": ("site", "global_frame_id", "input_timeout"),
+    "follow_me": ("site", *_FRAMES, "input_timeout"),
+    "follower": ("beacon", "follow_distance", "max_speed", "max_turn_rate", "input_timeout"),
     "recorder": ("site", "output", "record_raw", "input_timeout"),
 }
 
