@@ -1,4 +1,4 @@
-"""Ranges and angles between one anchor and one of the robot's radios."""
+"""Ranges and angles between one of the robot's radios and an anchor or a beacon."""
 
 import math
 from collections.abc import Iterator
@@ -7,15 +7,14 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from radar_loc.geometry import Array, wrap_all
+from radar_loc.geometry import Array, Pose, wrap_all
 from radar_loc.measurements import Radio, Ramps
 from radar_loc.simulation.antennas import Tolerances
 from radar_loc.simulation.multipath import Surfaces
-from radar_loc.simulation.route import Track
 from radar_loc.simulation.sampling import Field, stream, ticks
 from radar_loc.simulation.synchronization import Oscillator
+from radar_loc.simulation.world import World
 from radar_loc.site import Site
-from radar_loc.walls.grid import Grid
 
 QUANTITIES = ("range", "azimuth", "elevation")
 LEVELS = ("measurements", "samples")
@@ -45,7 +44,7 @@ class Fault:
 class RadioSettings:
     """The size of the ordinary errors is the site's `noise`, times `noise_scale`."""
 
-    rate: float = 5.0  # exchanges per second, of each anchor with each radio
+    rate: float = 5.0  # exchanges per second, of each anchor and each carried beacon with each radio
     anchor_measures: tuple[str, ...] = QUANTITIES
     robot_measures: tuple[str, ...] = ("range", "azimuth")
     bilateral: bool = True  # both ends measure at one stamp; otherwise they take turns
@@ -54,6 +53,8 @@ class RadioSettings:
     reach: float = 50.0
     through_walls: float = 0.0  # the share of blocked exchanges that succeed all the same
     blocked_excess: float = 1.0  # the mean extra range of those
+    through_bodies: float = 0.5  # the same two, where a person or a bed is in the way
+    body_excess: float = 0.3
     noise_scale: float = 1.0
     correlated: float = 0.3  # the share of the variance that depends on position alone
     correlation_length: float = 0.5
@@ -61,6 +62,8 @@ class RadioSettings:
     far_angle_sigma: float = 0.15  # of the multipath distortion beyond `far_distance`
     range_scale: float = 1.0
     range_offset: float = 0.0
+    anchor_range_sigma: float = 0.0  # of each anchor's constant offsets, which the seed draws
+    anchor_angle_sigma: float = 0.0
     outliers: float = 0.0  # the share of readings in which every quantity is grossly wrong
     latency: float = 0.0
     faults: tuple[Fault, ...] = ()
@@ -75,20 +78,17 @@ class Link:
     """What one end measures of the other. `phase` places its stamps within the period."""
 
     def __init__(
-        self,
-        settings: RadioSettings,
-        site: Site,
-        grid: Grid | None,
-        track: Track,
-        seed: int,
-        ends: tuple[str, str],
-        phase: float,
+        self, settings: RadioSettings, site: Site, world: World, ends: tuple[str, str], phase: float
     ) -> None:
-        self._settings, self._grid, self._track, self._ends, self._phase = settings, grid, track, ends, phase
-        self._site, self._seed = site, seed
+        self._settings, self._site, self._ends, self._phase = settings, site, ends, phase
+        self._grid, self._track, self._crowd, self._seed = world.grid, world.track, world.crowd, world.seed
+        seed = world.seed
         self._from_anchor = ends[0] in site.anchors
         anchor, radio = ends if self._from_anchor else ends[::-1]
-        self._anchor, self._radio = site.anchors[anchor].pose, site.radios[radio].pose
+        self._other, self._carried = anchor, anchor not in site.anchors
+        self._anchor, self._radio = Pose() if self._carried else site.anchors[anchor].pose, site.radios[radio].pose
+        spread = np.array([settings.anchor_range_sigma, *[settings.anchor_angle_sigma * self._from_anchor] * 2])
+        self._offsets = spread * stream(seed, "offsets", anchor).normal(size=3)
         observer = site.anchors[anchor] if self._from_anchor else site.radios[radio]
         self._latency = settings.latency + site.latency.get("radio", 0.0) + observer.latency
         self._measures = settings.anchor_measures if self._from_anchor else settings.robot_measures
@@ -109,9 +109,12 @@ class Link:
         """The readings of those exchanges that succeed."""
         settings, times = self._settings, stamps - self._latency
         antenna, values, heard, blocked, detour = self._sight(times)
-        errors = self._ordinary_errors(antenna, values[:, 0]) + self._gross_errors(len(stamps))
+        place = antenna[:, :2]
+        if self._carried:  # multipath changes when either end moves; the quarter turn keeps the two from cancelling
+            place = place + self._other_end(times)[:, 1::-1] * [-1, 1]
+        errors = self._ordinary_errors(place, values[:, 0]) + self._gross_errors(len(stamps))
         errors[:, 0] += (settings.range_scale - 1) * values[:, 0] + settings.range_offset
-        errors[:, 0] -= blocked * settings.blocked_excess * np.log1p(-detour)
+        errors[:, 0] += detour
         errors[:, 1:] += blocked[:, None] * _BLOCKED_ANGLE_SIGMA * self._scatter.normal(size=(len(stamps), 2))
         errors += self._fault_offsets(times)
 
@@ -129,27 +132,37 @@ class Link:
         self._detours.random(2)
 
     def _sight(self, times: Array) -> tuple[Array, Array, NDArray[np.bool_], NDArray[np.bool_], Array]:
-        """The robot's antenna, the true values, which exchanges succeed, which are blocked, and a draw for detours."""
+        """The robot's antenna, the true values, which exchanges succeed, which are blocked, and their extra range."""
         settings = self._settings
         antenna, at_anchor, at_robot = self._geometry(times)
         values = at_anchor if self._from_anchor else at_robot
         heard = (
             (values[:, 0] <= settings.reach)
-            & (np.abs(at_anchor[:, 1]) <= settings.anchor_field_of_view / 2)
+            & ((np.abs(at_anchor[:, 1]) <= settings.anchor_field_of_view / 2) | self._carried)
             & (np.abs(at_robot[:, 1]) <= settings.robot_field_of_view / 2)
         )
-        blocked = self._blocked(antenna, heard)
+        other, shaded = self._other_end(times), np.zeros(len(times), bool)
+        blocked = self._blocked(antenna, other, heard)
+        if heard.any():
+            shaded = self._crowd.shades(times, antenna, other, self._other)
         luck, detour = self._detours.random((len(times), 2)).T
         heard &= ~blocked | (luck < settings.through_walls)
+        heard &= ~shaded | (luck < settings.through_bodies)
+        excess = np.where(blocked, settings.blocked_excess, shaded * settings.body_excess)
         for fault in self._faults:
             heard &= ~(fault.during(times) & fault.silent)
-        return antenna, values, heard, blocked, detour
+        return antenna, values, heard, blocked | shaded, -excess * np.log1p(-detour)
 
     def _fault_offsets(self, times: Array) -> Array:
-        offsets = np.zeros((len(times), 3))
+        offsets = np.tile(self._offsets, (len(times), 1))
         for fault in self._faults:
             offsets[fault.during(times)] += fault.range_offset, fault.azimuth_offset * self._from_anchor, 0.0
         return offsets
+
+    def _other_end(self, times: Array) -> Array:
+        if self._carried:
+            return self._crowd.beacon(self._other, times)
+        return np.tile(self._anchor.position, (len(times), 1))
 
     def _geometry(self, times: Array) -> tuple[Array, Array, Array]:
         """The robot's antenna in the map, and the true range and angles at the anchor and at the robot."""
@@ -157,22 +170,22 @@ class Link:
         turn, (forward, left, up) = np.exp(1j * yaw), self._radio.position
         place = x + 1j * y + turn * complex(forward, left)
         antenna = np.column_stack((place.real, place.imag, np.full(len(times), up)))
-        outward = antenna - self._anchor.position
+        outward = antenna - self._other_end(times)
         back = -(outward[:, 0] + 1j * outward[:, 1]) / turn
         inward = np.column_stack((back.real, back.imag, -outward[:, 2]))
         return antenna, _spherical(outward @ self._anchor.rotation), _spherical(inward @ self._radio.rotation)
 
-    def _blocked(self, antenna: Array, heard: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    def _blocked(self, antenna: Array, other: Array, heard: NDArray[np.bool_]) -> NDArray[np.bool_]:
         blocked = np.zeros(len(antenna), bool)
-        if self._grid:
+        if self._grid and heard.any():
             x, y = antenna[heard, :2].T
-            dx, dy = self._anchor.position[0] - x, self._anchor.position[1] - y
+            dx, dy = (other - antenna)[heard, :2].T
             reach = np.hypot(dx, dy) - _FLUSH * self._grid.resolution
             blocked[heard] = np.isfinite(self._grid.cast(x, y, np.arctan2(dy, dx), reach))
         return blocked
 
-    def _ordinary_errors(self, antenna: Array, distance: Array) -> Array:
-        settings, (x, y) = self._settings, antenna[:, :2].T
+    def _ordinary_errors(self, place: Array, distance: Array) -> Array:
+        settings, (x, y) = self._settings, place.T
         white = math.sqrt(1 - settings.correlated) * self._white.normal(size=(len(x), 3))
         smooth = math.sqrt(settings.correlated) * np.column_stack([near(x, y) for near in self._near])
         errors = self._sigmas * (white + smooth)

@@ -11,6 +11,7 @@ import numpy as np
 from radar_loc.geometry import Array, Pose2, wrap
 
 _ARRIVED = 1e-6  # m
+_RAMP_STEPS = 16  # of constant speed, in a change of speed
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,7 @@ class Route:
     turn_rate: float = 0.8  # the most, in rad/s
     turn_radius: float = 0.8
     loop: bool = False  # otherwise it stays on the last waypoint
+    acceleration: float | None = None  # m/s²; with None the speed changes at once
 
     @property
     def start(self) -> Pose2:
@@ -78,6 +80,31 @@ class _Move(NamedTuple):
 
 
 def _drive(route: Route, pose: Pose2, first: int) -> Iterator[_Move]:
+    moves = _steady_moves(route, pose, first)
+    return _ramped(moves, route.acceleration) if route.acceleration else moves
+
+
+def _ramped(moves: Iterator[_Move], acceleration: float) -> Iterator[_Move]:
+    """The same path, with each move speeding up from a slower one before it and braking for a slower one after it."""
+    before = 0.0
+    for move, following in itertools.pairwise(itertools.chain(moves, [_Move(1.0, 0.0, 0.0, 0)])):
+        speed, length = move.distance / move.duration, abs(move.distance)
+        if not length:
+            before = 0.0
+            yield move
+            continue
+        neighbours = np.array([[before], [following.distance / following.duration]])
+        slow = abs(speed) * np.clip(neighbours / speed, 0, 1)
+        up, down = ((slow + (abs(speed) - slow) * np.linspace(0, 1, _RAMP_STEPS + 1)) ** 2 - slow**2) / acceleration / 2
+        shares = np.unique(np.clip([0.5, *(up / length), *(1 - down / length)], 0, 1).round(9))
+        limits = np.sqrt(slow**2 + 2 * acceleration * length * np.array([shares, 1 - shares]))
+        speeds = np.minimum(limits.min(axis=0), abs(speed))
+        for share, mean in zip(np.diff(shares).tolist(), ((speeds[1:] + speeds[:-1]) / 2).tolist(), strict=True):
+            yield _Move(share * length / mean, share * move.distance, share * move.turn, move.goal)
+        before = math.copysign(speeds[-1], speed)
+
+
+def _steady_moves(route: Route, pose: Pose2, first: int) -> Iterator[_Move]:
     idle, count = 0, len(route.waypoints)
     for goal in itertools.count(first) if route.loop else range(first, count):
         idle += 1

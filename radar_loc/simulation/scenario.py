@@ -2,19 +2,22 @@
 
 import math
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
 
 from radar_loc.documents import Value, read_document, suggestion
 from radar_loc.errors import InputError
 from radar_loc.simulation.antennas import Tolerances
+from radar_loc.simulation.crowd import BED, PERSON, Body
 from radar_loc.simulation.floor import parse_floor
+from radar_loc.simulation.laser import LaserSettings
 from radar_loc.simulation.multipath import Surfaces
 from radar_loc.simulation.odometry import OdometrySettings
 from radar_loc.simulation.radio import LEVELS, QUANTITIES, Fault, RadioSettings
 from radar_loc.simulation.route import Kidnapping, Route, Waypoint
 from radar_loc.simulation.synchronization import Oscillator
+from radar_loc.simulation.wall_sensor import WallSettings
 from radar_loc.site import Site
 from radar_loc.site_file import MAX_LATENCY, load_site, parse_site
 from radar_loc.walls.grid import Grid
@@ -37,6 +40,11 @@ class Scenario:
     kidnappings: tuple[Kidnapping, ...] = ()
     truth_rate: float = 20.0
     start_time: float = 0.0  # added to every stamp
+    people: tuple[Body, ...] = ()
+    objects: tuple[Body, ...] = ()
+    walls: WallSettings = field(default_factory=WallSettings)
+    laser: LaserSettings = field(default_factory=LaserSettings)
+    map_error: float = 0.0  # one sigma of how far a true wall is from the map's
 
 
 def built_in_scenarios() -> list[str]:
@@ -62,6 +70,11 @@ def load_scenario(name_or_path: str | Path) -> Scenario:
         "kidnappings": _list_of(_kidnapping),
         "truth_rate": _rate,
         "start_time": _within(0, 4e9),
+        "people": lambda value: _people(value, site),
+        "objects": _list_of(lambda item: _body(item, BED)),
+        "walls": lambda value: _walls(value, site),
+        "laser": lambda value: _laser(value, site),
+        "map_error": _within(0, 0.5),
     }
     content = {name: readers[name](value) for name, value in keys.items()}
     if not 0 < content.setdefault("duration", content["route"].duration) <= MAX_DURATION:
@@ -130,11 +143,54 @@ def _route(value: Value) -> Route:
         "turn_rate": _within(0.001, 2 * math.tau),
         "turn_radius": _within(0, 1e3),
         "loop": Value.flag,
+        "acceleration": _within(0.01, 100),
     }
     route = Route(**_read(value, readers, required=("waypoints",)))
     if not route.waypoints:
         value.fail("needs at least one waypoint")
     return route
+
+
+def _size(value: Value) -> tuple[float, float, float]:
+    length, width, height = (item.number(0.01, 100) for item in value.three())
+    return length, width, height
+
+
+def _body(value: Value, size: tuple[float, float, float], **more: _Reader) -> Body:
+    content = _read(value, {"route": _route, "at": _pose, "size": _size, **more})
+    if ("at" in content) == ("route" in content):
+        value.fail("needs either a `route`, or `at` as [x, y, yaw]")
+    if "at" in content:
+        x, y, yaw = content.pop("at")
+        content["route"] = Route((Waypoint(x, y, yaw=yaw),))
+    content.setdefault("size", size)
+    return Body(**content)
+
+
+def _people(value: Value, site: Site) -> tuple[Body, ...]:
+    free = list(site.beacons)
+
+    def beacon(item: Value) -> str:
+        name = item.text()
+        if name not in site.beacons:
+            item.fail(f"{name!r} is not among the site's `beacons`")
+        if name not in free:
+            item.fail(f"{name!r} is carried twice")
+        free.remove(name)
+        return name
+
+    return tuple(replace(_body(item, PERSON, beacon=beacon), rounded=True) for item in value.items())
+
+
+def _walls(value: Value, site: Site) -> WallSettings:
+    return WallSettings(**_read(value, {"rate": _rate, "confusion": _share}))
+
+
+def _laser(value: Value, site: Site) -> LaserSettings:
+    if not site.laser:
+        value.fail("the site has no `laser`")
+    readers = {"rate": _rate, "reach": _within(0.1, 1e3), "noise": _share, "dropouts": _share}
+    return LaserSettings(**_read(value, readers | {"beams": lambda item: item.integer(2, 10_000)}))
 
 
 def _kidnapping(value: Value) -> Kidnapping:
@@ -203,7 +259,8 @@ def _radio(value: Value, site: Site) -> RadioSettings:
         **dict.fromkeys(("anchor_field_of_view", "robot_field_of_view"), _field_of_view),
         **dict.fromkeys(("reach", "far_distance"), _within(0, 1e5)),
         **dict.fromkeys(("through_walls", "correlated", "outliers", "far_angle_sigma"), _share),
-        **dict.fromkeys(("blocked_excess", "noise_scale"), _within(0, 100)),
+        **dict.fromkeys(("blocked_excess", "body_excess", "noise_scale"), _within(0, 100)),
+        **dict.fromkeys(("through_bodies", "anchor_range_sigma", "anchor_angle_sigma"), _share),
         "correlation_length": _within(0.001, 1e3),
         "range_scale": _scale,
         "range_offset": _offset,

@@ -10,15 +10,19 @@ import numpy as np
 
 from radar_loc.documents import suggestion
 from radar_loc.errors import InputError
-from radar_loc.geometry import wrap_all
+from radar_loc.geometry import Array, wrap_all
 from radar_loc.measurements import Radio, Ramps, Reading, Truth
 from radar_loc.simulation.antennas import ArrayErrors
+from radar_loc.simulation.crowd import Crowd
+from radar_loc.simulation.laser import Scanner
 from radar_loc.simulation.odometry import Odometer
 from radar_loc.simulation.radio import Link
 from radar_loc.simulation.ramps import RampsLink, array_errors
 from radar_loc.simulation.route import Track
 from radar_loc.simulation.sampling import Sensor, ticks
 from radar_loc.simulation.scenario import MAX_DURATION, Scenario
+from radar_loc.simulation.wall_sensor import WallSensor
+from radar_loc.simulation.world import World
 from radar_loc.site_file import MAX_LATENCY, save_site
 from radar_loc.walls.map_file import save_map
 
@@ -46,6 +50,7 @@ class Simulator:
         self.scenario, self.seed = scenario, seed
         self.site = replace(scenario.site, map=None)
         self.grid = scenario.floor
+        self.carried = {body.beacon: body for body in scenario.people if body.beacon}  # by beacon, its person
         self._latest = 0.0  # the furthest that `exchange` has got
         self._rewind()
 
@@ -56,21 +61,21 @@ class Simulator:
         are scheduled: ask for them with `exchange`.
         """
         scenario = self.scenario
-        track = Track(scenario.route, scenario.kidnappings)
-        sensors = list(self._sensors(track, radio))
+        world = self._new_world()
+        sensors = list(self._sensors(world, radio))
         start = 0.0
         while start < scenario.duration:
             end = min(start + _BATCH, scenario.duration)
             # Merged lazily: a batch of ramps would take hundreds of megabytes.
             for event in heapq.merge(*(sensor.read(start, end) for sensor in sensors), key=itemgetter(0)):
                 yield event._replace(t=event.t + scenario.start_time) if scenario.start_time else event
-            track.forget(start - _MEMORY - 1 / scenario.odometry.rate)
+            world.forget(start - _MEMORY - 1 / scenario.odometry.rate)
             start = end
 
     def exchange(self, t: float, radio_id: str, other_id: str, bilateral: bool) -> list[Ramps | Radio]:
-        """What the robot's radio measures of an anchor at the stamp `t`, and if `bilateral` the anchor of it.
+        """What a robot's radio measures of an anchor or a beacon at the stamp `t`, and if `bilateral` the anchor of it.
 
-        Empty if they do not hear each other, as with every beacon: scenarios have no people.
+        Empty if they do not hear each other, or if nobody carries the beacon. A beacon measures nothing.
         """
         site, settings, elapsed = self.site, self.scenario.radio, t - self.scenario.start_time
         for name, known in ((radio_id, [*site.radios]), (other_id, [*site.anchors, *site.beacons])):
@@ -78,55 +83,74 @@ class Simulator:
                 raise InputError(f"exchange: {name!r} cannot take that end; {suggestion(name, known)}")
         if not abs(elapsed) <= MAX_DURATION:
             raise InputError(f"exchange: the stamp {t} is not within the run")
-        if other_id not in site.anchors:
+        if other_id not in site.anchors and other_id not in self.carried:
             return []
         if elapsed < self._latest - _BATCH:  # the clock went back, to what the track has forgotten
             self._rewind()
         self._latest = max(self._latest, elapsed)
-        self._track.forget(self._latest - _BATCH - _MEMORY)
+        self._world.forget(self._latest - _BATCH - _MEMORY)
         readings: list[Ramps | Radio] = []
         pair = radio_id, other_id
-        for ends, wanted in ((pair, settings.robot_measures), (pair[::-1], bilateral and settings.anchor_measures)):
+        directions = [(pair, bool(settings.robot_measures))]
+        if other_id in site.anchors:
+            directions.append((pair[::-1], bilateral and bool(settings.anchor_measures)))
+        for ends, wanted in directions:
             if ends not in self._links:
-                self._links[ends] = self._link(self._track, ends, 0.0)
+                self._links[ends] = self._link(self._world, ends, 0.0)
             if wanted:
                 readings += self._links[ends].measure(np.array([elapsed]))
             else:
                 self._links[ends].skip()
         return [reading._replace(t=t) for reading in readings]
 
+    def beacon_truth(self, name: str, t: Array) -> Array:
+        """Where a carried beacon is at these stamps, stamp by (x, y)."""
+        if name not in self.carried:
+            raise InputError(f"beacon_truth: nobody carries {name!r}")
+        x, y, _ = Track(self.carried[name].route).poses(np.asarray(t, float) - self.scenario.start_time)
+        return np.column_stack((x, y))
+
     def array_errors(self, name: str) -> ArrayErrors:
         """What is really wrong with this station's array, to judge a calibration by."""
         return array_errors(self.scenario.radio.arrays, self.site, self.seed, name)
 
     def _rewind(self) -> None:
-        """Start the exchanges on request afresh. They have their own track, so that `events` can run ahead."""
-        self._track: Track = Track(self.scenario.route, self.scenario.kidnappings)
+        """Start the exchanges on request afresh. They have their own world, so that `events` can run ahead."""
+        self._world: World = self._new_world()
         self._latest = 0.0
         self._links: dict[tuple[str, str], Link] = {}
 
-    def _sensors(self, track: Track, radio: bool) -> Iterator[Sensor]:
+    def _new_world(self) -> World:
+        scenario = self.scenario
+        track, crowd = Track(scenario.route, scenario.kidnappings), Crowd(scenario.people + scenario.objects)
+        return World(track, crowd, self.grid, self.seed, scenario.map_error)
+
+    def _sensors(self, world: World, radio: bool) -> Iterator[Sensor]:
         scenario, site = self.scenario, self.site
         if site.motion == "planar":
-            yield Odometer(scenario.odometry, track, self.seed, site.latency.get("odometry", 0.0))
+            yield Odometer(scenario.odometry, world.track, self.seed, site.latency.get("odometry", 0.0))
         if radio:
-            yield from self._schedule(track)
-        yield _Reference(scenario.truth_rate, track)
+            yield from self._schedule(world)
+        for slot, name in enumerate(site.wall_sensors):
+            yield WallSensor(scenario.walls, site, world, name, (slot + 0.4) / len(site.wall_sensors))
+        if site.laser:
+            yield Scanner(scenario.laser, site.laser, world, site.latency.get("walls", 0.0))
+        yield _Reference(scenario.truth_rate, world.track)
 
-    def _schedule(self, track: Track) -> Iterator[Link]:
+    def _schedule(self, world: World) -> Iterator[Link]:
         """Every direction in which something is measured. The pairs take turns, evenly spread over the period."""
         settings = self.scenario.radio
-        pairs = [(anchor, radio) for anchor in self.site.anchors for radio in self.site.radios]
+        pairs = [(other, radio) for other in (*self.site.anchors, *self.carried) for radio in self.site.radios]
         for slot, pair in enumerate(pairs):
-            if settings.anchor_measures:
-                yield self._link(track, pair, (slot + 0.25) / len(pairs))
+            if settings.anchor_measures and pair[0] in self.site.anchors:
+                yield self._link(world, pair, (slot + 0.25) / len(pairs))
             if settings.robot_measures:
-                yield self._link(track, pair[::-1], (slot + (0.25 if settings.bilateral else 0.75)) / len(pairs))
+                yield self._link(world, pair[::-1], (slot + (0.25 if settings.bilateral else 0.75)) / len(pairs))
 
-    def _link(self, track: Track, ends: tuple[str, str], phase: float) -> Link:
+    def _link(self, world: World, ends: tuple[str, str], phase: float) -> Link:
         settings, observer = self.scenario.radio, self.site.station(ends[0])
-        kind = RampsLink if settings.level == "samples" and observer and observer.array else Link
-        return kind(settings, self.site, self.grid, track, self.seed, ends, phase)
+        sampled = settings.level == "samples" and observer and observer.array and ends[1] not in self.carried
+        return (RampsLink if sampled else Link)(settings, self.site, world, ends, phase)
 
     def write_site(self, folder: Path) -> Path:
         """Write site.yaml, and the map if there is one. Returns the site file's path."""
