@@ -22,6 +22,7 @@ from radar_loc.measurements import Odometry, Phases, Radio, Ramps
 from radar_loc.radar.arrays import NAMED_ARRAYS
 from radar_loc.radar.beamformer import Beamformer
 from radar_loc.radar.direction import DirectionFinder, unit_vectors
+from radar_loc.radar.triangulation import triangulate
 from radar_loc.recordings.csv_writer import write_csv
 from radar_loc.recordings.reader import open_recording
 from radar_loc.replay import Replay
@@ -93,13 +94,13 @@ def bound(args):
 
 
 def race(runners, inputs, rounds=7):
-    """The mean over the inputs of each runner's best time, in microseconds. They take turns, to share any load."""
+    """The mean over the inputs of each runner's best CPU time, in microseconds. They take turns, to share any load."""
     best = np.full((len(runners), len(inputs)), np.inf)
     for _, (row, runner) in itertools.product(range(rounds), enumerate(runners)):
         for column, item in enumerate(inputs):
-            start = time.perf_counter()
+            start = time.process_time()
             runner(item)
-            best[row, column] = min(best[row, column], time.perf_counter() - start)
+            best[row, column] = min(best[row, column], time.process_time() - start)
     return 1e6 * best.mean(axis=1)
 
 
@@ -236,16 +237,18 @@ def bluetooth(args):
     print(f"ble_array, real: median angle error {np.median(error):.2f} deg over all {len(error)} packets")
     print(f"  {np.median(error[quality >= 0.2]):.2f} deg over the {np.mean(quality >= 0.2):.0%} of quality 0.2 or more")
     figure, axes = plt.subplots(1, 2, figsize=(10, 4.5), layout="constrained")
-    misses = []
+    misses, scores = [], []
     for place in np.unique(places, axis=0):
         here = np.flatnonzero((places == place).all(axis=1))
-        fix = likeliest(beacons[here], azimuth[here], quality[here])
+        fix, covariance = triangulate([radios[i] for i in here], geometry["beacons"], 0.0, site["noise"]["azimuth"])
+        scores.append((fix - place) @ np.linalg.solve(covariance, fix - place))
         end = localized(loaded, [radios[i] for i in np.random.default_rng(0).permutation(here)])
         misses.append([math.dist(p, place) for p in (fix, end, intersect(beacons[here], azimuth[here]))])
         axes[1].plot(*np.transpose([place, fix]), "C0o-", markevery=[0], markersize=4)
     best, filtered, plain = np.mean(misses, axis=0)
-    print(f"  mean position error at {len(misses)} places, given the heading: {best:.2f} m by likelihood;")
+    print(f"  mean position error at {len(misses)} places, given the heading: {best:.2f} m by triangulate;")
     print(f"  {filtered:.2f} m by the filter; {plain:.2f} m by a plain intersection of all lines of bearing")
+    print(f"  triangulate's 95 % ellipse holds {np.sum(np.array(scores) < 5.99)} of the {len(scores)} places")
     axes[0].plot(np.sort(error), np.linspace(0, 1, len(error)))
     axes[0].set(xlabel="azimuth error (°)", ylabel="share", title="Real Bluetooth phases")
     axes[1].plot(*np.unique(beacons, axis=0).T, "k^")
@@ -260,16 +263,6 @@ def localized(site, radios):
     run = Replay(readings, site)
     run.localizer.set_pose(Pose(tuple(centre)), np.diag([16.0, 16.0, 0, 0, 0, 1e-6]).ravel())
     return list(run)[-1].position[:2]
-
-
-def likeliest(beacons, azimuths, qualities):
-    """The point among the beacons that best explains the bearings, with von Mises errors of weight quality^2."""
-    axes = (np.arange(low + 0.025, high, 0.05) for low, high in zip(beacons.min(0), beacons.max(0), strict=True))
-    points, score = np.add.outer(next(axes), 1j * next(axes)).ravel(), 0
-    for beacon in np.unique(beacons, axis=0):
-        resultant = (qualities**2 * np.exp(1j * azimuths))[(beacons == beacon).all(axis=1)].sum()
-        score += (resultant * np.exp(-1j * np.angle(complex(*beacon) - points))).real
-    return points[score.argmax()].real, points[score.argmax()].imag
 
 
 def intersect(beacons, azimuths):

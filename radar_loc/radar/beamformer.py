@@ -20,6 +20,7 @@ CLIPPED_QUALITY = 0.1  # factors on the quality
 DEAD_QUALITY = 0.5
 TRACKED_FIT = 0.9  # above any sidelobe of a sound array: a track that fits worse is searched for afresh
 LEAST_NOISE = 0.005  # of a channel's power: no array is known well enough to choose between lobes more finely
+NULL_POWER = 0.03  # of the median channel's power
 CHANCE = 5e-4  # random phases that fit as well this often halve the quality
 
 _MAX_TRACKS = 1000
@@ -76,28 +77,29 @@ class Beamformer(Notices):
     def _from_ramps(self, raw: Ramps, has_array: bool) -> Radio:
         radar, methods = self._site.radar, self._site.beamforming
         reply = Reply(radar, raw.up, raw.down)
-        finder = self._finder(raw.observer, radar.centre_wavelength) if has_array else None
+        finder = self._finder(raw.observer, phases=False) if has_array else None
         values = self._corrected(raw.observer, reply.values)
         patches = finder is not None and finder.boresights is not None and _one_sided(values, finder.boresights)
         dead = reply.dead(patches)
+        if finder and not patches and raw.observer in self._calibrations and 0 < dead.sum() < len(dead) / 2:
+            # Coupling can cancel a sound channel. It is dead only if the calibration expects a reply there.
+            wave = finder.steering(finder.search(values, np.ones(len(dead)), max(reply.range(), finder.reach)))
+            expected = np.abs(self._coupled(raw.observer, wave)) ** 2
+            dead &= expected > NULL_POWER * np.median(expected)
         live = ~dead
         trust = self._trust(raw, "dead channel", dead, DEAD_QUALITY)
         trust *= self._trust(raw, "clipping", reply.clipped(), CLIPPED_QUALITY)
         values = values * live
-        energy, count = float(np.vdot(values, values).real), int(live.sum())
+        energy, count = float(np.vdot(values, values).real), int(np.count_nonzero(live))
         if not energy:
             raise NoSignalError("every channel is dead")
         method = methods.ranging
         share = 1 / count if method == "single" else 1.0
-        radio = Radio(
-            *raw[:3],
-            range=reply.range(method, live=live),
-            range_sigma=reply.range_sigma(energy * share),
-            power=10 * math.log10(energy / count / 2),
-        )
-        if finder is None or count < 2 or radio.range is None:
-            return radio._replace(quality=0.0 if finder else trust)
-        distance = max(radio.range, finder.reach)
+        range_sigma, power = reply.range_sigma(energy * share), 10 * math.log10(energy / count / 2)
+        length = reply.range(method, live=live)
+        if finder is None or count < 2:
+            return Radio(*raw[:3], length, range_sigma=range_sigma, power=power, quality=0.0 if finder else trust)
+        distance = max(length, finder.reach)
         noise, taps, path = reply.noise, None, None
         depth = finder.reach * radar.bandwidth / SPEED_OF_LIGHT  # the array's own spread of delays, in range bins
         if methods.direction in ("leading_edge", "resolve") and depth < 0.25:
@@ -116,17 +118,18 @@ class Beamformer(Notices):
         else:
             length = reply.range(method, self._coupled(raw.observer, finder.steering(bearing) * gains) * live, live)
         # The reply goes to each element, not to the origin; the way out is the same for all.
-        weights = gains**2 if method != "single" else np.arange(len(live)) == live.argmax()
-        weights, mean = weights / (2 * weights.sum()), length
+        weights = gains * gains if method != "single" else np.arange(len(live)) == live.argmax()
+        total, mean = sum(weights.tolist()), length
         for _ in range(4):  # close by, the corrected range changes the direction in turn
-            length = mean - float(finder.excess(bearing.unit, bearing.distance) @ weights)
+            length = mean - float(finder.excess(bearing.unit, bearing.distance).dot(weights)) / (2 * total)
             distance = max(length, finder.reach)
             if abs(1 / distance - 1 / bearing.distance) * finder.reach < 1e-4:
                 break
             bearing = finder.refine(values, gains, *bearing[:2], distance)._replace(rival=bearing.rival)
         spare = (count - 1 - sum(finder.free)) / 2 if patches else count - 1 - sum(finder.free) / 2
         energy = float(np.vdot(values, values).real)
-        return _with_angles(radio._replace(range=length), finder, bearing, energy, noise, spare, trust)
+        radio = Radio(*raw[:3], length, range_sigma=range_sigma, power=power)
+        return _with_angles(radio, finder, bearing, energy, noise, spare, trust)
 
     def _from_phases(self, raw: Phases, phases: Array) -> Radio | None:
         live = np.isfinite(phases)
@@ -135,15 +138,9 @@ class Beamformer(Notices):
         if count < 2:
             self._flag(raw, "no signal", "skipped: fewer than two phases were measured")
             return None
-        finder, gains = self._finder(raw.observer, self._site.radar.wavelength), live.astype(float)
-        measured = np.exp(1j * np.where(live, phases, 0.0)) * live
-        values = self._corrected(raw.observer, measured) * live
+        finder, gains = self._finder(raw.observer, phases=True), live.astype(float)
+        values = np.exp(1j * np.where(live, phases, 0.0)) * live
         bearing = self._bearing(raw, finder, values, gains, FAR, False)
-        if raw.observer in self._calibrations:  # coupling also changes the amplitudes, which were not recorded
-            for _ in range(2):
-                amplitudes = np.abs(self._coupled(raw.observer, finder.steering(bearing)))
-                values = self._corrected(raw.observer, measured * amplitudes) * live
-                bearing = finder.search(values, gains)
         variance, spare = self._site.sigma("phase", raw.observer) ** 2, count - 1 - sum(finder.free)
         expected = variance * spare / count  # of 1 - fit
         if spare > 2 and 1 - bearing.fit > expected and finder.sees_curvature:
@@ -176,15 +173,15 @@ class Beamformer(Notices):
             self._tracks[raw.observer, raw.target] = bearing
         return bearing
 
-    def _finder(self, observer: str, wavelength: float) -> DirectionFinder:
+    def _finder(self, observer: str, phases: bool) -> DirectionFinder:
         """Stations with one uncalibrated design share their tables."""
         station, calibrated = self._site.station(observer), self._calibrations.get(observer)
         assert station
-        key = (station.array, wavelength, calibrated and observer)
+        key = (station.array, phases, calibrated and observer)
         if key not in self._finders:
-            self._finders[key] = DirectionFinder(
-                station.array, wavelength, calibrated[0].elements if calibrated else None
-            )
+            wavelength = self._site.radar.wavelength if phases else self._site.radar.centre_wavelength
+            built, coupling = calibrated[0] if calibrated else (None, None)
+            self._finders[key] = DirectionFinder(station.array, wavelength, built, coupling if phases else None)
         return self._finders[key]
 
     def _corrected(self, observer: str, values: Complex) -> Complex:
@@ -194,7 +191,7 @@ class Beamformer(Notices):
         return self._calibrations[observer][0].coupling @ values if observer in self._calibrations else values
 
     def _trust(self, raw: Ramps | Phases, fault: str, channels: Any, factor: float) -> float:
-        if not channels.any():
+        if not np.count_nonzero(channels):
             return 1.0
         self._flag(raw, fault, f"{fault} (channel {', '.join(map(str, np.flatnonzero(channels)))}): quality lowered")
         return factor ** int(channels.sum()) if fault == "dead channel" else factor

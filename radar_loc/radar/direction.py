@@ -22,6 +22,7 @@ MAX_SHELLS = 16  # distances
 TABLE_LOSS = 0.75  # the least share of a lobe's height that the table shows
 UNSEEN_SIGMA = 0.2  # rad, of the angle that a linear array takes as zero
 
+_OFF_PLANE = 0.02  # rad of rms phase, from which the heights of a level array tell above from below
 _ITERATIONS = 8
 _CONVERGED = 0.03  # rad of rms phase: the step after one this small would be lost in the noise
 
@@ -45,14 +46,20 @@ class DirectionFinder:
     """Searches the directions that an array can tell apart.
 
     `elements` is the design, whose shape decides which those are; `built` has the calibrated positions.
+    Coupling cannot be undone without amplitudes. So for phases alone, give the `coupling`: values of unit size are
+    then matched to the phases of `coupling @ steering`, each weighted by the amplitude expected there.
     """
 
-    def __init__(self, elements: ArrayLike, wavelength: float, built: Array | None = None) -> None:
+    def __init__(
+        self, elements: ArrayLike, wavelength: float, built: Array | None = None, coupling: Complex | None = None
+    ) -> None:
+        self._coupling = coupling
         design = np.asarray(elements, float)
         self.elements = design if built is None else built
         self.wavenumber = math.tau / wavelength
         self.boresights = boresights(design) if is_ring(design) else None
         self._squares = (self.elements**2).sum(axis=1)
+        self._doubled = -2 * self.elements.T
         self.reach = 1.5 * math.sqrt(self._squares.max())  # m: no source is nearer than this
         spreads, axes = np.linalg.svd((design - design.mean(axis=0)) * self.wavenumber / math.sqrt(len(design)))[1:]
         rank = int((spreads > min(0.1, 0.1 * spreads[0])).sum())
@@ -64,7 +71,8 @@ class DirectionFinder:
         self.measures = (rank > 0 and not upright, upright or (rank > 1 and not level))  # azimuth, elevation
         self.free = self.measures if rank < 2 else (True, True)
         self._front = None
-        if rank == 2:
+        self._two_sided = level and self.wavenumber * float((self.elements - design)[:, 2].std()) > _OFF_PLANE
+        if rank == 2 and not self._two_sided:
             self._front = axes[2] * math.copysign(1, axes[2, 2 if level else int(abs(axes[2, 0]) < 0.1)])
         elif rank == 1:
             front = np.array([1.0, 0.0, 0.0]) if upright else np.array([axes[0, 1], -axes[0, 0], 0.0])
@@ -92,7 +100,11 @@ class DirectionFinder:
 
     def _table(self, shell: int) -> NDArray[np.complex64]:
         distance = 1 / (shell * self._shell) if shell else FAR
-        return np.exp(-1j * self.wavenumber * self.excess(self._units, distance)).astype(np.complex64).T.copy()
+        waves = np.exp(1j * self.wavenumber * self.excess(self._units, distance)).T
+        if self._coupling is not None:
+            waves = self._coupling @ waves
+            waves /= np.abs(waves).mean(axis=0)
+        return np.ascontiguousarray(waves.conj(), np.complex64)
 
     def table(self, distance: float = FAR) -> NDArray[np.complex64]:
         """The conjugate steering vectors of `angles`, element by direction."""
@@ -100,16 +112,15 @@ class DirectionFinder:
 
     def excess(self, units: Array, distance: float) -> Array:
         """How much farther than the origin each element is from the sources at `distance` along `units`."""
-        return np.sqrt(np.abs(distance**2 + self._squares - 2 * distance * (units @ self.elements.T))) - distance
+        return np.sqrt(np.abs(distance**2 + self._squares + distance * units.dot(self._doubled))) - distance
 
     def steering(self, bearing: Bearing) -> Complex:
         return np.exp(1j * self.wavenumber * self.excess(bearing.unit, bearing.distance))
 
     def search(self, values: Complex, gains: Array, distance: float = FAR, patches: bool = False) -> Bearing:
         """The best direction for channels of these `gains`. With `patches`, a ring's gains also say where to look."""
-        matched = values * gains
-        scale = math.sqrt(np.vdot(values, values).real * (gains @ gains))
-        heights = np.abs((matched / scale).astype(np.complex64) @ self.table(distance))
+        scale = math.sqrt(np.vdot(values, values).real * gains.dot(gains))
+        heights = np.abs((values * (gains / scale)).astype(np.complex64).dot(self.table(distance)))
         agreement = None
         if patches and self._patterns is not None:
             agreement = self._patterns @ (gains / math.sqrt(gains @ gains))
@@ -122,6 +133,9 @@ class DirectionFinder:
             if found and (len(found) == 4 or height <= TABLE_LOSS * found[0][0]):
                 break
             bearing = self.refine(values, gains, *self.angles[index].tolist(), distance)
+            if self._two_sided:  # a lobe and its mirror image count as one, and the table may favour either
+                twin = self.refine(values, gains, bearing.azimuth, -bearing.elevation, distance)
+                bearing = max(bearing, twin, key=lambda b: b.fit)
             if not any(self._same_lobe(bearing, other) for _, other in found):
                 found.append((bearing.fit * (1 if agreement is None else agreement[index] ** 2), bearing))
                 found.sort(key=lambda entry: -entry[0])
@@ -141,16 +155,22 @@ class DirectionFinder:
     def refine(self, values: Complex, gains: Array, azimuth: float, elevation: float, distance: float = FAR) -> Bearing:
         """Climb the lobe that holds the given direction, by Gauss-Newton."""
         weights = gains * gains
-        total = float(gains.dot(gains))
-        scale = math.sqrt(np.vdot(values, values).real * total)
-        matched = values * (gains / scale)
+        total = sum(weights.tolist())
+        matched = values * (gains / math.sqrt(np.vdot(values, values).real * total))
         weights = weights / total
-        base, scaled, k = self._squares + distance**2, self.elements.T * (-2 * distance), self.wavenumber
+        base, scaled, k = self._squares + distance**2, self._doubled * distance, self.wavenumber
         for _ in range(_ITERATIONS):
             along = np.dot(_frame(azimuth, elevation), scaled)
             ranges = np.sqrt(base + along[0])
-            aligned = matched * np.exp(-1j * k * ranges)
             slopes = along[1:] * (k / 2 / ranges)
+            if self._coupling is None:
+                aligned = matched * np.exp(-1j * k * ranges)
+            else:
+                wave = np.exp(1j * k * ranges)
+                expected = self._coupling @ wave
+                slopes = ((slopes * wave) @ self._coupling.T / expected).real
+                weights = gains * np.abs(expected)
+                aligned, weights = values * gains * expected.conj() / weights.sum(), weights / weights.sum()
             slopes -= slopes.dot(weights)[:, None]
             (aa, ae), (_, ee) = (slopes * weights).dot(slopes.T).tolist()
             whole = sum(aligned.tolist()) or 1e-12
@@ -171,7 +191,7 @@ class DirectionFinder:
     def in_front(self, azimuth: float, elevation: float) -> tuple[float, float]:
         """The direction or its mirror image, whichever is on the side that is searched."""
         x, y, z = unit = _frame(azimuth, elevation)[0]
-        if self._front is not None and (ahead := float(self._front @ unit)) < 0:
+        if self._front is not None and (ahead := float(self._front.dot(unit))) < 0:
             x, y, z = (unit - 2 * ahead * self._front).tolist()
         return wrap(math.atan2(y, x)), math.atan2(z, math.hypot(x, y))
 

@@ -45,7 +45,9 @@ class Reply:
             spectra = [fft.rfft(ramp.astype(np.float32, copy=False)) for ramp in (up, down)]
         spectra[0][:, 0] = spectra[1][:, 0] = 0  # the converters' offsets
         head = np.concatenate([up[:, :_HEAD], down[:, :_HEAD]], axis=1)
-        self._at_top = (head == head.max(axis=1, keepdims=True)).sum(axis=1) / head.shape[1]
+        at_top = head == head.max(axis=1, keepdims=True)
+        once = np.count_nonzero(at_top) == len(head)  # the usual case, which saves counting by channel
+        self._at_top = [1 / head.shape[1]] * len(head) if once else at_top.mean(axis=1).tolist()
         bin_width = radar.sample_rate / self._size
         self.bin_length = bin_width * radar.sweep_time / radar.bandwidth * SPEED_OF_LIGHT / 2  # m of range
         self._peaks, self._bin_noise = _detect(
@@ -54,7 +56,7 @@ class Reply:
         centring, templates = _templates(self._size)
         near = [_bins(spectrum, peak + _NEAR, self._size) for spectrum, peak in zip(spectra, self._peaks, strict=True)]
         self._near = np.array(near) * centring
-        self._profiles = self._near @ templates  # ramp, channel, offset
+        self._profiles = self._near.reshape(-1, len(_NEAR)).dot(templates).reshape(2, len(up), -1)  # by offset
         self._magnitudes = np.abs(self._profiles)
         self._offsets = [_summit(profile) for profile in self._magnitudes.sum(axis=1)]
         up_at, down_at = (round((offset + 1) / _STEP) for offset in self._offsets)
@@ -91,15 +93,15 @@ class Reply:
 
     def dead(self, directional: bool) -> NDArray[np.bool_]:
         """The channels that miss the reply. Where elements look different ways, only total silence tells."""
-        power = np.abs(self.values) ** 2
         if directional:
-            return np.asarray(self._at_top == 1)
-        usual = np.sort(power)[len(power) // 2]
-        return np.asarray(power <= max(1e-3 * usual, min(0.1 * usual, 6 * self.noise)))
+            return np.array([share == 1 for share in self._at_top])
+        sizes = np.abs(self.values)
+        usual = sorted(sizes.tolist())[len(sizes) // 2] ** 2
+        return np.asarray(sizes <= math.sqrt(max(1e-3 * usual, min(0.1 * usual, 6 * self.noise))))
 
     def clipped(self) -> NDArray[np.bool_]:
         """The channels whose samples pile up at a limit."""
-        return np.asarray((self._at_top > CLIPPED_SHARE) & (self._at_top < 1))
+        return np.array([CLIPPED_SHARE < share < 1 for share in self._at_top])
 
 
 def channel_values(radar: Radar, up: Array, down: Array) -> tuple[float, Complex]:
@@ -126,24 +128,32 @@ def _detect(spectra: Any, size: int, offset: float, margin: int) -> tuple[tuple[
         raise NoSignalError("the radar's offset_frequency is above half its sample_rate")
     median, threshold = _noise_levels(len(spectra[0]))
     with np.errstate(all="ignore"):
-        parts = np.ascontiguousarray(spectra[0])[:, first:].view(np.float32)
-        squares = np.einsum("ij,ij->j", parts, parts)
-        power = squares[::2] + squares[1::2]
+        power = _powers(spectra[0][:, first:])
         up = first + int(power.argmax())
         mirror = round(2 * offset - up)
-        candidates = np.arange(mirror - 2 * margin, mirror + 2 * margin + 1)
-        candidates = candidates[candidates * mirror >= 0]  # beyond zero, a real signal repeats itself
-        down_power = (np.abs(_bins(spectra[1], candidates, size)) ** 2).sum(axis=0)
+        low, high = mirror - 2 * margin, mirror + 2 * margin
+        # Beyond zero, a real signal repeats itself.
+        candidates = np.arange(max(low, 0) if mirror > 0 else low, (min(high, 0) if mirror < 0 else high) + 1)
+        down_power = _powers(_bins(spectra[1], candidates, size))
     down = int(down_power.argmax())
-    if not math.isfinite(power[up - first] + down_power[down]):
+    peak, down_peak = float(power[up - first]), float(down_power[down])
+    if not math.isfinite(peak + down_peak):
         raise NoSignalError("a sample is not finite, or is huge")
-    some = power[:: len(power) // 256 + 1]
-    noise = max(float(np.partition(some, len(some) // 2)[len(some) // 2]) / median, 1e-14 * float(power[up - first]))
-    if not power[up - first] > threshold * noise:
+    some = power[:: len(power) // 256 + 1].copy()
+    some.partition(len(some) // 2)
+    noise = max(float(some[len(some) // 2]) / median, 1e-14 * peak)
+    if not peak > threshold * noise:
         raise NoSignalError("there is no reply above the noise")
-    if not down_power[down] > max(threshold * noise, 0.05 * power[up - first]):
+    if not down_peak > max(threshold * noise, 0.05 * peak):
         raise NoSignalError("the down ramp has no reply that matches the up ramp's; check the site's `radar`")
     return (up, int(candidates[down])), noise
+
+
+def _powers(bins: Any) -> Any:
+    """The power in each single-precision bin, summed over the channels."""
+    parts = (bins if bins.strides[1] == bins.itemsize else bins.copy()).view(np.float32)
+    squares = np.einsum("ij,ij->j", parts, parts)
+    return squares[::2] + squares[1::2]
 
 
 def _bins(spectrum: Any, indices: NDArray[np.int64], size: int) -> Any:
@@ -181,4 +191,4 @@ def _summit(profile: Array) -> float:
 def _combined(up: Complex, down: Complex) -> Complex:
     """The mean of both ramps, once the unknown phase between them is taken out."""
     turn = complex(np.vdot(down, up))
-    return (up + down * (turn / abs(turn) if turn else 1)) / 2
+    return (up + down * (turn / abs(turn) if turn else 1)) * 0.5

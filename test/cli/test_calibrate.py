@@ -73,7 +73,7 @@ def test_the_beamformer_loads_the_result_and_points_right(tmp_path, capsys, arra
     bench.record(make, truth=kind == "ramps")
     assert bench.run(*(bench.table() if kind == "phases" else ())) == 0
     assert "held-out" in capsys.readouterr().out
-    bound = math.radians(0.3 if kind == "ramps" else 1.0)  # the beamformer needs amplitudes to undo coupling fully
+    bound = math.radians(0.3)
     figures = json.loads((tmp_path / "out" / "calibration.json").read_text())
     assert figures["fitted"] + figures["held_out"] == COUNT
     assert figures["after"]["median"] < bound < math.radians(2) < figures["before"]["median"]

@@ -15,7 +15,7 @@ from radar_loc.radar.calibration_file import ArrayCalibration, save_calibration
 from radar_loc.radar.direction import DirectionFinder, unit_vectors
 from radar_loc.radar.fix import position_fix
 from radar_loc.radar.ranging import channel_values
-from radar_loc.simulation.antennas import ArrayErrors
+from radar_loc.simulation.antennas import ArrayErrors, Tolerances
 from radar_loc.simulation.waveform import Reflection, synthesize
 from radar_loc.site import DIRECTION_METHODS, RANGE_METHODS, Beamforming, Radar, Site, Station
 
@@ -176,6 +176,48 @@ def test_a_calibration_is_applied(tmp_path):
         assert former().process(reading)[4:6] != pytest.approx((0.5, -0.3), abs=1e-2)
     with pytest.raises(InputError, match=r"a\.yaml: has 8 elements"):
         former(LINE, calibration=tmp_path / "a.yaml")
+
+
+def faulty(path, elements, seed):
+    """Errors with strong coupling, the elements as built, and a beamformer that knows both."""
+    errors = Tolerances(1.05, 0.0, 0.42, 1e-3).draw(len(elements), np.random.default_rng(seed))
+    built = elements + errors.displacements
+    save_calibration(ArrayCalibration(built, errors.coupling), path / "a.yaml")
+    return errors, built, former(elements, calibration=path / "a.yaml")
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_strongly_coupled_phases_keep_their_lobe(tmp_path, seed):
+    (errors, built, beamformer), rng = faulty(tmp_path, PLANAR, seed), np.random.default_rng(0)
+    for truth in rng.uniform(-0.8, 0.8, (100, 2)):
+        angles = np.angle(errors.coupling @ np.exp(1j * phases(point(50, *truth), built).phases))
+        radio = beamformer.process(Phases(0, "a", "b", angles + rng.normal(0, 0.02, 8)))
+        assert radio[4:6] == pytest.approx(truth, abs=0.02)
+
+
+def test_a_calibrated_ring_sees_below_its_plane(tmp_path):
+    ring, rng = np.array(NAMED_ARRAYS["ring8"]), np.random.default_rng(0)
+    (errors, _, beamformer), misses = faulty(tmp_path, ring, 0), []
+    for azimuth, elevation in rng.uniform((-math.pi, -0.8), (math.pi, -0.2), (30, 2)):
+        source = point(8, azimuth, elevation)
+        raw = synthesize(RADAR, ring, source, snr_db=10, rng=rng, boresights=boresights(ring), errors=errors)
+        misses.append(abs(wrap(beamformer.process(Ramps(0, "a", "b", *raw)).azimuth - azimuth)))
+    assert np.mean(misses) < math.radians(0.3)
+
+
+def test_a_coupling_null_is_no_dead_channel(tmp_path):
+    source, coupling = point(9, 0.3, 0.1), np.eye(8, dtype=complex)
+    wave = channel_values(RADAR, *ramps(source)[3:])[1]
+    coupling[2, 3:6] = -wave[2] / wave[3:6] / 3
+    save_calibration(ArrayCalibration(PLANAR, coupling), tmp_path / "a.yaml")
+    beamformer = former(calibration=tmp_path / "a.yaml")
+    errors = ArrayErrors(displacements=0 * PLANAR, coupling=coupling)
+    up, down = synthesize(RADAR, PLANAR, source, snr_db=0, rng=np.random.default_rng(0), errors=errors)
+    assert beamformer.process(Ramps(0, "a", "b", up, down)).quality > 0.9
+    assert not beamformer.counts
+    up[6] = down[6] = 0
+    beamformer.process(Ramps(0, "a", "b", up, down))
+    assert "6): quality lowered" in said(beamformer)
 
 
 @pytest.mark.parametrize("left", [0.0, 0.3])
