@@ -1,19 +1,24 @@
-"""Writes a localizer's results: trajectory.csv, trajectory.tum, rejections.csv and summary.json."""
+"""Writes a localizer's results: trajectory.csv, trajectory.tum, rejections.csv, summary.json and the rest."""
 
 import csv
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, Self
 
 from radar_loc.estimate import Estimate, Rejection
+from radar_loc.following.state import BeaconState
 from radar_loc.geometry import quaternion_from_rpy
+from radar_loc.measurements import WallTag
 from radar_loc.recordings.table import text_cell
 from radar_loc.site import Site
 
 COLUMNS = ("t", "x", "y", "z", "roll", "pitch", "yaw", "cov_xx", "cov_xy", "cov_yy", "cov_zz", "cov_yawyaw", "status")
+BEACONS_FILE, WALL_TAGS_FILE = "beacons.csv", "wall_tags.csv"
+BEACON_COLUMNS = ("t", "beacon", "x", "y", "vx", "vy", "cov_xx", "cov_xy", "cov_yy", "relative_x", "relative_y")
+WALL_TAG_COLUMNS = ("t", "sensor", "x", "y", "normal")
 
 # Percent formats are the fastest that Python has, and formatting is nearly all the work.
 _POSITION = "%.6f,%.6f,%.6f"
@@ -31,6 +36,8 @@ class ResultWriter:
         self._folder = folder
         self._last, self._last_stamp = -math.inf, ""
         self.poses = 0  # how many were written
+        self._tables: dict[str, Any] = {}  # those that exist only once they have a row
+        self._beacon_stamps: dict[str, float] = {}
 
     def __enter__(self) -> Self:
         self._folder.mkdir(parents=True, exist_ok=True)
@@ -67,6 +74,25 @@ class ResultWriter:
     def rejection(self, rejection: Rejection) -> None:
         self._rejections.writerow((_STAMP % rejection.t, *map(text_cell, rejection[1:])))
 
+    def beacon(self, state: BeaconState) -> None:
+        """Add a beacon, if it is tracked, has a place in the map, and is later than in its last row."""
+        t = round(state.t, 6)
+        if state.tracked and state.in_map and t > self._beacon_stamps.get(state.beacon, -math.inf):
+            self._beacon_stamps[state.beacon] = t
+            position, velocity, (xx, xy, _, yy) = state.in_map
+            numbers = (*position[:2], *velocity, xx, xy, yy, *state.relative.position[:2])
+            self._row(BEACONS_FILE, BEACON_COLUMNS, t, state.beacon, numbers)
+
+    def wall_tag(self, tag: WallTag) -> None:
+        self._row(WALL_TAGS_FILE, WALL_TAG_COLUMNS, tag.t, tag.sensor, (tag.x, tag.y, tag.normal))
+
+    def _row(self, file: str, columns: Sequence[str], t: float, name: str, numbers: Sequence[float]) -> None:
+        if file not in self._tables:
+            text = self._files.enter_context((self._folder / file).open("w", encoding="utf-8", newline=""))
+            self._tables[file] = csv.writer(text, lineterminator="\n")
+            self._tables[file].writerow(columns)
+        self._tables[file].writerow((_STAMP % t, text_cell(name), *(f"{number:.6f}" for number in numbers)))
+
     def summary(self, site: Site, site_path: Path | None, info: Mapping[str, Any]) -> None:
         """Write the localizer's `info`, with as much of the site as a report needs."""
         described = {
@@ -76,5 +102,5 @@ class ResultWriter:
             "truth_topic": site.topics.names.get("truth"),
             "anchors": {name: anchor.pose._asdict() for name, anchor in site.anchors.items()},
         }
-        text = json.dumps({**info, "poses": self.poses, "site": described}, indent=2)
+        text = json.dumps({**info, "poses": self.poses, "tables": sorted(self._tables), "site": described}, indent=2)
         (self._folder / "summary.json").write_text(text + "\n", encoding="utf-8")

@@ -1,0 +1,1 @@
+"""Tracks the beacons that people carry, and follows one."""
