@@ -52,12 +52,17 @@ class Radio(NamedTuple):
 
 
 class Wall(NamedTuple):
-    """The distance and direction to the nearest point of a wall, in the sensor's frame."""
+    """The distance and direction to the nearest point of a wall, in the sensor's frame.
+
+    A sensor that sees a whole stretch says where it starts and ends: in metres along the wall, leftward of that point.
+    """
 
     t: float
     sensor: str
     distance: float
     angle: float | None = None
+    start: float | None = None
+    end: float | None = None
 
 
 class WallTag(NamedTuple):
@@ -159,6 +164,8 @@ _LIMITS = {
     "yaw": _COORDINATE,  # some odometry never wraps
     "range": (-MAX_RANGE, MAX_RANGE),
     "distance": (0.0, MAX_RANGE),
+    "start": (-MAX_RANGE, MAX_RANGE),
+    "end": (-MAX_RANGE, MAX_RANGE),
     "azimuth": _ANGLE,
     "elevation": _ANGLE,
     "angle": _ANGLE,
