@@ -1,4 +1,4 @@
-"""Simulates a robot's odometry and radios, live."""
+"""Simulates a robot's odometry, radios and wall sensors, live."""
 
 import math
 from collections import deque

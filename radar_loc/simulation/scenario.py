@@ -183,7 +183,13 @@ def _people(value: Value, site: Site) -> tuple[Body, ...]:
 
 
 def _walls(value: Value, site: Site) -> WallSettings:
-    return WallSettings(**_read(value, {"rate": _rate, "confusion": _share}))
+    readers = {"rate": _rate, "confusion": _share, "level": lambda item: item.choice(LEVELS), "primary_rate": _rate}
+    settings = WallSettings(**_read(value, readers))
+    if settings.primary_rate and not any(radio.array for radio in site.radios.values()):
+        value.fail("`primary_rate` needs a radio with an `array`")
+    if not settings.primary_rate and not site.wall_sensors:
+        value.fail("the site has no `wall_sensors`")
+    return settings
 
 
 def _laser(value: Value, site: Site) -> LaserSettings:

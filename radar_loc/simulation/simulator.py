@@ -14,6 +14,7 @@ from radar_loc.geometry import Array, wrap_all
 from radar_loc.measurements import Radio, Ramps, Reading, Truth
 from radar_loc.simulation.antennas import ArrayErrors
 from radar_loc.simulation.crowd import Crowd
+from radar_loc.simulation.echoes import PrimaryRadar, UltrasonicArray
 from radar_loc.simulation.laser import Scanner
 from radar_loc.simulation.odometry import Odometer
 from radar_loc.simulation.radio import Link
@@ -131,8 +132,12 @@ class Simulator:
             yield Odometer(scenario.odometry, world.track, self.seed, site.latency.get("odometry", 0.0))
         if radio:
             yield from self._schedule(world)
+        kind = UltrasonicArray if scenario.walls.level == "samples" else WallSensor
         for slot, name in enumerate(site.wall_sensors):
-            yield WallSensor(scenario.walls, site, world, name, (slot + 0.4) / len(site.wall_sensors))
+            yield kind(scenario.walls, site, world, name, (slot + 0.4) / len(site.wall_sensors))
+        for name, station in site.radios.items():
+            if scenario.walls.primary_rate and station.array:
+                yield PrimaryRadar(scenario.walls.primary_rate, scenario.radio, site, world, name)
         if site.laser:
             yield Scanner(scenario.laser, site.laser, world, site.latency.get("walls", 0.0))
         yield _Reference(scenario.truth_rate, world.track)

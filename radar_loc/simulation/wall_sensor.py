@@ -26,6 +26,8 @@ class WallSettings:
 
     rate: float = 5.0  # readings per second, of each sensor
     confusion: float = 0.5  # at a door frame or a corner, the share of readings that are wrong; the others are missing
+    level: str = "measurements"  # with "samples", the sensors give echoes
+    primary_rate: float = 0.0  # sweeps per second, of each of the robot's radios that has an array
 
 
 class WallSensor:

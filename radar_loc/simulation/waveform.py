@@ -57,14 +57,17 @@ def noise_sigma(snr_db: float) -> float:
 def sample(
     radar: Radar,
     heard: Reception,
-    outward: float,
+    outward: float | Array,
     offsets: Array,
     noise: float,
     oscillator: Oscillator | None,
     coupling: Complex | None,
     rng: np.random.Generator,
 ) -> tuple[Array, Array]:
-    """Digitize a reply. `outward` is the length of the way to the responder, `offsets` its error on each ramp in Hz."""
+    """Digitize a reply. `offsets` is the responder's error on each ramp, in Hz.
+
+    `outward` is the length of the way to the responder or, in primary mode, to each reflector.
+    """
     count = round(radar.sweep_time * radar.sample_rate)
     delays, signs = (outward + heard.lengths) / SPEED_OF_LIGHT, np.array([1.0, -1.0])[:, None, None]
     # The responder tunes to what it hears, so the reply carries the Doppler shift of both ways.

@@ -61,7 +61,7 @@ people:
         - {x: 43, y: 1.28}
         - {x: 48, y: 0.6}
         - {x: 54, y: 0.9}
-        - {x: 61.5, y: 0.7, pause: 6}
+        - {x: 61.5, y: 0.7, pause: 9.03}
         - {x: 43, y: 1.28}
         - {x: 11, y: 1.25}
   - route:  # pushing the first bed
