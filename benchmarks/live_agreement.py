@@ -22,10 +22,9 @@ from radar_loc import graph
 from radar_loc.estimation.localizer import Localizer
 from radar_loc.estimation.odometry import OdometryModel
 from radar_loc.estimation.sequencer import Sequencer
-from radar_loc.measurements import Motion, Odometry
+from radar_loc.measurements import Motion, Odometry, Radio
 from radar_loc.offline import replay_to_folder
 from radar_loc.recordings.reader import open_recording
-from radar_loc.replay import KINDS
 from radar_loc.site_file import load_site
 
 TARGET = 0.01  # m RMS
@@ -67,7 +66,7 @@ def carried(recording: Path) -> dict[float, list[Position]]:
     site = load_site(recording / "site.yaml")
     model, sequencer, localizer = OdometryModel(site.tuning), Sequencer(site), Localizer(site)
     found = {}
-    for reading in open_recording(recording, site).readings(KINDS):
+    for reading in open_recording(recording, site).readings((Odometry, Radio)):
         measurement = model.step(reading) if isinstance(reading, Odometry) else reading
         if measurement is None:
             continue

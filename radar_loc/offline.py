@@ -11,7 +11,8 @@ from radar_loc.measurements import Reading
 from radar_loc.radar.stream import naming
 from radar_loc.recordings.reader import open_recording
 from radar_loc.recordings.trajectory import ResultWriter
-from radar_loc.replay import KINDS, Replay
+from radar_loc.replay import Replay
+from radar_loc.sensing import kinds_for
 from radar_loc.site_file import load_site
 from radar_loc.smoothing import SmoothReplay
 
@@ -30,7 +31,7 @@ def replay_to_folder(
     """Write the results into `folder`, all of them or none, and return the summary."""
     site = load_site(site_path)
     recording = open_recording(recording_path, site)
-    readings = recording.readings(KINDS)
+    readings = recording.readings(kinds_for(site))
     if progress:
         readings = progress(readings, lambda: recording.progress, "replay")
     with naming(recording_path), staged_folder(folder) as stage, ResultWriter(stage) as results:
@@ -39,6 +40,10 @@ def replay_to_folder(
             results.pose(estimate)
             for rejection in run.localizer.take_rejections():
                 results.rejection(rejection)
+            for tag in run.take_wall_tags():
+                results.wall_tag(tag)
+            for state in run.beacons.states(estimate.t, estimate) if run.beacons else ():
+                results.beacon(state)
         summary = run.summary() | {"poses": results.poses}
         _report(recording_path, run.take_notices(), summary)
         if not results.poses:

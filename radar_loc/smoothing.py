@@ -13,8 +13,8 @@ from radar_loc.estimation.odometry import OdometryModel
 from radar_loc.geometry import Pose, Pose2
 from radar_loc.learning import TooLittleDataError, learn_site
 from radar_loc.measurements import Odometry, Reading
-from radar_loc.radar.stream import FrontEnd
 from radar_loc.replay import Replay
+from radar_loc.sensing import Sensing
 from radar_loc.site import Site
 
 PASSES = 2  # of learning first: the smoother is linear about the filter's path, so that path should be good
@@ -24,21 +24,21 @@ class SmoothReplay(Replay):
     """A replay whose poses come once the whole recording has been seen."""
 
     def __init__(self, readings: Iterable[Reading], site: Site, estimator: str = "ekf") -> None:
-        front_end = FrontEnd(site)
-        readings = list(front_end.convert(readings))  # once for all passes; the samples are not kept
+        sensing = Sensing(site)
+        readings = list(sensing.convert(readings))  # once for all passes; the samples are not kept
         learned = site
         if estimator == "ekf":
             with suppress(TooLittleDataError):
                 learned = learn_site(readings, site, range(PASSES))
         super().__init__(readings, learned, estimator)
-        self.front_end = front_end
+        self.sensing = sensing
         if site.initial_pose is None and site.motion == "planar":
             self._start_early(readings, learned, estimator)
 
-    def __iter__(self) -> Iterator[Estimate]:
+    def _estimates(self) -> Iterator[Estimate]:
         self.localizer.keep_history()
         taken = []
-        for estimate in super().__iter__():
+        for estimate in super()._estimates():
             ekf = self.localizer.filter
             ekf.kalman.tape.append(Marked(ekf.motion.output(estimate.t).cross))
             taken.append((ekf, estimate))

@@ -8,9 +8,9 @@ from radar_loc.cli.progress import with_progress
 from radar_loc.errors import InputError
 from radar_loc.learning import TooLittleDataError, learn_site
 from radar_loc.measurements import Radio
-from radar_loc.radar.stream import FrontEnd, naming
+from radar_loc.radar.stream import naming
 from radar_loc.recordings.reader import open_recording
-from radar_loc.replay import KINDS
+from radar_loc.sensing import Sensing, kinds_for
 from radar_loc.site_file import load_site, save_site
 
 BUDGET = 120_000  # radio measurements over all passes: a long recording needs fewer of them
@@ -26,10 +26,11 @@ def run(args: argparse.Namespace) -> None:
     site = load_site(args.site)
     if args.output.exists() and args.output.samefile(args.site):
         raise InputError(f"{args.output}: is the input, whose comments would be lost; write to a new file")
-    recording, front_end = open_recording(args.recording, site), FrontEnd(site)
+    recording, sensing = open_recording(args.recording, site), Sensing(site)
     with naming(args.recording):
-        readings = list(front_end.convert(with_progress(recording.readings(KINDS), lambda: recording.progress, "read")))
-    for notice in front_end.take_notices():
+        raw = with_progress(recording.readings(kinds_for(site)), lambda: recording.progress, "read")
+        readings = list(sensing.convert(raw))
+    for notice in sensing.take_notices():
         logging.getLogger(__name__).warning("%s: %s", args.recording, notice.text)
     count = min(max(BUDGET // max(sum(isinstance(reading, Radio) for reading in readings), 1), 3), 6)
     try:
