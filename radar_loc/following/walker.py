@@ -75,7 +75,7 @@ class Walker:
         jacobian = np.zeros((len(rows), len(kalman.x)))
         for line, row in zip(jacobian, rows, strict=True):
             line[:3] = np.negative(row.jacobian[:3])  # moving the beacon is moving the robot the other way
-            for state, derivative in row.states:
+            for state, derivative in row.terms:
                 line[state] = derivative
         cross = jacobian @ kalman.P
         covariance = cross @ jacobian.T + np.diag([row.noise[0][1] for row in rows])
