@@ -75,4 +75,6 @@ def _crossing(body: Body, track: Track, times: Array, origins: Complex, steps: C
         middle, half = -(u * du + v * dv) / square, np.sqrt(np.maximum(square - (u * dv - v * du) ** 2, 0)) / square
         return middle - half, middle + half
     along, across, reach_along, reach_across = -u / du, -v / dv, 1 / np.abs(du), 1 / np.abs(dv)
-    return np.maximum(along - reach_along, across - reach_across), np.minimum(along + reach_along, across + reach_across)
+    return np.maximum(along - reach_along, across - reach_across), np.minimum(
+        along + reach_along, across + reach_across
+    )

@@ -77,9 +77,7 @@ class RadioSettings:
 class Link:
     """What one end measures of the other. `phase` places its stamps within the period."""
 
-    def __init__(
-        self, settings: RadioSettings, site: Site, world: World, ends: tuple[str, str], phase: float
-    ) -> None:
+    def __init__(self, settings: RadioSettings, site: Site, world: World, ends: tuple[str, str], phase: float) -> None:
         self._settings, self._site, self._ends, self._phase = settings, site, ends, phase
         self._grid, self._track, self._crowd, self._seed = world.grid, world.track, world.crowd, world.seed
         seed = world.seed

@@ -33,7 +33,9 @@ def values(rows):
 
 @pytest.mark.parametrize("name", built_in_scenarios())
 def test_built_in_scenarios_are_ordered_sound_and_clear_of_walls(name):
-    simulator = Simulator(replace(load_scenario(name), duration=130))
+    scenario = load_scenario(name)
+    blind = replace(scenario.site, laser=None, wall_sensors={})  # they are slow, and have tests of their own
+    simulator = Simulator(replace(scenario, site=blind, duration=130))
     events = list(simulator.events(radio=simulator.scenario.radio.level != "samples"))
     order = [(event.t, not isinstance(event, Odometry)) for event in events]
     assert order == sorted(order)
