@@ -7,4 +7,6 @@
     base_frame_id: base_link
     tf_broadcast: true
     transform_tolerance: 1.0
+    autostart: true
+    mounts: ""
     input_timeout: 2.0

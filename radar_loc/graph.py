@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from radar_loc.documents import suggestion
 from radar_loc.errors import InputError
-from radar_loc.measurements import Phases, Ramps
+from radar_loc.measurements import Echoes, Phases, Ramps, Scan, Wall
 from radar_loc.site import Site
 
 Setting = bool | int | float | str
@@ -36,6 +36,9 @@ PARAMETERS = {
     "base_frame_id": Parameter("base_link", "The frame of the robot", required=True),
     "tf_broadcast": Parameter(True, "Publish the transform from the global frame to the odometry frame"),
     "transform_tolerance": Parameter(1.0, "How far that transform is dated ahead, s", (0, 60)),
+    "autostart": Parameter(True, "Start active. If false, wait for the lifecycle services"),
+    "mounts": Parameter("", "Sensors whose poses come from `tf_static`, as `SENSOR=FRAME`, separated by spaces"),
+    "mount_timeout": Parameter(10.0, "How long to wait for those transforms, s", (0.1, 3600)),
     "input_timeout": Parameter(2.0, "An input that is silent for this long is reported, s", (0.1, 3600)),
     "recording": Parameter("", "Path of the recording to play", required=True),
     "loop": Parameter(False, "Start again at the end"),
@@ -62,6 +65,7 @@ PARAMETERS = {
 }
 
 _FRAMES = ("global_frame_id", "odom_frame_id", "base_frame_id")
+_MOUNTED = ("site", "mounts", "mount_timeout", *_FRAMES)  # of a node that needs to know where the sensors are
 _PLAYBACK = ("speed", "publish_clock", "wait_for", *_FRAMES)
 
 # The parameters of each node. The node `some_name` is the class `SomeNameNode` in radar_loc/nodes/some_name.py.
@@ -70,14 +74,15 @@ NODES = {
     "player": ("recording", "site", "loop", *_PLAYBACK),
     "radar_driver": ("site", "driver", "port", "observer", "baud", "latency", "azimuth_sign", "azimuth_offset"),
     "beamformer": ("site", "input_timeout"),
-    "coordinator": ("site", "measurement_rate", "input_timeout"),
+    "coordinator": (*_MOUNTED, "measurement_rate", "input_timeout"),
     "odometry_model": ("site", "input_timeout"),
     "sequencer": ("site", "input_timeout"),
-    "fusion": ("site", "estimator", *_FRAMES, "tf_broadcast", "transform_tolerance", "input_timeout"),
-    "wall_detector": ("site", "input_timeout"),
-    "wall_tag": ("site", "global_frame_id", "input_timeout"),
-    "follow_me": ("site", *_FRAMES, "input_timeout"),
+    "fusion": (*_MOUNTED, "estimator", "tf_broadcast", "transform_tolerance", "autostart", "input_timeout"),
+    "wall_detector": (*_MOUNTED, "input_timeout"),
+    "wall_tag": (*_MOUNTED, "input_timeout"),
+    "follow_me": (*_MOUNTED, "input_timeout"),
     "follower": ("beacon", "follow_distance", "max_speed", "max_turn_rate", "input_timeout"),
+    "viewer": _MOUNTED,
     "recorder": ("site", "output", "record_raw", "input_timeout"),
 }
 
@@ -86,15 +91,21 @@ _LOCALIZER = ("odometry_model", "sequencer", "fusion")
 # Each has a launch file.
 GRAPHS = {
     "robot": _LOCALIZER,
+    "nav2": _LOCALIZER,
     "simulation": (*_LOCALIZER, "radar_simulator"),
     "replay": (*_LOCALIZER, "player"),
 }
 
+# The nodes that join a graph unasked, if `suited` finds work for them.
+AUTOMATIC = ("beamformer", "wall_detector", "wall_tag", "follow_me", "viewer")
+_ON_A_ROBOT = ("radar_driver", *AUTOMATIC, "coordinator", "follower", "recorder")
+
 # The nodes that may join each graph. Those in `_JOINS_WITH` do so when that parameter is set.
 OPTIONAL = {
-    "robot": ("radar_driver", "beamformer", "coordinator", "recorder"),
-    "simulation": ("beamformer", "coordinator", "recorder"),
-    "replay": ("beamformer", "recorder"),
+    "robot": _ON_A_ROBOT,
+    "nav2": _ON_A_ROBOT,
+    "simulation": (*AUTOMATIC, "coordinator", "follower", "recorder"),
+    "replay": (*AUTOMATIC, "recorder"),
 }
 _JOINS_WITH = {"radar_driver": "driver", "recorder": "output"}
 
@@ -131,16 +142,30 @@ def known_node(name: str) -> str:
     return name
 
 
-def needs_beamformer(site: Site, recording: str = "") -> bool:
-    """Whether the site has an array and the recording, if there is one, raw readings."""
-    if not any(station.array for station in (*site.anchors.values(), *site.radios.values())):
-        return False
+def suited(graph: str, site: Site, recording: str = "") -> list[str]:
+    """Those of `AUTOMATIC` for which the site, and the recording if there is one, have what they need."""
+    arrays = any(station.array for station in (*site.anchors.values(), *site.radios.values()))
+    mapped = site.map or "radar_driver" in OPTIONAL[graph]  # on a robot, the map may come by its topic
+    walls = mapped and (site.laser or site.wall_sensors)
+    detector = walls and _holds(recording, site, Scan, Echoes)
+    needed = {
+        "beamformer": arrays and _holds(recording, site, Ramps, Phases),
+        "wall_detector": detector,
+        "wall_tag": detector or (walls and _holds(recording, site, Wall)),
+        "follow_me": site.beacons,
+        "viewer": True,
+    }
+    return [node for node in AUTOMATIC if needed[node]]
+
+
+def _holds(recording: str, site: Site, *kinds: type) -> bool:
+    """Whether such readings can come. With no recording, anything can."""
     if not recording:
         return True
     from radar_loc.recordings.reader import open_recording
 
     try:
-        return next(open_recording(recording, site).readings((Ramps, Phases)), None) is not None
+        return next(open_recording(recording, site).readings(kinds), None) is not None
     except InputError:  # it has none, or a fault that the player will report
         return False
 

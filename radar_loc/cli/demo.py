@@ -8,11 +8,12 @@ import socket
 import subprocess
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
 
 from radar_loc import graph
-from radar_loc.cli import evaluate
+from radar_loc.cli import evaluate, simulate
 from radar_loc.cli.live import add_parameter, why_no_ros
 from radar_loc.errors import InputError
 from radar_loc.files import staged_folder
@@ -22,12 +23,14 @@ from radar_loc.simulation.scenario import load_scenario
 from radar_loc.simulation.simulator import Simulator
 from radar_loc.site_file import load_site
 
+SCENARIO = "hospital_raw"
 DOMAINS = range(215, 232)  # allowed by DDS, above Linux's ephemeral ports, and far from the usual robots'
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("-o", "--output", default="demo_output", metavar="DIR", help="default: %(default)s")
-    for name in ("scenario", "seed", "speed"):
+    add_parameter(parser, "scenario", SCENARIO)
+    for name in ("seed", "speed"):
         add_parameter(parser, name)
     parser.add_argument("--coordinator", action="store_true", help="let the coordinator choose what the radios measure")
 
@@ -37,8 +40,9 @@ def run(args: argparse.Namespace) -> None:
     site, recording, trajectory = folder / "site.yaml", folder / graph.RECORDING_FOLDER, folder / "trajectory.csv"
     given = {"scenario": args.scenario, "seed": args.seed, "speed": args.speed, "output": args.output}
     simulator = Simulator(load_scenario(args.scenario), int(graph.checked("seed", args.seed)))
-    wanted = {"beamformer": graph.needs_beamformer(simulator.site), "coordinator": args.coordinator}
-    nodes, settings = graph.plan("simulation", given | {"site": str(site)}, [node for node in wanted if wanted[node]])
+    extras = graph.suited("simulation", replace(simulator.site, map=folder / "map.yaml" if simulator.grid else None))
+    extras += ["follower"] * bool(simulator.site.beacons) + ["coordinator"] * args.coordinator
+    nodes, settings = graph.plan("simulation", given | {"site": str(site)}, extras)
     if site.exists() and not (recording.is_dir() or _is_site_of(simulator, site)):
         raise InputError(f"{site}: is not from an earlier demo, and would be replaced; choose another folder with -o")
     with staged_folder(folder) as stage:
@@ -55,8 +59,13 @@ def run(args: argparse.Namespace) -> None:
             print(
                 f"Running {', '.join(nodes)} {way} for {seconds:.0f} s or more, on ROS_DOMAIN_ID={domain}.", flush=True
             )
-            finished = _launch(settings | wanted) if launch else _run_here(nodes, settings)
+            # In one process, a busy computer holds up the simulator's clock with the rest, so nothing comes late.
+            flags = dict.fromkeys([*extras, "one_process"], True)
+            finished = _launch(settings | flags) if launch else _run_here(nodes, settings)
     if _identity(trajectory) != earlier and (finished or trajectory.read_bytes().count(b"\n") > 1):
+        if simulator.carried:
+            with staged_folder(recording) as stage:
+                simulate._write_beacon_truth(simulator, stage / simulate._BEACON_TRUTH)
         evaluate.run(argparse.Namespace(folder=folder, truth=recording, site=None))
     elif finished:
         raise InputError(f"{folder}: the nodes recorded nothing; their messages are above")

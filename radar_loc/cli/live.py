@@ -16,7 +16,7 @@ def why_no_ros() -> str | None:
     return None
 
 
-def add_parameter(parser: argparse.ArgumentParser, name: str) -> None:
-    """An option with the default and the meaning of the node parameter `name`. `graph.checked` reads its text."""
-    default, meaning, *_ = graph.PARAMETERS[name]
+def add_parameter(parser: argparse.ArgumentParser, name: str, default: graph.Setting = "") -> None:
+    """An option for the node parameter `name`, with its default unless given one. `graph.checked` reads its text."""
+    default, meaning = default or graph.PARAMETERS[name].default, graph.PARAMETERS[name].meaning
     parser.add_argument(f"--{name}", default=default, help=f"{meaning[0].lower()}{meaning[1:]} (default: {default})")

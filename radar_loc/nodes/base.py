@@ -18,6 +18,7 @@ from rclpy.validate_topic_name import validate_topic_name
 from radar_loc import graph
 from radar_loc.errors import InputError, Notice
 from radar_loc.nodes import qos
+from radar_loc.nodes.mounts import mounted
 from radar_loc.site import Site
 from radar_loc.site_file import load_site
 
@@ -47,7 +48,9 @@ class BaseNode(Node):
 
     @cached_property
     def site(self) -> Site:
-        return load_site(self.settings["site"])
+        """The site file, with any mounting poses that come from the static transforms."""
+        site = load_site(self.settings["site"])
+        return mounted(site, self, self.settings) if self.settings.get("mounts") else site
 
     def now(self) -> float:
         """The ROS clock, in seconds."""

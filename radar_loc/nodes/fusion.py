@@ -8,6 +8,7 @@ from typing import Any
 from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from std_msgs.msg import String
+from std_srvs.srv import Empty
 
 import radar_loc.msg as msg
 from radar_loc.documents import suggestion
@@ -18,9 +19,10 @@ from radar_loc.measurements import ClockReset, Motion
 from radar_loc.nodes import qos
 from radar_loc.nodes.base import DIAGNOSTICS_PERIOD, BaseNode
 from radar_loc.nodes.conversions import motion_from_message, pose_from_message, stamp
+from radar_loc.nodes.lifecycle import Lifecycle
 from radar_loc.nodes.pose_output import PoseOutput
 from radar_loc.nodes.process import run_executable
-from radar_loc.nodes.scene import publish_anchors
+from radar_loc.nodes.scene import listen_to_map, publish_anchors
 from radar_loc.nodes.streams import unpack
 
 _CONDITIONS = {
@@ -39,6 +41,7 @@ class FusionNode(BaseNode):
             raise InputError(f"parameter estimator: {estimator!r} is not known; {suggestion(estimator, ESTIMATORS)}")
         self._localizer = Localizer(self.site, estimator)
         self._output = PoseOutput(self)
+        self._lifecycle = Lifecycle(self, self._transition)
         self._motion: Motion | None = None  # the newest
         self._announced: Status | None = None
         self._status = self.create_publisher(String, "status", qos.LATCHED)
@@ -47,8 +50,10 @@ class FusionNode(BaseNode):
         self.listen(msg.Sequence, "sequence", self._fuse, qos.RELIABLE, watch="sequence")
         self.listen(msg.Motion, "motion", self._carry)
         self.listen(PoseWithCovarianceStamped, "initialpose", self._set_pose)
+        self.create_service(Empty, "reinitialize_global_localization", self._reinitialize)
         self.on_clock_back(self._output.withdraw)
         self.every(DIAGNOSTICS_PERIOD, lambda: self._summary.publish(String(data=json.dumps(self.report()))))
+        listen_to_map(self, self._localizer.set_map)
         publish_anchors(self)
         self._announce()
 
@@ -56,7 +61,23 @@ class FusionNode(BaseNode):
         return self._localizer.summary()
 
     def condition(self) -> tuple[bytes, str]:
+        if not self._lifecycle.active:
+            return DiagnosticStatus.WARN, f"{self._lifecycle.state}: no pose is published"
         return _CONDITIONS[self._localizer.status]
+
+    def _transition(self, label: str) -> None:
+        """The filter runs on in every state, so that the pose is there at once on activation."""
+        self._output.withdraw()
+        if label == "cleanup":
+            self._localizer.forget()
+            self._announce()
+
+    def _reinitialize(self, _: Empty.Request, response: Empty.Response) -> Empty.Response:
+        self.get_logger().info("searching for the pose anew")
+        self._localizer.forget()
+        self._output.withdraw()
+        self._announce()
+        return response
 
     def _fuse(self, batch: msg.Sequence) -> None:
         measurements = unpack(batch)
@@ -76,7 +97,7 @@ class FusionNode(BaseNode):
                 )
         motion_t = self._motion.t if self._motion else -math.inf
         odometry_is_silent = measurements and measurements[-1].t - motion_t > self.settings["input_timeout"]
-        if odometry_is_silent and (estimate := self._localizer.estimate()):
+        if odometry_is_silent and self._lifecycle.active and (estimate := self._localizer.estimate()):
             self._output.publish(estimate)
 
     def _carry(self, message: msg.Motion) -> None:
@@ -87,7 +108,7 @@ class FusionNode(BaseNode):
         self._motion = motion
         estimate = self._localizer.carry(motion)
         self._announce()
-        if estimate:
+        if estimate and self._lifecycle.active:
             self._output.publish(estimate, motion.pose, message.twist)
 
     def _set_pose(self, message: PoseWithCovarianceStamped) -> None:

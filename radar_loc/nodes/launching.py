@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import yaml
 from ament_index_python.packages import get_package_share_directory
 from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
@@ -14,11 +15,18 @@ from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 from radar_loc import graph
+from radar_loc.errors import InputError
 from radar_loc.site_file import load_site
 
 _DERIVED = ("wait_for", "publish_clock", "on_request")
 _CHOICES = ["true", "false", "True", "False"]
 _TF = [("/tf", "tf"), ("/tf_static", "tf_static")]
+_ON_A_ROBOT = ("robot", "nav2")
+_ON_REQUEST = {
+    "coordinator": "Add the coordinator, which chooses what the radios measure",
+    "follower": "Add the follower, which drives the robot after a beacon",
+}
+_FRAMES = ("global_frame_id", "odom_frame_id", "base_frame_id")
 
 
 def describe(name: str) -> LaunchDescription:
@@ -26,29 +34,30 @@ def describe(name: str) -> LaunchDescription:
     keys = dict.fromkeys(key for node in (*graph.GRAPHS[name], *graph.OPTIONAL[name]) for key in graph.NODES[node])
     parameters = [key for key in keys if key not in _DERIVED]
     flags = {
-        "use_sim_time": (name != "robot", "Follow /clock, which the simulator or the player then publishes"),
+        "use_sim_time": (name not in _ON_A_ROBOT, "Follow /clock, which the simulator or the player then publishes"),
         "one_process": (False, "Run the nodes in one process"),
         "rviz": (False, "Start RViz"),
     }
-    if "coordinator" in graph.OPTIONAL[name]:
-        flags["coordinator"] = (False, "Add the coordinator, which chooses what the radios measure")
+    flags |= {node: (False, meaning) for node, meaning in _ON_REQUEST.items() if node in graph.OPTIONAL[name]}
+    texts = {"namespace": "Namespace of every node and topic", "params_file": "A ROS parameter file for the nodes"}
+    if name == "nav2":
+        texts["map"] = "A map file, for which to start Nav2's map_server"
+    texts |= {key: graph.PARAMETERS[key].meaning for key in parameters}
     return LaunchDescription(
         [
-            DeclareLaunchArgument("namespace", default_value="", description="Namespace of every node and topic"),
-            DeclareLaunchArgument("params_file", default_value="", description="A ROS parameter file for the nodes"),
-            DeclareLaunchArgument(
-                "beamformer",
-                default_value="auto",
-                description="Add the beamformer. With auto: if the site has an array, and a recording raw readings",
-                choices=["auto", *_CHOICES],
+            *(DeclareLaunchArgument(key, default_value="", description=meaning) for key, meaning in texts.items()),
+            *(
+                DeclareLaunchArgument(
+                    node,
+                    default_value="auto",
+                    description=f"Add {node}. With auto: if the site, and any recording, have what it needs",
+                    choices=["auto", *_CHOICES],
+                )
+                for node in graph.AUTOMATIC
             ),
             *(
                 DeclareLaunchArgument(key, default_value=str(on).lower(), description=meaning, choices=_CHOICES)
                 for key, (on, meaning) in flags.items()
-            ),
-            *(
-                DeclareLaunchArgument(key, default_value="", description=graph.PARAMETERS[key].meaning)
-                for key in parameters
             ),
             OpaqueFunction(function=_actions, args=[name, parameters]),
         ]
@@ -59,27 +68,31 @@ def _actions(context: Any, name: str, parameters: list[str]) -> list[Any]:
     words = context.launch_configurations
     use_sim_time, one_process, rviz = (words[key].lower() == "true" for key in ("use_sim_time", "one_process", "rviz"))
     given = {key: graph.checked(key, words[key]) for key in parameters if words[key]}
-    extras = [node for node in ("beamformer", "coordinator") if words.get(node, "").lower() == "true"]
+    if name == "nav2" and words["params_file"]:
+        given = _amcl_frames(words["params_file"]) | given
+    extras = [node for node in (*graph.AUTOMATIC, *_ON_REQUEST) if words.get(node, "").lower() == "true"]
     if name == "simulation" and "site" not in given:
         given["site"] = _simulated_site(given)
     if "site" in given or not words["params_file"]:
         site = load_site(str(graph.checked("site", given.get("site", ""))))  # one message, not one from each node
-        if words["beamformer"] == "auto" and graph.needs_beamformer(site, str(given.get("recording", ""))):
-            extras.append("beamformer")
+        extras += [node for node in graph.suited(name, site, str(given.get("recording", ""))) if words[node] == "auto"]
     nodes, settings = graph.plan(name, given, extras)
     settings |= {"use_sim_time": use_sim_time, "publish_clock": use_sim_time}
     values = {key: ParameterValue(value, value_type=type(value)) for key, value in settings.items()}
     files = [words["params_file"]] if words["params_file"] else []
     common = {"namespace": words["namespace"] or None, "output": "screen"}
     processes = [("container", list(nodes))] if one_process else [(node, []) for node in nodes]
-    respawn = name == "robot"
-    actions = []
+    respawn = name in _ON_A_ROBOT
+    # Nav2 finds the localizer's services and parameters by its name.
+    renaming = ["-r", "fusion:__node:=amcl"] if name == "nav2" else []
+    actions = _map_server(words["map"], settings, common) if name == "nav2" and words["map"] else []
     for executable, arguments in processes:
         actions.append(
             Node(
                 package="radar_loc",
                 executable=executable,
                 arguments=arguments,
+                ros_arguments=renaming,
                 parameters=[*files, values],
                 additional_env={"OPENBLAS_NUM_THREADS": "1"},  # the matrices are small: threads only cost time
                 respawn=respawn,
@@ -101,6 +114,33 @@ def _actions(context: Any, name: str, parameters: list[str]) -> list[Any]:
             )
         )
     return actions
+
+
+def _amcl_frames(path: str) -> dict[str, graph.Setting]:
+    """The frames in the `amcl` section of Nav2's parameter file, on which all the nodes must agree."""
+    try:
+        values = yaml.safe_load(Path(path).read_bytes())["amcl"]["ros__parameters"]
+        return {key: graph.checked(key, values[key]) for key in _FRAMES if key in values}
+    except (KeyError, TypeError):  # it has no such section
+        return {}
+    except (OSError, yaml.YAMLError) as error:
+        raise InputError(f"{path}: cannot be read: {error}") from None
+
+
+def _map_server(path: str, settings: dict[str, graph.Setting], common: dict[str, Any]) -> list[Any]:
+    """The rest of Nav2's localization_launch.py. Fusion starts by itself, so it comes back active after a crash."""
+    clock = {"use_sim_time": settings["use_sim_time"]}
+    source = {"yaml_filename": path, "frame_id": settings.get("global_frame_id", "map")}
+    return [
+        Node(package="nav2_map_server", executable="map_server", parameters=[clock | source], **common),
+        Node(
+            package="nav2_lifecycle_manager",
+            executable="lifecycle_manager",
+            name="lifecycle_manager_localization",
+            parameters=[clock | {"autostart": True, "node_names": ["map_server"]}],
+            **common,
+        ),
+    ]
 
 
 def _on_exit(respawn: bool, event: Any, context: Any) -> Any:

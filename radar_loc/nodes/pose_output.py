@@ -28,6 +28,7 @@ class PoseOutput:
         self._node = node
         self._frame: str = node.settings["global_frame_id"]
         self._pose = node.create_publisher(PoseWithCovarianceStamped, "pose", qos.RELIABLE)
+        self._latched = node.create_publisher(PoseWithCovarianceStamped, "amcl_pose", qos.LATCHED)
         self._odometry = node.create_publisher(Odometry, "odometry/map", qos.RELIABLE)
         self._path = node.create_publisher(Path, "path", qos.NEWEST)
         self._tf = node.create_publisher(TFMessage, "tf", 100) if node.settings["tf_broadcast"] else None
@@ -62,6 +63,7 @@ class PoseOutput:
         fill_pose(message.pose.pose.position, message.pose.pose.orientation, pose)
         message.pose.covariance[:] = estimate.covariance
         self._pose.publish(message)
+        self._latched.publish(message)
         if odometry is not None and self._tf:
             self._update_transform(estimate.t, pose, odometry)
         if self._odometry.get_subscription_count():

@@ -11,3 +11,5 @@ RELIABLE = QoSProfile(depth=_BURST, reliability=ReliabilityPolicy.RELIABLE)
 BULK = QoSProfile(depth=30, reliability=ReliabilityPolicy.RELIABLE)
 NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.RELIABLE)
 LATCHED = QoSProfile(depth=1, reliability=ReliabilityPolicy.RELIABLE, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+# Each broadcaster of static transforms latches a message of its own.
+STATIC = QoSProfile(depth=100, reliability=ReliabilityPolicy.RELIABLE, durability=DurabilityPolicy.TRANSIENT_LOCAL)

@@ -198,15 +198,19 @@ def test_rviz_started_late_gets_every_topic_of_its_view(start):
     from geometry_msgs.msg import PoseWithCovarianceStamped
     from nav_msgs import msg as nav
     from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+    from sensor_msgs.msg import PointCloud2
     from visualization_msgs.msg import MarkerArray
 
-    robot = start(KNOWN, names=["odometry_model", "sequencer", "fusion", "radar_simulator"], wait_for="player")
+    robot = start(
+        KNOWN, names=["odometry_model", "sequencer", "fusion", "viewer", "radar_simulator"], wait_for="player"
+    )
     t, truth, odometry = drive(robot)
     view = yaml.safe_load((Path(__file__).parents[2] / "rviz" / "radar_loc.rviz").read_text())
     kinds = {
         "Map": nav.OccupancyGrid,
         "MarkerArray": MarkerArray,
         "Path": nav.Path,
+        "PointCloud2": PointCloud2,
         "PoseWithCovariance": PoseWithCovarianceStamped,
     }
     got = {}
