@@ -18,7 +18,7 @@ PRIORS = {
 # The noises whose level is learned. An angle has three: white, growing with distance, and slowly varying.
 NOISE_SOURCES = (
     *(f"odometry_{part}" for part in ("forward", "sideways", "pivot", "veer", "turn")),
-    *("range", "range_multipath"),
+    *("range", "range_multipath", "hidden_range", "hidden_angle"),
     *(
         quantity + part
         for quantity in ("azimuth", "elevation", "anchor_azimuth", "anchor_elevation")

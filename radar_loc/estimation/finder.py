@@ -53,8 +53,8 @@ class Finder:
         latest = [heard.link.anchor for heard in islice(reversed(self._heard), USED) if t - heard.radio.t < 1]
         return list(dict.fromkeys(latest))[:3]
 
-    def search(self, t: float, since: float) -> Search | None:
-        """The search over what was heard from `since` to `t`."""
+    def search(self, t: float, since: float, fresh: bool = False) -> Search | None:
+        """The search over what was heard from `since` to `t`; with `fresh`, on the calibration of the start."""
         self.has_news = False
         now = self._base(t)
         recent = []
@@ -71,14 +71,14 @@ class Finder:
         clues = [
             clue
             for (heard, base), place in zip(recent, places, strict=True)
-            for clue in self._clues(heard, base, t, min(REPEATS / votes[place], 1.0))
+            for clue in self._clues(heard, base, t, min(REPEATS / votes[place], 1.0), fresh)
         ]
         return self._make_search(clues, t) if clues else None
 
     def _base(self, t: float) -> Pose2 | None:
         return self._track.at(t) if t < self._track.end + self._track.patience else None
 
-    def _clues(self, heard: _Heard, base: Pose2 | None, t: float, weight: float) -> list[Clue]:
+    def _clues(self, heard: _Heard, base: Pose2 | None, t: float, weight: float, fresh: bool) -> list[Clue]:
         radio, link, _ = heard
         slip = DRIFT * math.hypot(base.x, base.y) if base else self._speed * (t - radio.t)
         swing = math.hypot(TURN_DRIFT * base.yaw, slip / 2) if base else slip
@@ -87,7 +87,7 @@ class Finder:
         for quantity in QUANTITIES:
             value = getattr(radio, quantity)
             if value is not None:
-                bias, sigma = self._model.expectation(radio, link, quantity, distance)
+                bias, sigma = self._model.expectation(radio, link, quantity, distance, fresh)
                 drift = slip if quantity == "range" else math.hypot(slip / max(distance, 1.0), swing * link.on_robot)
                 clues.append(Clue(link, quantity, value - bias, math.hypot(sigma, drift), base or Pose2(), weight))
         return clues

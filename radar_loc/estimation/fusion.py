@@ -12,6 +12,7 @@ from radar_loc.estimate import Rejection
 from radar_loc.estimation.blind_spots import BlindSpots
 from radar_loc.estimation.filter import Filter
 from radar_loc.estimation.finder import Finder
+from radar_loc.estimation.floor import Shadows
 from radar_loc.estimation.floor_search import FloorSearch
 from radar_loc.estimation.free_motion import START_SPEED, START_TURN_RATE
 from radar_loc.estimation.gating import ProbabilityGate
@@ -28,6 +29,7 @@ from radar_loc.estimation.track import Track
 from radar_loc.estimation.wall_model import WallModel
 from radar_loc.measurements import Radio, Tilt, WallTag
 from radar_loc.site import Site
+from radar_loc.walls.grid import Grid
 
 
 class Fusion:
@@ -43,11 +45,16 @@ class Fusion:
         self.wall_counts = {"accepted": 0, "rejected": 0}
         self._radio = RadioModel(site, self.filter.kalman, self.filter.terms, self.filter.noise)
         self._walls = WallModel(site, self.filter)
+        self._shadows: Shadows | None = None
         self._tilt: Tilt | None = None  # the latest
         self._finder = Finder(self._radio, self.track, self._search, START_SPEED if free else BLIND_SPEED)
         self.supervisor = Supervisor(site, self.filter, self._finder, self.health, notices, not thesis)
         self.handlers: dict[type, Callable[[Any], None]] = {Radio: self._hear}
         self.handlers |= {Tilt: self._lean} if free else {WallTag: self._touch}
+
+    def set_map(self, grid: Grid | None) -> None:
+        self.supervisor.grid = grid
+        self._shadows = Shadows(grid) if grid and not self._thesis else None
 
     def _hear(self, radio: Radio) -> None:
         link = self._roster.link(radio.observer, radio.target)
@@ -68,7 +75,9 @@ class Fusion:
     def _fuse(self, radio: Radio, link: Link) -> None:
         motion, record = self.filter.motion, self.health.record(link.anchor)
         motion.advance(radio.t)
-        rows = self._radio.rows(radio, link, motion.frame(radio.t))
+        frame = motion.frame(radio.t)
+        hidden = self._shadows is not None and self._shadows.hide(link.anchor_position, frame.position)
+        rows = self._radio.rows(radio, link, frame, hidden)
         verdict = self.filter.fuse(rows, test_only=record.isolated)
         used = () if record.isolated else verdict.kept
         record.accepted += len(used)
@@ -76,7 +85,7 @@ class Fusion:
             for index, row in enumerate(rows):
                 if index not in used:
                     self._reject(radio, link, row.quantity, "isolated" if record.isolated else "gate")
-        if not self._thesis:
+        if not (self._thesis or (hidden and len(verdict.kept) == len(rows))):  # so lax a test says nothing for the pose
             self.health.observe(radio.t, link.anchor, len(verdict.kept) == len(rows))
 
     def _reject(self, radio: Radio, link: Link, quantity: str, reason: str) -> None:

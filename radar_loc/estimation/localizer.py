@@ -59,7 +59,8 @@ class Localizer(Notices):
 
     def set_map(self, grid: Grid | None) -> None:
         """With a map, a search on a floor keeps to free cells, and a pose inside a wall sets one off."""
-        self._grid = self._supervisor.grid = grid if self._site.motion == "planar" else None
+        self._grid = grid if self._site.motion == "planar" else None
+        self._fusion.set_map(self._grid)
 
     def forget(self) -> None:
         """Drop the pose and search for it anew. Calibration is kept."""

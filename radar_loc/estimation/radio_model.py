@@ -13,6 +13,7 @@ from radar_loc.measurements import Radio
 from radar_loc.site import Site
 from radar_loc.tuning import Tuning
 
+HIDDEN_RANGE = 1.5  # m: the sigma that a wall in the way adds, until its effect has been learned
 FAR_ANGLE_LIMIT = 0.3  # rad: even a distorted angle tells up the corridor from down
 # However quiet a radio seems, its whole error is taken to be about this large, unless the site itself claims better.
 LEAST_RANGE_SIGMA, LEAST_ANGLE_SIGMA = 0.1, 0.03
@@ -58,7 +59,8 @@ class RadioModel:
         self._site, self._tuning, self._kalman, self._terms, self._noise = site, site.tuning, kalman, terms, noise
         self._channels: dict[tuple[str, str, str], _Channel] = {}
 
-    def rows(self, radio: Radio, link: Link, frame: Frame) -> list[Row]:
+    def rows(self, radio: Radio, link: Link, frame: Frame, hidden: bool = False) -> list[Row]:
+        """`hidden` says that the map has a wall in the way."""
         sight, tuning, terms, scale = Sight(link, frame), self._tuning, self._terms, self._noise.scale
         rows = []
         for quantity, measured, own_sigma in zip(QUANTITIES, radio[3:6], radio[6:9], strict=True):
@@ -85,6 +87,9 @@ class RadioModel:
             noise = [(channel.near, near * scale[channel.near]), (channel.far, far * scale[channel.far])]
             if own_sigma:
                 noise.append((UNLEARNED, own_sigma**2))
+            if hidden:
+                source = self._noise.source("hidden_range" if quantity == "range" else "hidden_angle", 0.01)
+                noise.append((source, (HIDDEN_RANGE if quantity == "range" else FAR_ANGLE_LIMIT) ** 2 * scale[source]))
             if quantity == "range":
                 innovation = measured - predicted
                 tail = tuning.long_range_tail if innovation > 0 else math.inf
@@ -115,16 +120,24 @@ class RadioModel:
         """Of a link's state. Clean angles close by are no reason to trust distant ones more."""
         return self._tuning.multipath * math.sqrt(near + far / min(self._noise.scale[channel.multipath], 1.0))
 
-    def expectation(self, radio: Radio, link: Link, quantity: str, distance: float) -> tuple[float, float]:
-        """The bias and the whole sigma of a quantity, for a search that has no states of its own."""
+    def expectation(self, radio: Radio, link: Link, quantity: str, distance: float, fresh: bool) -> tuple[float, float]:
+        """The bias and the whole sigma of a quantity, for a search that has no states of its own.
+
+        With `fresh`, the bias is the one believed at the start, and is trusted as much as the learned one.
+        """
+
+        def term(name: str) -> tuple[float, float]:
+            value, sigma = self._terms.value(name)
+            return self._terms.prior(name)[0] if fresh else value, sigma
+
         channel, scale = self.channel(radio, link, quantity), self._noise.scale
         near, far = channel.sigma**2, far_sigma(quantity, channel.sigma, distance, self._site) ** 2
-        bias, sigma = self._terms.value(channel.offset)
+        bias, sigma = term(channel.offset)
         variance = sigma**2 + near * scale[channel.near] + far * scale[channel.far]
         variance += self._slow_sigma(channel, near, far) ** 2 * scale[channel.multipath]
         if quantity == "range":
-            offset, sigma = self._terms.value("range_offset")
+            offset, sigma = term("range_offset")
             bias, variance = bias + offset, variance + sigma**2
-            range_scale, sigma = self._terms.value("range_scale")
+            range_scale, sigma = term("range_scale")
             bias, variance = bias + distance * range_scale / (1 + range_scale), variance + (sigma * distance) ** 2
         return bias, math.sqrt(variance + (getattr(radio, f"{quantity}_sigma") or 0.0) ** 2)

@@ -99,6 +99,11 @@ class Supervisor:
             # Among a few clues, one that does not fit may as well be the right one.
             if fix.agreeing > (0.6 if len(search) >= 8 else 0.99) and not self._vague(fix.covariance):
                 self.place(t, fix.pose, fix.covariance, HANDOVER)
+        elif doubt_since is not None and t - doubt_since > 0.5 and self._miscalibrated(t, doubt_since, fix):
+            self._notices.notify("recalibrated", f"the learned range calibration was wrong; dropped at {t:.1f} s")
+            self._filter.terms.reopen(("range_", "anchor_range_"))
+            self._health.start_over()
+            motion.loosen(np.eye(len(fix.pose))[:, : self._moves] * NEAR / 2)
         elif doubt_since is not None:
             pose = motion.output(t).pose
             present = float(search.cost(np.array([pose]))[0])
@@ -108,6 +113,11 @@ class Supervisor:
                 self._overrule(t, fix, search.offset(pose, fix.pose))
         elif self._sharp(t, fix.covariance) and fix.agreeing > 0.75 and not self._in_wall(fix.pose):
             self.place(t, fix.pose, fix.covariance, HANDOVER)
+
+    def _miscalibrated(self, t: float, since: float, fix: Fix) -> bool:
+        """One early outlier from a far anchor can pass for a range scale, which then shuts the truth out for good."""
+        search = self._finder.search(t, since, fresh=True)
+        return fix.cost > PROOF and search is not None and search.run(self._finder.rng).cost < fix.cost - PROOF
 
     def _overrule(self, t: float, fix: Fix, offset: Array) -> None:
         """A pose that has only drifted is let loose, not replaced, so that a smoother can still mend the drift."""

@@ -75,6 +75,13 @@ class Terms:
                 value, sigma = self.prior(name)
                 self._kalman.fade(state, keep, (1 - keep * keep) * sigma**2, UNLEARNED, value)
 
+    def reopen(self, prefixes: tuple[str, ...]) -> None:
+        """Unlearn the terms whose names start so."""
+        self._resting = {name: entry for name, entry in self._resting.items() if not name.startswith(prefixes)}
+        for name, state in self._named().items():
+            if name.startswith(prefixes):
+                self._start(state, name)
+
     def value(self, name: str) -> tuple[float, float]:
         """A term's present value and sigma."""
         state = self._named().get(name)
