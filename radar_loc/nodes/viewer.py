@@ -47,14 +47,16 @@ class ViewerNode(BaseNode):
 
     def _attend(self, watched: bool) -> None:
         if watched and not self._inputs:
-            self._inputs = [
-                self.create_subscription(msg.Sequence, "sequence", self._keep, qos.SENSOR),
-                self.create_subscription(PoseWithCovarianceStamped, "pose", self._poses.append, qos.SENSOR),
-                self.create_subscription(msg.Rejection, "rejections", self._rejections.append, qos.RELIABLE),
-                self.create_subscription(msg.Beacons, "beacons", self._beacons.append, qos.SENSOR),
-            ]
+            self._inputs.append(self.create_subscription(msg.Sequence, "sequence", self._keep, qos.SENSOR))
+            self._collect(PoseWithCovarianceStamped, "pose", self._poses)
+            self._collect(msg.Rejection, "rejections", self._rejections)
+            self._collect(msg.Beacons, "beacons", self._beacons)
         while self._inputs and not watched:
             self.destroy_subscription(self._inputs.pop())
+
+    def _collect(self, kind: type, topic: str, kept: deque[Any]) -> None:
+        """Best effort, so that a slow viewer never holds the filter up."""
+        self._inputs.append(self.create_subscription(kind, topic, lambda message: kept.append(message), qos.SENSOR))
 
     def _keep(self, batch: msg.Sequence) -> None:
         for item in unpack(batch) or ():

@@ -21,7 +21,6 @@ def test_it_draws_only_while_somebody_looks(start):
     from visualization_msgs.msg import MarkerArray
 
     import radar_loc.msg as msg
-    from radar_loc.nodes import qos
     from radar_loc.nodes.conversions import fill_pose, header, stamp
     from radar_loc.nodes.streams import pack
 
@@ -39,9 +38,7 @@ def test_it_draws_only_while_somebody_looks(start):
     robot.send("sequence", pack([*radios, WallTag(100.0, "left", 1.0, 0.0, 3.0, 4.0, math.pi / 2)]))
     nurse = msg.Beacon(id="nurse", tracked=True, in_map=True, position=Point(x=5.0, y=6.0))
     robot.send("beacons", msg.Beacons(header=header(100.0, "map"), beacons=[nurse, msg.Beacon(id="unplaced")]))
-    rejections = robot.probe.create_publisher(msg.Rejection, "rejections", qos.RELIABLE)
-    robot.until(rejections.get_subscription_count)
-    rejections.publish(msg.Rejection(stamp=stamp(100.0), observer="b", target="tag"))
+    robot.send("rejections", msg.Rejection(stamp=stamp(100.0), observer="b", target="tag"))
 
     robot.until(lambda: len(lines(rays)) == 2 and lines(walls) and lines(beacons) and clouds and clouds[-1].width)
     assert lines(rays) == {"accepted": [(3, 2), (0, 0)], "rejected": [(10, 0), (3, 2)]}
