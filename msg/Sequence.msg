@@ -7,3 +7,4 @@ uint8[] order
 builtin_interfaces/Time[] resets  # the clock went back: forget what came before
 Motion[] motions
 Radio[] radios
+WallTag[] wall_tags

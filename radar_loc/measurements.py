@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from radar_loc.geometry import Array, Pose2
+from radar_loc.geometry import Array, Pose, Pose2
 
 MAX_COORDINATE = 1e8  # m
 MAX_RANGE = 1e6  # m
@@ -82,13 +82,14 @@ class WallTag(NamedTuple):
 class Scan(NamedTuple):
     """Laser ranges, evenly spread from `angle_min` to `angle_max`, or over the site's angles where those are None.
 
-    A beam with no return is NaN.
+    A beam with no return is NaN. `mount` is where the static transforms put the laser, if they do.
     """
 
     t: float
     ranges: Array
     angle_min: float | None = None
     angle_max: float | None = None
+    mount: Pose | None = None
 
 
 class Echoes(NamedTuple):
@@ -131,6 +132,10 @@ class Ramps(NamedTuple):
     target: str
     up: Array
     down: Array
+
+    @property
+    def is_primary(self) -> bool:
+        return self.observer == self.target
 
 
 class Truth(NamedTuple):

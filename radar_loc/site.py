@@ -83,7 +83,11 @@ class Topics:
         return self.names.get(stream, DEFAULT_TOPICS[stream])
 
 
-DEFAULT_TOPICS = {"odometry": "odom", "radio": "radio", "ramps": "ramps", "phases": "phases", "truth": "ground_truth"}
+DEFAULT_TOPICS = {
+    "odometry": "odom",
+    **{stream: stream for stream in ("radio", "ramps", "phases", "scan", "echoes", "walls")},
+    "truth": "ground_truth",
+}
 LATENCY_STREAMS = ("odometry", "radio", "walls", "tilt")
 LASER = "laser"  # its name as a wall sensor
 

@@ -47,6 +47,8 @@ class BeamformerNode(BaseNode):
         self._done.publish(message.header.stamp)
 
     def _process(self, raw: Ramps | Phases) -> None:
+        if isinstance(raw, Ramps) and raw.is_primary:  # the wall detector's
+            return
         radio = self._beamformer.process(raw)
         if radio is None:
             return

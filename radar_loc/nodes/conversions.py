@@ -1,18 +1,23 @@
 """The core's values as ROS messages, and back. What bags need too is in `radar_loc.recordings.messages`."""
 
+import math
 from array import array
 from typing import Any
 
 import numpy as np
 from builtin_interfaces.msg import Time
 from nav_msgs.msg import Odometry as OdometryMessage
+from sensor_msgs.msg import LaserScan
 from std_msgs.msg import Header
 
 import radar_loc.msg as msg
+from radar_loc.errors import InputError
 from radar_loc.estimate import Estimate, Status
 from radar_loc.geometry import Pose, Pose2, quaternion_from_rpy, rpy_from_quaternion
-from radar_loc.measurements import Motion, Phases, Radio, Ramps
-from radar_loc.recordings.messages import radio_fields, split_stamp, stamp_seconds
+from radar_loc.measurements import Echoes, Motion, Phases, Radio, Ramps, Scan, Wall, WallTag
+from radar_loc.recordings.messages import radio_fields, scan_fields, split_stamp, stamp_seconds, wall_fields
+from radar_loc.site import LASER
+from radar_loc.walls.grid import Grid
 
 
 def stamp(t: float) -> Time:
@@ -72,3 +77,43 @@ def ramps_message(ramps: Ramps) -> msg.Ramps:
 def phases_message(phases: Phases) -> msg.Phases:
     values = array("d", np.asarray(phases.phases, float).tobytes())
     return msg.Phases(header=header(phases.t), observer=phases.observer, target=phases.target, phases=values)
+
+
+def scan_message(scan: Scan) -> LaserScan:
+    message = LaserScan(header=header(scan.t, LASER), **scan_fields(scan))
+    message.ranges.frombytes(np.asarray(scan.ranges, np.float32).tobytes())
+    return message
+
+
+def echoes_message(echoes: Echoes) -> msg.Echoes:
+    message = msg.Echoes(header=header(echoes.t), sensor=echoes.sensor)
+    message.sample_rate, message.spacing = float(echoes.sample_rate), float(echoes.spacing)
+    message.samples.frombytes(np.asarray(echoes.samples, np.float32).tobytes())
+    return message
+
+
+def wall_message(wall: Wall) -> msg.Wall:
+    return msg.Wall(header=header(wall.t), **wall_fields(wall))
+
+
+def wall_tag_message(tag: WallTag, frame: str = "") -> msg.WallTag:
+    values = {name: float(getattr(tag, name) or 0.0) for name in WallTag._fields[2:]}
+    return msg.WallTag(header=header(tag.t, frame), sensor=tag.sensor, has_angle=tag.angle is not None, **values)
+
+
+def wall_tag_from_message(message: msg.WallTag) -> WallTag:
+    angle, face = message.angle if message.has_angle else None, (getattr(message, name) for name in WallTag._fields[4:])
+    return WallTag(stamp_seconds(message.header.stamp), message.sensor, message.distance, angle, *face)
+
+
+def grid_from_message(message: Any, frame: str = "") -> Grid:
+    """From a nav_msgs/OccupancyGrid. One that is malformed, or not in `frame`, is an `InputError`."""
+    info, stated = message.info, message.header.frame_id.lstrip("/")
+    origin = pose_from_message(info.origin).planar
+    if frame and stated and stated != frame.lstrip("/"):
+        raise InputError(f"its frame is {stated!r}, not {frame!r}")
+    if not 0 < len(message.data) == info.width * info.height:
+        raise InputError(f"{len(message.data)} cells do not fill {info.width} x {info.height}")
+    if not (1e-3 <= info.resolution <= 1e3 and math.isfinite(sum(origin))):
+        raise InputError(f"the resolution {info.resolution:g} or the origin {tuple(origin)} is impossible")
+    return Grid(np.array(message.data, np.int8).reshape(info.height, info.width), float(info.resolution), origin)

@@ -6,18 +6,20 @@ from typing import Any
 
 from builtin_interfaces.msg import Time
 from diagnostic_msgs.msg import DiagnosticArray
-from geometry_msgs.msg import Quaternion
+from geometry_msgs.msg import Quaternion, TransformStamped
 from nav_msgs.msg import Odometry as OdometryMessage
 from rosgraph_msgs.msg import Clock
+from tf2_msgs.msg import TFMessage
 
 from radar_loc.errors import InputError, Notice
 from radar_loc.geometry import Pose
 from radar_loc.graph import known_node
-from radar_loc.measurements import Odometry, Ramps, Truth
+from radar_loc.measurements import Odometry, Ramps, Scan, Truth
 from radar_loc.nodes import qos
 from radar_loc.nodes.base import UNMATCHED, BaseNode
-from radar_loc.nodes.conversions import odometry_message, stamp
-from radar_loc.nodes.streams import RAW, SENSORS
+from radar_loc.nodes.conversions import fill_pose, header, odometry_message, stamp
+from radar_loc.nodes.streams import RAW, RETURNS, SENSORS, WALLS
+from radar_loc.site import LASER
 
 TICK = 0.01  # s
 MAX_TICK = 0.02  # s: with a clock of its own, a stalled source slows down rather than catching up in a burst
@@ -26,7 +28,7 @@ SETTLE = 0.5  # s for the subscribers to find the publishers in turn
 LINGER = 1.0  # s for the other nodes to finish with the last readings
 MAX_HOLD = 5.0  # s for which the clock waits for the beamformer
 
-_PLAYED = SENSORS | RAW
+_PLAYED = SENSORS | RAW | RETURNS | WALLS
 
 
 class PlaybackNode(BaseNode):
@@ -54,6 +56,7 @@ class PlaybackNode(BaseNode):
         self._awaited = {known_node(name) for name in self.settings["wait_for"].split()}
         self.create_subscription(DiagnosticArray, "diagnostics", self._check_off, qos.SENSOR)
         self._sent = 0
+        self._laser_placed = False
         self.played = 0.0  # the time that the run has reached
         self.shift = 0.0  # of the published stamps from that time
         self._unanswered: Time | None = None
@@ -144,6 +147,12 @@ class PlaybackNode(BaseNode):
             message = odometry_message(event.t, pose, self.settings["global_frame_id"], base)
             if event.yaw is None:
                 message.pose.pose.orientation = Quaternion(w=0.0)  # all zero: no attitude
+        elif isinstance(event, Scan):
+            if not (laser := self.site.laser):
+                return
+            self._place_laser(event.mount if event.mount and laser.pose == Pose() else laser.pose)
+            angles = {} if event.angle_min is not None else {"angle_min": laser.angle_min, "angle_max": laser.angle_max}
+            message = _PLAYED[Scan].encode(event._replace(**angles))
         elif type(event) in _PLAYED:
             message = _PLAYED[type(event)].encode(event)
         else:
@@ -152,6 +161,14 @@ class PlaybackNode(BaseNode):
             return
         self._outputs[type(event)].publish(message)
         self._sent += 1
+
+    def _place_laser(self, pose: Pose) -> None:
+        """Give the scans' frame a place, as the robot's own description would."""
+        if not self._laser_placed:
+            self._laser_placed = True
+            link = TransformStamped(header=header(0.0, self.settings["base_frame_id"]), child_frame_id=LASER)
+            fill_pose(link.transform.translation, link.transform.rotation, pose)
+            self.create_publisher(TFMessage, "tf_static", qos.LATCHED).publish(TFMessage(transforms=[link]))
 
 
 def _pause(seconds: float) -> Iterator[None]:

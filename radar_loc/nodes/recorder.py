@@ -15,17 +15,19 @@ import radar_loc.msg as msg
 from radar_loc.errors import InputError, Notice
 from radar_loc.estimate import Rejection, Status
 from radar_loc.files import staged_folder
+from radar_loc.geometry import Pose
 from radar_loc.graph import RECORDING_FOLDER
-from radar_loc.measurements import Radio, Ramps, defect
+from radar_loc.measurements import Radio, Ramps, Scan, Wall, defect
 from radar_loc.nodes import qos
 from radar_loc.nodes.base import BaseNode
 from radar_loc.nodes.conversions import estimate_from_message
 from radar_loc.nodes.inputs import listen_to_odometry, listen_to_sensors
 from radar_loc.nodes.process import run_executable
-from radar_loc.nodes.streams import RAW
+from radar_loc.nodes.streams import RAW, RETURNS, WALLS
 from radar_loc.recordings.csv_layout import LAYOUTS, RAMPS_FILE
 from radar_loc.recordings.csv_writer import CsvWriter
 from radar_loc.recordings.messages import stamp_seconds, truth_from_message
+from radar_loc.recordings.recording import wall_source
 from radar_loc.recordings.trajectory import ResultWriter
 
 
@@ -40,13 +42,15 @@ class RecorderNode(BaseNode):
         self._readings = 0
         self._kinds: set[type] = set()
         self._ramp_observers: set[str] = set()
+        self._raw_wall_sensors: set[str | None] = set()
         self._status = Status.TRACKING
         self._summary = "{}"
         self._counts: dict[str, int] = {}  # the sequencer's
         listen_to_odometry(self, lambda odometry, _: self._write(odometry), watch=False)
         listen_to_sensors(self, self._write, watch=False)
+        listen_to_sensors(self, self._write, watch=False, streams=WALLS)
         if self.settings["record_raw"]:
-            listen_to_sensors(self, self._write, watch=False, streams=RAW)
+            listen_to_sensors(self, self._write, watch=False, streams=RAW | RETURNS)
         self.listen(Odometry, self.site.topics.name("truth"), lambda truth: self._write(truth_from_message(truth)))
         self.listen(PoseWithCovarianceStamped, "pose", self._write_pose, qos.RELIABLE, watch="pose")
         self.listen(msg.Rejection, "rejections", self._write_rejection, qos.RELIABLE)
@@ -85,6 +89,10 @@ class RecorderNode(BaseNode):
     def _write(self, reading: Any) -> None:
         if isinstance(reading, Radio) and reading.observer in self._ramp_observers:
             return  # the beamformer made it, and will again
+        if isinstance(reading, Wall) and reading.sensor in self._raw_wall_sensors:
+            return  # so did the wall detector
+        if isinstance(reading, Scan) and not self._site_describes(reading):
+            return  # its walls are recorded instead
         try:
             if cause := defect(reading):
                 raise InputError(cause)
@@ -93,10 +101,18 @@ class RecorderNode(BaseNode):
             kind = type(reading).__name__
             self.notify([Notice(kind, f"{kind} not recorded: {error}")])
             return
-        if isinstance(reading, Ramps):
+        self._raw_wall_sensors.add(wall_source(reading))
+        if isinstance(reading, Ramps) and not reading.is_primary:
             self._ramp_observers.add(reading.observer)
         self._kinds.add(type(reading))
         self._readings += 1
+
+    def _site_describes(self, scan: Scan) -> bool:
+        """scan.csv holds neither the beams' angles nor the laser's pose."""
+        if not (laser := self.site.laser) or laser.pose == Pose():
+            return False
+        angles = ((laser.angle_min, scan.angle_min), (laser.angle_max, scan.angle_max))
+        return all(ours is not None and its is not None and abs(ours - its) < 1e-3 for ours, its in angles)
 
     def _write_pose(self, message: PoseWithCovarianceStamped) -> None:
         # The status comes by another topic, so the first pose can be ahead of it.

@@ -4,19 +4,33 @@ from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 from rclpy.qos import QoSProfile
+from sensor_msgs.msg import LaserScan
 
 import radar_loc.msg as msg
-from radar_loc.measurements import ClockReset, Motion, Phases, Radio, Ramps
+from radar_loc.measurements import ClockReset, Echoes, Motion, Phases, Radio, Ramps, Scan, Wall, WallTag
 from radar_loc.nodes import qos
 from radar_loc.nodes.conversions import (
+    echoes_message,
     motion_from_message,
     motion_message,
     phases_message,
     radio_message,
     ramps_message,
+    scan_message,
     stamp,
+    wall_message,
+    wall_tag_from_message,
+    wall_tag_message,
 )
-from radar_loc.recordings.messages import phases_from_message, radio_from_message, ramps_from_message, stamp_seconds
+from radar_loc.recordings.messages import (
+    echoes_from_message,
+    phases_from_message,
+    radio_from_message,
+    ramps_from_message,
+    scan_from_message,
+    stamp_seconds,
+    wall_from_message,
+)
 
 
 class Stream(NamedTuple):
@@ -35,6 +49,7 @@ STREAMS: dict[type, Stream] = {
     ClockReset: Stream("resets", lambda reset: stamp(reset.t), lambda time: ClockReset(stamp_seconds(time))),
     Motion: Stream("motions", motion_message, motion_from_message),
     Radio: Stream("radios", radio_message, radio_from_message, msg.Radio, "radio"),
+    WallTag: Stream("wall_tags", wall_tag_message, wall_tag_from_message),
 }
 SENSORS = {kind: stream for kind, stream in STREAMS.items() if stream.sensor}
 # What the beamformer takes. These are played and recorded, but never sequenced.
@@ -42,6 +57,12 @@ RAW: dict[type, Stream] = {
     Ramps: Stream("", ramps_message, ramps_from_message, msg.Ramps, "ramps", qos.BULK),
     Phases: Stream("", phases_message, phases_from_message, msg.Phases, "phases"),
 }
+# What the wall detector takes besides, and what it gives.
+RETURNS: dict[type, Stream] = {
+    Scan: Stream("", scan_message, scan_from_message, LaserScan, "scan"),
+    Echoes: Stream("", echoes_message, echoes_from_message, msg.Echoes, "echoes"),
+}
+WALLS: dict[type, Stream] = {Wall: Stream("", wall_message, wall_from_message, msg.Wall, "walls")}
 _INDEX = {kind: index for index, kind in enumerate(STREAMS)}
 
 

@@ -48,9 +48,11 @@ class FrontEnd:
         return self._beamformer.take_notices() if self._beamformer else []
 
     def convert(self, readings: Iterable[Reading]) -> Iterator[Reading]:
-        """The readings, with a `Radio` in place of each `Ramps` and `Phases`."""
+        """The readings, with a `Radio` in place of each `Ramps` and `Phases`. Primary mode has no target to find."""
         for reading in readings:
-            if not isinstance(reading, Radio | Ramps | Phases):
+            if isinstance(reading, Ramps) and reading.is_primary:
+                self._counts["primary"] += 1
+            elif not isinstance(reading, Radio | Ramps | Phases):
                 yield reading
             elif isinstance(reading, Radio) and not self._beamformer:  # no raw data so far, so no twin
                 self._recent[reading.observer, reading.target].append((Radio, reading))

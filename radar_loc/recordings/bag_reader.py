@@ -5,21 +5,24 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
-from functools import cached_property
+from functools import cache, cached_property
 from operator import itemgetter
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from radar_loc.documents import read_document
 from radar_loc.errors import InputError
-from radar_loc.measurements import Radio, Reading, Truth, defect
+from radar_loc.measurements import Odometry, Radio, Reading, Scan, Truth, Wall, defect
 from radar_loc.recordings.bag_clocks import MAX_SKEW, Clock, common_offsets, widened
 from radar_loc.recordings.bag_storage import Channel, DamagedError, Record, read_records
 from radar_loc.recordings.bag_topics import RANGE_TYPE, READABLE_TYPES, STREAMS, TopicError, select
 from radar_loc.recordings.bag_types import decoder
-from radar_loc.recordings.recording import Recording, Skipped, Span, in_order, require_overlap
+from radar_loc.recordings.frames import StaticFrames
+from radar_loc.recordings.messages import scan_from_message
+from radar_loc.recordings.recording import Recording, Skipped, Span, in_order, require_overlap, wall_source
 from radar_loc.site import Topics
 
+_MAX_STATIC = 1000  # messages: some robots repeat theirs
 _PART = re.compile(r"(.*?)(?:_(\d+))?\.(mcap|db3|bag)(\.zstd|\.active)?", re.IGNORECASE)
 
 _log = logging.getLogger(__name__)
@@ -30,6 +33,8 @@ class _Contents(NamedTuple):
     counts: Counter[Channel]
     clocks: dict[Channel, Clock]  # of the channels whose type can be read
     lateness: int  # ns: the most that one of their messages was recorded before one that precedes it in the files
+    firsts: dict[Channel, Record]
+    static: list[Record]  # of tf_static
 
 
 class _Source:
@@ -97,11 +102,14 @@ class BagRecording(Recording):
         sources, contents = self._sources(kinds), self._contents
         total, usable = sum(contents.counts[channel] for channel in sources), False
         records = (record for record in _walk(contents.files, quiet=True) if record.channel in sources)
+        raw: set[str | None] = set()  # sensors whose walls will be detected afresh
         for done, record in enumerate(in_order(records, contents.lateness), 1):
             self.progress = min(done / total, 1.0)
             if (reading := sources[record.channel].read(record)) is not None:
                 usable = True
-                yield reading
+                raw.add(wall_source(reading))
+                if not (isinstance(reading, Wall) and reading.sensor in raw):
+                    yield reading
         for source in sources.values():
             source.report()
         if not usable:
@@ -113,13 +121,31 @@ class BagRecording(Recording):
         counts: Counter[Channel] = Counter()
         clocks: dict[Channel, Clock] = defaultdict(Clock)
         newest = lateness = 0
+        firsts: dict[Channel, Record] = {}
+        static: list[Record] = []
         for record in _walk(files, quiet=False):
             counts[record.channel] += 1
+            if record.channel.topic.endswith("/tf_static") and len(static) < _MAX_STATIC:
+                static.append(record)
             if record.channel.type in READABLE_TYPES:
+                firsts.setdefault(record.channel, record)
                 clocks[record.channel].add(record)
                 newest = max(newest, record.t)
                 lateness = max(lateness, newest - record.t)
-        return _Contents(files, counts, clocks, lateness)
+        return _Contents(files, counts, clocks, lateness, firsts, static)
+
+    def _scan_converter(self) -> Callable[[Any], Scan]:
+        """Adds the laser's pose in the frame that the odometry moves."""
+        contents, frames, base = self._contents, StaticFrames(), "base_link"
+        decoders = cache(decoder)
+        for record in contents.static:
+            with suppress(Exception):  # what rosbags raises for bytes that do not fit depends on its version
+                frames.add(decoders(record.channel)(record.data))
+        with suppress(Exception):
+            odometry = next(iter(select(Odometry, contents.clocks, self._topics).converters))
+            base = decoder(odometry)(contents.firsts[odometry].data).child_frame_id or base
+        mount = cache(lambda frame: frames.pose(frame, base))
+        return lambda message: scan_from_message(message)._replace(mount=mount(message.header.frame_id))
 
     def _sources(self, kinds: list[type]) -> dict[Channel, _Source]:
         clocks = self._contents.clocks
@@ -130,6 +156,8 @@ class BagRecording(Recording):
                 converters, remarks = select(kind, clocks, self._topics)
             except TopicError as error:
                 raise InputError(f"{self.path}: {error}; {self._listing()}") from None
+            if kind is Scan and converters:
+                converters = dict.fromkeys(converters, self._scan_converter())
             for remark in remarks:
                 _log.warning("%s: %s", self.path, remark)
             common = common_offsets(self._input_clocks() or [clocks[channel] for channel in converters])
@@ -152,10 +180,10 @@ class BagRecording(Recording):
         return sources
 
     def _input_clocks(self) -> list[Clock]:
-        """Of every input, asked for or not, so that all calls agree on the clock. The truth has no say in it."""
+        """Of every input, asked for or not, so that all calls agree on the clock. The truth and a laser have no say."""
         clocks = self._contents.clocks
         inputs: list[Clock] = []
-        for kind in STREAMS.keys() - {Truth}:
+        for kind in STREAMS.keys() - {Truth, Scan}:
             with suppress(TopicError):
                 inputs += [clocks[channel] for channel in select(kind, clocks, self._topics).converters]
         return inputs

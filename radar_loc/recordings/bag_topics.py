@@ -5,10 +5,10 @@ import re
 from collections.abc import Callable, Collection
 from typing import Any, NamedTuple
 
-from radar_loc.measurements import Odometry, Phases, Radio, Ramps, Truth
+from radar_loc.measurements import Echoes, Odometry, Phases, Radio, Ramps, Scan, Truth, Wall
 from radar_loc.recordings import messages
 from radar_loc.recordings.bag_storage import Channel
-from radar_loc.recordings.bag_types import PHASES_TYPE, RADIO_TYPE, RAMPS_TYPE
+from radar_loc.recordings.bag_types import ECHOES_TYPE, PHASES_TYPE, RADIO_TYPE, RAMPS_TYPE, WALL_TYPE
 from radar_loc.site import Topics
 
 RANGE_TYPE = "sensor_msgs/msg/Range"
@@ -31,6 +31,9 @@ STREAMS: dict[type, Stream] = {
     Radio: Stream("radio", (RADIO_TYPE,), messages.radio_from_message),
     Phases: Stream("phases", (PHASES_TYPE,), messages.phases_from_message),
     Ramps: Stream("ramps", (RAMPS_TYPE,), messages.ramps_from_message),
+    Scan: Stream("scan", ("sensor_msgs/msg/LaserScan",), messages.scan_from_message),
+    Echoes: Stream("echoes", (ECHOES_TYPE,), messages.echoes_from_message),
+    Wall: Stream("walls", (WALL_TYPE,), messages.wall_from_message),
     Truth: Stream(
         "truth", (*(f"geometry_msgs/msg/{name}" for name in _POSES), _ODOMETRY_TYPE), messages.truth_from_message
     ),

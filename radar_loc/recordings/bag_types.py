@@ -13,6 +13,8 @@ from radar_loc.recordings.bag_storage import Channel
 RADIO_TYPE = "radar_loc/msg/Radio"
 RAMPS_TYPE = "radar_loc/msg/Ramps"
 PHASES_TYPE = "radar_loc/msg/Phases"
+WALL_TYPE = "radar_loc/msg/Wall"
+ECHOES_TYPE = "radar_loc/msg/Echoes"
 
 # The fields of the files in msg/, which pip does not install. Tests keep them equal.
 _RADIO_DEFINITION = """\
@@ -34,10 +36,13 @@ float64 quality
 float64 power
 """
 _LINK = "std_msgs/Header header\nstring observer\nstring target\n"
+_SENSOR = "std_msgs/Header header\nstring sensor\n"
 _DEFINITIONS = {
     RADIO_TYPE: _RADIO_DEFINITION,
     RAMPS_TYPE: _LINK + "uint32 channels\nfloat32[] up\nfloat32[] down\n",
     PHASES_TYPE: _LINK + "float64[] phases\n",
+    WALL_TYPE: _SENSOR + "float64 distance\nbool has_angle\nfloat64 angle\nfloat64 start\nfloat64 end\n",
+    ECHOES_TYPE: _SENSOR + "float64 sample_rate\nfloat64 spacing\nfloat32[] samples\n",
 }
 
 

@@ -13,9 +13,9 @@ import numpy as np
 
 from radar_loc.errors import InputError
 from radar_loc.geometry import quaternion_from_rpy
-from radar_loc.measurements import Odometry, Phases, Radio, Ramps, Reading, Truth
-from radar_loc.recordings.messages import radio_fields, split_stamp
-from radar_loc.site import Topics
+from radar_loc.measurements import Echoes, Odometry, Phases, Radio, Ramps, Reading, Scan, Truth, Wall
+from radar_loc.recordings.messages import radio_fields, scan_fields, split_stamp, wall_fields
+from radar_loc.site import LASER, Topics
 
 _VERSION: Final = 8  # of the metadata; Jazzy and later read it
 _DEFAULT_TOPICS = Topics()
@@ -46,7 +46,7 @@ def write_bag(
             recorded = 0
             for item in heapq.merge(readings, truth, key=itemgetter(0)):
                 kind = type(item)
-                if kind not in _BUILDERS:
+                if kind not in _BUILDERS or (isinstance(item, Scan) and item.angle_min is None):
                     left_out[kind.__name__] += 1
                     continue
                 if not abs(item.t) < 2**31:
@@ -99,6 +99,20 @@ def _ramps(types: Any, ramps: Ramps) -> Any:
     return types["radar_loc/msg/Ramps"](header, ramps.observer, ramps.target, len(ramps.up), up, down)
 
 
+def _scan(types: Any, scan: Scan) -> Any:
+    arrays = {"ranges": np.asarray(scan.ranges, np.float32), "intensities": np.zeros(0, np.float32)}
+    return types["sensor_msgs/msg/LaserScan"](_header(types, scan.t, LASER), **scan_fields(scan), **arrays)
+
+
+def _echoes(types: Any, echoes: Echoes) -> Any:
+    header, samples = _header(types, echoes.t, echoes.sensor), np.asarray(echoes.samples, np.float32).ravel()
+    return types["radar_loc/msg/Echoes"](header, echoes.sensor, echoes.sample_rate, echoes.spacing, samples)
+
+
+def _wall(types: Any, wall: Wall) -> Any:
+    return types["radar_loc/msg/Wall"](_header(types, wall.t, wall.sensor), **wall_fields(wall))
+
+
 def _truth(types: Any, truth: Truth) -> Any:
     """A pose with no yaw has the zero quaternion, which is how ROS leaves it unset."""
     pose = _pose(types, (truth.x, truth.y, truth.z or 0.0), (truth.roll or 0.0, truth.pitch or 0.0, truth.yaw or 0.0))
@@ -112,5 +126,8 @@ _BUILDERS: dict[type, Callable[[Any, Any], Any]] = {
     Radio: _radio,
     Phases: _phases,
     Ramps: _ramps,
+    Scan: _scan,
+    Echoes: _echoes,
+    Wall: _wall,
     Truth: _truth,
 }

@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from radar_loc.measurements import Odometry, Phases, Radio, Scan, Tilt, Truth, Wall
+from radar_loc.measurements import Echoes, Odometry, Phases, Radio, Scan, Tilt, Truth, Wall
 
 RAMPS_FILE = "ramps.npz"
 ID_COLUMNS = ("observer", "target", "sensor")
@@ -14,18 +14,20 @@ class Layout(NamedTuple):
 
     kind: Any
     file: str
-    array: str = ""  # a field that is spread over the remaining columns; later fields are not stored
+    array: str = ""  # a field that is spread over the remaining columns; later fields are not stored, but for `also`
     prefix: str = ""  # of those columns, which are numbered from 0
     one_of: tuple[str, ...] = ()  # optional columns, of which the file needs at least one
+    also: tuple[str, ...] = ()  # required columns, for the fields that follow the array
+    rows: int = 0  # of an array with two axes, which is stored row after row
 
     @property
     def scalars(self) -> tuple[str, ...]:
         fields = self.kind._fields
-        return fields[: fields.index(self.array)] if self.array else fields
+        return fields[: fields.index(self.array)] + self.also if self.array else fields
 
     @property
     def required(self) -> list[str]:
-        return [name for name in self.scalars if name not in self.kind._field_defaults]
+        return [name for name in self.scalars if name not in self.kind._field_defaults or name in self.also]
 
 
 # Readings with equal stamps come in this order.
@@ -36,6 +38,7 @@ LAYOUTS: dict[type, Layout] = {
         Layout(Radio, "radio.csv", one_of=("range", "azimuth", "elevation")),
         Layout(Wall, "walls.csv"),
         Layout(Scan, "scan.csv", array="ranges", prefix="range_"),
+        Layout(Echoes, "echoes.csv", array="samples", prefix="sample_", also=("sample_rate", "spacing"), rows=3),
         Layout(Tilt, "tilt.csv", one_of=("tilt_x", "tilt_y")),
         Layout(Phases, "phases.csv", array="phases", prefix="phase_"),
         Layout(Truth, "truth.csv"),

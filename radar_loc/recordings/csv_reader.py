@@ -90,7 +90,9 @@ class CsvRecording(Recording):
             for batch in table.batches():
                 columns = [self._column(table, batch, name, name in layout.required) for name in layout.scalars]
                 if spread:
-                    columns.append(_arrays(table, batch, spread, layout.kind is Scan))
+                    arrays = _arrays(table, batch, spread, layout.kind is Scan)
+                    arrays = [array.reshape(layout.rows, -1) for array in arrays] if layout.rows else arrays
+                    columns.insert(len(columns) - len(layout.also), arrays)
                 yield _sound_readings(layout, columns, batch.lines, skipped)
         skipped.report()
 
@@ -128,6 +130,8 @@ def _array_columns(table: Table, layout: Layout) -> list[str]:
     for name in names or [f"{layout.prefix}0"]:
         if name not in table.columns:
             raise InputError(f"{table.path}: the header has no column {name!r}")
+    if layout.rows and len(names) % layout.rows:
+        raise InputError(f"{table.path}: {len(names)} {layout.array} do not make {layout.rows} equal channels")
     return names
 
 

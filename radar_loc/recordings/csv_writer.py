@@ -7,6 +7,8 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, Self
 
+import numpy as np
+
 from radar_loc.errors import InputError
 from radar_loc.measurements import Ramps, Reading, Truth
 from radar_loc.recordings.csv_layout import LAYOUTS, RAMPS_FILE
@@ -39,7 +41,9 @@ class CsvWriter:
             return
         layout = LAYOUTS[type(reading)]
         scalars = layout.scalars
-        values = [*reading[: len(scalars)], *(getattr(reading, layout.array) if layout.array else ())]
+        values = [getattr(reading, name) for name in scalars]
+        if layout.array:
+            values += np.ravel(getattr(reading, layout.array)).tolist()
         if layout.kind not in self._tables:
             file = self._stack.enter_context((self._folder / layout.file).open("w", encoding="utf-8", newline=""))
             rows = csv.writer(file, lineterminator="\n")
@@ -48,6 +52,8 @@ class CsvWriter:
         rows, width = self._tables[layout.kind]
         if len(values) > width:
             raise InputError(f"{layout.file}: t = {reading.t}: has more {layout.array} than the first row")
+        if len(values) < width and layout.rows:
+            raise InputError(f"{layout.file}: t = {reading.t}: has fewer {layout.array} than the first row")
         rows.writerow([*map(_cell, values), *[""] * (width - len(values))])
 
 

@@ -10,9 +10,10 @@ import numpy as np
 
 from radar_loc.errors import InputError
 from radar_loc.geometry import rpy_from_quaternion
-from radar_loc.measurements import Odometry, Phases, Radio, Ramps, Truth
+from radar_loc.measurements import Echoes, Odometry, Phases, Radio, Ramps, Scan, Truth, Wall
 
 _NANO = 1_000_000_000
+_LASER_REACH = 1000.0  # m
 _FLAGGED = ("range", "azimuth", "elevation", "quality", "power")
 _SIGMAS = ("range_sigma", "azimuth_sigma", "elevation_sigma")
 
@@ -68,6 +69,29 @@ def phases_from_message(msg: Any) -> Phases:
     return Phases(stamp_seconds(msg.header.stamp), msg.observer, msg.target, np.array(msg.phases, float))
 
 
+def scan_from_message(msg: Any) -> Scan:
+    """From a sensor_msgs/LaserScan. The increment places the last beam: drivers differ by one on `angle_max`."""
+    ranges = np.array(msg.ranges, float)
+    limit = msg.range_max if msg.range_max > msg.range_min else math.inf
+    ranges[~((ranges > 0) & (ranges >= msg.range_min) & (ranges < limit))] = math.nan
+    last = msg.angle_min + msg.angle_increment * (len(ranges) - 1) if msg.angle_increment else msg.angle_max
+    return Scan(stamp_seconds(msg.header.stamp), ranges, float(msg.angle_min), float(last))
+
+
+def echoes_from_message(msg: Any) -> Echoes:
+    """From a radar_loc/Echoes. Samples that do not make three equal channels are an `InputError`."""
+    samples = np.array(msg.samples, float)
+    if not samples.size or samples.size % 3:
+        raise InputError(f"{samples.size} samples do not make three equal channels")
+    return Echoes(stamp_seconds(msg.header.stamp), msg.sensor, samples.reshape(3, -1), msg.sample_rate, msg.spacing)
+
+
+def wall_from_message(msg: Any) -> Wall:
+    """From a radar_loc/Wall."""
+    angle, stretch = msg.angle if msg.has_angle else None, (msg.start, msg.end) if msg.start or msg.end else ()
+    return Wall(stamp_seconds(msg.header.stamp), msg.sensor, msg.distance, angle, *stretch)
+
+
 def truth_from_message(msg: Any) -> Truth:
     """From a PoseStamped, PoseWithCovarianceStamped, Odometry, TransformStamped or PointStamped.
 
@@ -90,3 +114,18 @@ def radio_fields(radio: Radio) -> dict[str, Any]:
     flags = {f"has_{name}": getattr(radio, name) is not None for name in _FLAGGED}
     values = {name: 0.0 if (value := getattr(radio, name)) is None else float(value) for name in _FLAGGED + _SIGMAS}
     return {"observer": radio.observer, "target": radio.target, **flags, **values}
+
+
+def wall_fields(wall: Wall) -> dict[str, Any]:
+    """Every field of a radar_loc/Wall but the header."""
+    values = {name: float(getattr(wall, name) or 0.0) for name in ("distance", "angle", "start", "end")}
+    return {"sensor": wall.sensor, "has_angle": wall.angle is not None, **values}
+
+
+def scan_fields(scan: Scan) -> dict[str, float]:
+    """The fields of a sensor_msgs/LaserScan but the header and the arrays."""
+    if scan.angle_min is None or scan.angle_max is None:
+        raise InputError(f"the scan at t = {scan.t} has no angles; give the site's `laser` angle_min and angle_max")
+    first, last = float(scan.angle_min), float(scan.angle_max)
+    angles = {"angle_min": first, "angle_max": last, "angle_increment": (last - first) / max(len(scan.ranges) - 1, 1)}
+    return angles | {"time_increment": 0.0, "scan_time": 0.0, "range_min": 0.0, "range_max": _LASER_REACH}

@@ -81,13 +81,20 @@ def read_ramps(path: Path) -> Iterator[Ramps]:
         if len({member.shape[0] for member in members.values()}) > 1 or members["up"].shape != members["down"].shape:
             raise ValueError("the shapes disagree: " + ", ".join(f"{k} is {v.shape}" for k, v in members.items()))
         for index, (t, observer, target, up, down) in enumerate(zip(*members.values(), strict=True)):
-            ramps = Ramps(float(t), _id(observer), _id(target), up.astype(float), down.astype(float))
+            ramps = Ramps(
+                float(t), _id(observer), _id(target), up.astype(_precision(up)), down.astype(_precision(down))
+            )
             finite = np.isfinite(up).all() and np.isfinite(down).all()
             if cause := defect(ramps) or (None if finite else "a sample is not finite"):
                 skipped.add(f"index {index}", cause)
             else:
                 yield ramps
     skipped.report()
+
+
+def _precision(*ramps: Any) -> str:
+    """Single precision stays so: it halves the file, and the FFT's time."""
+    return "<f4" if all(ramp.dtype.kind == "f" and ramp.dtype.itemsize <= 4 for ramp in ramps) else "<f8"
 
 
 def _id(value: Any) -> str:
@@ -104,17 +111,33 @@ class RampsWriter:
         self._spools = [stack.enter_context(tempfile.TemporaryFile(dir=path.parent)) for _ in _SAMPLES]  # noqa: SIM115
         self._labels: list[tuple[float, str, str]] = []
         self._shape: tuple[int, ...] = ()
+        self._dtype = ""
 
     def write(self, ramps: Ramps) -> None:
         self._shape = self._shape or ramps.up.shape
         if not ramps.up.shape == ramps.down.shape == self._shape:
             raise InputError(f"{self._path.name}: t = {ramps.t}: all ramps must have the shape {self._shape}")
+        needed = _precision(ramps.up, ramps.down)
+        if self._dtype == "<f4" != needed:
+            self._widen()
+        self._dtype = max(self._dtype, needed)
         self._labels.append((float(ramps.t), ramps.observer, ramps.target))
         for spool, samples in zip(self._spools, (ramps.up, ramps.down), strict=True):
-            spool.write(np.asarray(samples, "<f8").tobytes())
+            spool.write(np.asarray(samples, self._dtype).tobytes())
+
+    def _widen(self) -> None:
+        """Rewrite the spools in double precision. From the end, so that nothing unread is overwritten."""
+        size = 4 * math.prod(self._shape)
+        for spool in self._spools:
+            for index in reversed(range(len(self._labels))):
+                spool.seek(index * size)
+                samples = np.frombuffer(spool.read(size), "<f4")
+                spool.seek(2 * index * size)
+                spool.write(samples.astype("<f8").tobytes())
+            spool.seek(2 * len(self._labels) * size)
 
     def finish(self) -> None:
-        header = {"descr": "<f8", "fortran_order": False, "shape": (len(self._labels), *self._shape)}
+        header = {"descr": self._dtype, "fortran_order": False, "shape": (len(self._labels), *self._shape)}
         with zipfile.ZipFile(self._path, "w") as archive:
             for name, values in zip(("t", "observer", "target"), zip(*self._labels, strict=True), strict=True):
                 with archive.open(f"{name}.npy", "w", force_zip64=True) as member:

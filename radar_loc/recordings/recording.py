@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from radar_loc.errors import InputError
-from radar_loc.measurements import Reading, Truth
+from radar_loc.measurements import Echoes, Ramps, Reading, Scan, Truth
+from radar_loc.site import LASER
 
 Span = tuple[float, float]  # the first and the last stamp
 
@@ -50,6 +51,13 @@ class Skipped:
         if self.count:
             noun, more = self._noun + "s" * (self.count > 1), "; ..." * (self.count > len(self._examples))
             _log.warning("%s: skipped %d %s: %s%s", self._source, self.count, noun, "; ".join(self._examples), more)
+
+
+def wall_source(reading: object) -> str | None:
+    """The sensor whose walls a detector finds in this reading, if it is of such a kind."""
+    if isinstance(reading, Ramps):
+        return reading.observer if reading.is_primary else None
+    return LASER if isinstance(reading, Scan) else reading.sensor if isinstance(reading, Echoes) else None
 
 
 def in_order(items: Iterator[Any], lateness: float) -> Iterator[Any]:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from radar_loc.geometry import Array
+from radar_loc.geometry import Array, Pose2, wrap
 
 MIN_RANGE, MAX_RANGE = 0.1, 8.0  # m
 BEND = 0.05  # m: a point this far from the chord splits a stretch
@@ -27,6 +27,13 @@ class Line(NamedTuple):
     start: float
     end: float
     roughness: float
+
+    def seen_from_parent(self, mount: Pose2) -> "Line":
+        """The same line in the frame in which the laser is at `mount`."""
+        angle = wrap(self.angle + mount.yaw)
+        c, s = math.cos(angle), math.sin(angle)
+        across, along = c * mount.x + s * mount.y, c * mount.y - s * mount.x
+        return Line(self.distance + across, angle, self.start + along, self.end + along, self.roughness)
 
 
 def find_lines(ranges: Array, angles: Array) -> list[Line]:
