@@ -1,6 +1,6 @@
 """The radar front end against the Cramer-Rao bound, the clock, a corridor and real Bluetooth phases.
 
-python benchmarks/front_end.py PLOTS [--data DATA] [--only bound speed corridor bluetooth]
+python benchmarks/front_end.py PLOTS [--data DATA] [--only bound speed corridor chance bluetooth]
 """
 
 import argparse
@@ -208,6 +208,17 @@ def corridor(args):
     figure.savefig(args.plots / "corridor.png")
 
 
+def chance(_args):
+    rng, former = np.random.default_rng(3), beamformer()
+    clean = -math.tau / RADAR.wavelength * unit_vectors(*directions(rng, 1000).T) @ PLANAR.T
+    cases = {f"a wave with {sigma} rad of noise": rng.normal(clean, sigma) for sigma in (0.1, 0.2)}
+    cases["random phases"] = rng.uniform(0, math.tau, (10_000, len(PLANAR)))
+    print("\nSimulated rows of phases that reach a quality of 0.2")
+    for name, rows in cases.items():
+        usable = [former.process(Phases(0.0, "a", "b", row)).quality >= 0.2 for row in rows]
+        print(f"  {name}: {np.mean(usable):.2%} of {len(rows)}")
+
+
 def bluetooth(args):
     if not args.data:
         print("\nble_array needs --data")
@@ -272,7 +283,7 @@ def intersect(beacons, azimuths):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (bound, speed, corridor, bluetooth)}
+    parts = {part.__name__: part for part in (bound, speed, corridor, chance, bluetooth)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("plots", type=Path, help="the folder for the plots")
     parser.add_argument("--data", type=Path, help="the folder that holds ble_array")

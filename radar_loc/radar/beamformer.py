@@ -21,7 +21,8 @@ DEAD_QUALITY = 0.5
 TRACKED_FIT = 0.9  # above any sidelobe of a sound array: a track that fits worse is searched for afresh
 LEAST_NOISE = 0.005  # of a channel's power: no array is known well enough to choose between lobes more finely
 NULL_POWER = 0.03  # of the median channel's power
-CHANCE = 5e-4  # random phases that fit as well this often halve the quality
+CHANCE = 3e-4  # random phases that fit as well this often halve the quality
+FOCUS_CHANCES = 20  # how many times as often they do when the distance is free too
 
 _MAX_TRACKS = 1000
 
@@ -115,17 +116,20 @@ class Beamformer(Notices):
         if path:
             values, length = path.values, reply.range() + path.lag * reply.bin_length
             bearing = finder.search(values, gains, distance)
-        else:
-            length = reply.range(method, self._coupled(raw.observer, finder.steering(bearing) * gains) * live, live)
+        excess = finder.excess(bearing.unit, bearing.distance)
+        if not path:
+            wave = np.exp(1j * finder.wavenumber * excess) * gains
+            length = reply.range(method, self._coupled(raw.observer, wave) * live, live)
         # The reply goes to each element, not to the origin; the way out is the same for all.
         weights = gains * gains if method != "single" else np.arange(len(live)) == live.argmax()
         total, mean = sum(weights.tolist()), length
         for _ in range(4):  # close by, the corrected range changes the direction in turn
-            length = mean - float(finder.excess(bearing.unit, bearing.distance).dot(weights)) / (2 * total)
+            length = mean - float(excess.dot(weights)) / (2 * total)
             distance = max(length, finder.reach)
             if abs(1 / distance - 1 / bearing.distance) * finder.reach < 1e-4:
                 break
             bearing = finder.refine(values, gains, *bearing[:2], distance)._replace(rival=bearing.rival)
+            excess = finder.excess(bearing.unit, bearing.distance)
         spare = (count - 1 - sum(finder.free)) / 2 if patches else count - 1 - sum(finder.free) / 2
         energy = float(np.vdot(values, values).real)
         radio = Radio(*raw[:3], length, range_sigma=range_sigma, power=power)
@@ -148,7 +152,7 @@ class Beamformer(Notices):
             bearing = near if 1 - near.fit < (1 - bearing.fit) / 4 else bearing
         if spare > 0:
             odds = _chance(bearing.fit, count) / max(CHANCE / finder.lobes, 3 * _chance(1 - expected, count))
-            trust /= 1 + odds**2
+            trust /= 1 + (odds * (1 if bearing.distance == FAR else FOCUS_CHANCES)) ** 2
         radio = Radio(*raw[:3])
         return _with_angles(radio, finder, bearing, count, 2 * variance, spare / 2, trust)
 
@@ -210,11 +214,14 @@ def _with_angles(
     certainty = math.tanh(max(bearing.fit - bearing.rival, 0.0) * energy / doubt / 2)  # twice P(right lobe), less 1
     sigmas = finder.sigmas(bearing, energy / (seen if seen > 3 * noise else noise))
     azimuth, elevation = finder.measures
-    return radio._replace(
+    return Radio(
+        *radio[:4],
         azimuth=bearing.azimuth if azimuth else None,
         elevation=bearing.elevation if elevation else None,
         azimuth_sigma=sigmas[0] if azimuth else None,
         elevation_sigma=sigmas[1] if elevation else None,
+        range_sigma=radio.range_sigma,
+        power=radio.power,
         quality=trust * certainty * bearing.fit**2,
     )
 

@@ -18,6 +18,7 @@ Complex = NDArray[np.complex128]
 FAR = 1e5  # m
 NEAREST = 0.2  # m, when a distance is searched for
 MAX_TABLE = 100_000  # directions
+MAX_LOBES = 4096  # whose cells of the table are remembered
 MAX_SHELLS = 16  # distances
 TABLE_LOSS = 0.75  # the least share of a lobe's height that the table shows
 UNSEEN_SIGMA = 0.2  # rad, of the angle that a linear array takes as zero
@@ -70,6 +71,7 @@ class DirectionFinder:
         level = rank == 2 and abs(axes[2, 2]) > 0.99
         self.measures = (rank > 0 and not upright, upright or (rank > 1 and not level))  # azimuth, elevation
         self.free = self.measures if rank < 2 else (True, True)
+        self._priors = [1.0 if free else UNSEEN_SIGMA**-2 for free in self.free]
         self._front = None
         self._two_sided = level and self.wavenumber * float((self.elements - design)[:, 2].std()) > _OFF_PLANE
         if rank == 2 and not self._two_sided:
@@ -82,6 +84,7 @@ class DirectionFinder:
         self.angles = self._grid()
         self._units = unit_vectors(*self.angles.T)
         self._lobes = (self._metric.T @ self._units.T).astype(np.float32)
+        self._lobe_cells = lru_cache(MAX_LOBES)(self._cells)
         self._half_squares = (self._lobes**2).sum(axis=0) / 2
         self._shell = 1 / (self.wavenumber * max(float(self._squares.max()), 1e-12) / 2)  # 1/m that bend by 1 rad
         self.sees_curvature = self._shell * NEAREST < 2
@@ -132,14 +135,15 @@ class DirectionFinder:
             height = float(heights[index]) ** 2
             if found and (len(found) == 4 or height <= TABLE_LOSS * found[0][0]):
                 break
-            bearing = self.refine(values, gains, *self.angles[index].tolist(), distance)
+            azimuth, elevation = self.angles[index].tolist()
+            bearing = self.refine(values, gains, azimuth, elevation, distance)
             if self._two_sided:  # a lobe and its mirror image count as one, and the table may favour either
                 twin = self.refine(values, gains, bearing.azimuth, -bearing.elevation, distance)
                 bearing = max(bearing, twin, key=lambda b: b.fit)
             if not any(self._same_lobe(bearing, other) for _, other in found):
                 found.append((bearing.fit * (1 if agreement is None else agreement[index] ** 2), bearing))
                 found.sort(key=lambda entry: -entry[0])
-            heights[self._lobes[:, index].dot(self._lobes) - self._half_squares > self._half_squares[index] - 1] = 0
+            heights[self._lobe_cells(index)] = 0
         if len(found) > 1 and found[1][0] > 0.999 * found[0][0]:  # equal lobes: the one nearest to boresight
             tied = [bearing for score, bearing in found if score > 0.999 * found[0][0]]
             bearing = min(tied, key=lambda b: abs(b.azimuth) + abs(b.elevation))
@@ -147,6 +151,11 @@ class DirectionFinder:
         score, best = found[0]
         rival = max(height, found[1][0] if len(found) > 1 else 0.0)
         return best._replace(rival=best.fit if self.mirrored else best.fit * rival / max(score, 1e-12))
+
+    def _cells(self, index: int) -> NDArray[np.intp]:
+        """The directions of the table that share a lobe with this one."""
+        closeness = self._lobes[:, index].dot(self._lobes) - self._half_squares
+        return np.flatnonzero(closeness > self._half_squares[index] - 1)
 
     def _same_lobe(self, one: Bearing, other: Bearing) -> bool:
         change = (one.unit - other.unit) @ self._metric
@@ -158,15 +167,16 @@ class DirectionFinder:
         total = sum(weights.tolist())
         matched = values * (gains / math.sqrt(np.vdot(values, values).real * total))
         weights = weights / total
-        base, scaled, k = self._squares + distance**2, self._doubled * distance, self.wavenumber
+        k = self.wavenumber  # lengths below are in radians
+        base, scaled = (self._squares + distance**2) * k**2, self._doubled * (distance * k**2)
         for _ in range(_ITERATIONS):
-            along = np.dot(_frame(azimuth, elevation), scaled)
+            along = np.array(_frame(azimuth, elevation)).dot(scaled)
             ranges = np.sqrt(base + along[0])
-            slopes = along[1:] * (k / 2 / ranges)
+            slopes = along[1:] / (ranges + ranges)
             if self._coupling is None:
-                aligned = matched * np.exp(-1j * k * ranges)
+                aligned = matched * np.exp(-1j * ranges)
             else:
-                wave = np.exp(1j * k * ranges)
+                wave = np.exp(1j * ranges)
                 expected = self._coupling @ wave
                 slopes = ((slopes * wave) @ self._coupling.T / expected).real
                 weights = gains * np.abs(expected)
@@ -175,7 +185,7 @@ class DirectionFinder:
             (aa, ae), (_, ee) = (slopes * weights).dot(slopes.T).tolist()
             whole = sum(aligned.tolist()) or 1e-12
             pull_a, pull_e = slopes.dot((aligned / whole).imag).tolist()
-            a, e = (curve + 1e-3 if free else 1e12 for curve, free in zip((aa, ee), self.free, strict=True))
+            a, e = aa + 1e-3 if self.free[0] else 1e12, ee + 1e-3 if self.free[1] else 1e12
             step_a, step_e = (e * pull_a - ae * pull_e) / (a * e - ae**2), (a * pull_e - ae * pull_a) / (a * e - ae**2)
             if abs(step_e) > self.step:  # near a plane's own horizon, where elevation hardly matters
                 step_e = math.copysign(self.step, step_e)
@@ -209,8 +219,8 @@ class DirectionFinder:
 
     def sigmas(self, bearing: Bearing, snr: float) -> tuple[float, float]:
         """The Cramer-Rao bounds of both angles, at this signal-to-noise ratio summed over the channels."""
-        aa, ae, ee = (value * snr for value in bearing.information)
-        aa, ee = (v + (1.0 if free else UNSEEN_SIGMA**-2) for v, free in zip((aa, ee), self.free, strict=True))
+        aa, ae, ee = bearing.information
+        aa, ae, ee = aa * snr + self._priors[0], ae * snr, ee * snr + self._priors[1]
         determinant = max(aa * ee - ae**2, 1.0)
         return math.sqrt(ee / determinant), math.sqrt(aa / determinant)
 

@@ -23,7 +23,8 @@ MAX_SHIFT = 25e3  # Hz common to both ramps: Doppler, and what synchronisation l
 FALSE_ALARM = 1e-6  # per bin, and both ramps must pass
 CLIPPED_SHARE = 0.06  # of a channel's samples at its very highest value; a clean tone has one or two there
 
-_NEAR = np.arange(-16, 17)  # the bins around a peak, which hold 96 % of the information on its frequency
+_SIDE = 16  # bins on each side of a peak, which hold 96 % of the information on its frequency
+_NEAR = np.arange(-_SIDE, _SIDE + 1)
 _STEP = 1 / 32
 _OFFSETS = np.arange(-1, 1 + _STEP, _STEP)
 _HEAD = 128  # samples of each ramp that are checked for clipping
@@ -41,32 +42,35 @@ class Reply:
 
     def __init__(self, radar: Radar, up: Array, down: Array) -> None:
         self._size = up.shape[1]
-        with np.errstate(all="ignore"):  # single precision halves the FFT's time, and rounds at -130 dB
-            spectra = [fft.rfft(ramp.astype(np.float32, copy=False)) for ramp in (up, down)]
-        spectra[0][:, 0] = spectra[1][:, 0] = 0  # the converters' offsets
-        head = np.concatenate([up[:, :_HEAD], down[:, :_HEAD]], axis=1)
-        at_top = head == head.max(axis=1, keepdims=True)
-        once = np.count_nonzero(at_top) == len(head)  # the usual case, which saves counting by channel
-        self._at_top = [1 / head.shape[1]] * len(head) if once else at_top.mean(axis=1).tolist()
         bin_width = radar.sample_rate / self._size
         self.bin_length = bin_width * radar.sweep_time / radar.bandwidth * SPEED_OF_LIGHT / 2  # m of range
-        self._peaks, self._bin_noise = _detect(
-            spectra, self._size, radar.offset_frequency / bin_width, math.ceil(MAX_SHIFT / bin_width) + 2
-        )
+        with np.errstate(all="ignore"):  # single precision halves the FFT's time, and rounds at -130 dB
+            spectra = [fft.rfft(ramp.astype(np.float32, copy=False)) for ramp in (up, down)]
+            spectra[0][:, 0] = spectra[1][:, 0] = 0  # the converters' offsets
+            self._peaks, self._bin_noise = _detect(
+                spectra, self._size, radar.offset_frequency / bin_width, math.ceil(MAX_SHIFT / bin_width) + 2
+            )
+        head = np.concatenate([up[:, :_HEAD], down[:, :_HEAD]], axis=1)
+        at_top = head == np.maximum.reduce(head, axis=1, keepdims=True)
+        once = np.count_nonzero(at_top) == len(head)  # the usual case, which saves counting by channel
+        self._at_top = [1 / head.shape[1]] * len(head) if once else at_top.mean(axis=1).tolist()
         centring, templates = _templates(self._size)
-        near = [_bins(spectrum, peak + _NEAR, self._size) for spectrum, peak in zip(spectra, self._peaks, strict=True)]
-        self._near = np.array(near) * centring
-        self._profiles = self._near.reshape(-1, len(_NEAR)).dot(templates).reshape(2, len(up), -1)  # by offset
+        near = [_bins(spectra[n], peak - _SIDE, peak + _SIDE, self._size) for n, peak in enumerate(self._peaks)]
+        near_rows = np.concatenate(near, dtype=complex) * centring
+        self._near = near_rows.reshape(2, len(up), -1)
+        self._profiles = near_rows.dot(templates).reshape(2, len(up), -1)  # ramp, channel, offset
         self._magnitudes = np.abs(self._profiles)
-        self._offsets = [_summit(profile) for profile in self._magnitudes.sum(axis=1)]
-        up_at, down_at = (round((offset + 1) / _STEP) for offset in self._offsets)
+        sums = np.add.reduce(self._magnitudes, axis=1)
+        self._offsets = _summit(sums[0]), _summit(sums[1])
+        up_at, down_at = round((self._offsets[0] + 1) / _STEP), round((self._offsets[1] + 1) / _STEP)
         self.values = _combined(self._profiles[0, :, up_at], self._profiles[1, :, down_at])
         self.noise = self._bin_noise * (2 / self._size) ** 2 / 2
 
     def range(self, method: str = "sumabs", weights: Complex | None = None, live: Any = slice(None)) -> float:
         """The mean range of the channels, by one of `RANGE_METHODS`. `holo` sums them coherently with `weights`."""
         if method == "holo" and weights is not None:
-            up, down = map(_summit, np.abs(weights.conj() @ self._profiles))
+            matched = weights.conj()
+            up, down = _summit(abs(matched.dot(self._profiles[0]))), _summit(abs(matched.dot(self._profiles[1])))
         elif method in ("mean", "single"):
             channels = self._magnitudes[:, live][:, : 1 if method == "single" else None]
             up, down = (float(np.mean([_summit(profile) for profile in ramp])) for ramp in channels)
@@ -127,14 +131,12 @@ def _detect(spectra: Any, size: int, offset: float, margin: int) -> tuple[tuple[
     if first >= size // 2:
         raise NoSignalError("the radar's offset_frequency is above half its sample_rate")
     median, threshold = _noise_levels(len(spectra[0]))
-    with np.errstate(all="ignore"):
-        power = _powers(spectra[0][:, first:])
-        up = first + int(power.argmax())
-        mirror = round(2 * offset - up)
-        low, high = mirror - 2 * margin, mirror + 2 * margin
-        # Beyond zero, a real signal repeats itself.
-        candidates = np.arange(max(low, 0) if mirror > 0 else low, (min(high, 0) if mirror < 0 else high) + 1)
-        down_power = _powers(_bins(spectra[1], candidates, size))
+    power = _powers(spectra[0][:, first:])
+    up = first + int(power.argmax())
+    mirror = round(2 * offset - up)
+    low, high = mirror - 2 * margin, mirror + 2 * margin
+    low, high = max(low, 0) if mirror > 0 else low, min(high, 0) if mirror < 0 else high  # beyond zero, bins repeat
+    down_power = _powers(_bins(spectra[1], low, high, size))
     down = int(down_power.argmax())
     peak, down_peak = float(power[up - first]), float(down_power[down])
     if not math.isfinite(peak + down_peak):
@@ -146,7 +148,7 @@ def _detect(spectra: Any, size: int, offset: float, margin: int) -> tuple[tuple[
         raise NoSignalError("there is no reply above the noise")
     if not down_peak > max(threshold * noise, 0.05 * peak):
         raise NoSignalError("the down ramp has no reply that matches the up ramp's; check the site's `radar`")
-    return (up, int(candidates[down])), noise
+    return (up, low + down), noise
 
 
 def _powers(bins: Any) -> Any:
@@ -156,11 +158,11 @@ def _powers(bins: Any) -> Any:
     return squares[::2] + squares[1::2]
 
 
-def _bins(spectrum: Any, indices: NDArray[np.int64], size: int) -> Any:
+def _bins(spectrum: Any, first: int, last: int, size: int) -> Any:
     """Consecutive bins of a real signal's spectrum, which may lie below zero or above the Nyquist frequency."""
-    if indices[0] >= 0 and indices[-1] <= size // 2:
-        return spectrum[:, indices[0] : indices[-1] + 1]
-    folded = (indices + size // 2) % size - size // 2
+    if first >= 0 and last <= size // 2:
+        return spectrum[:, first : last + 1]
+    folded = (np.arange(first, last + 1) + size // 2) % size - size // 2
     values = spectrum[:, np.abs(folded)]
     return np.where(folded < 0, values.conj(), values)
 

@@ -241,8 +241,8 @@ def test_noise_alone_gives_no_confident_angle():
     for scale in (0, 1e-3, 1, 1e30, math.nan, *[1] * 20):
         assert beamformer.process(Ramps(0, "a", "b", *scale * rng.normal(size=(2, 8, 8192)))) is None
     assert "no reply" in said(beamformer)
-    qualities = [beamformer.process(Phases(0, "a", "b", row)).quality for row in rng.uniform(-3.14, 3.14, (300, 8))]
-    assert np.mean(np.array(qualities) >= 0.2) < 0.02
+    qualities = [beamformer.process(Phases(0, "a", "b", row)).quality for row in rng.uniform(-3.14, 3.14, (3000, 8))]
+    assert np.mean(np.array(qualities) >= 0.2) < 0.01
 
 
 def test_a_wrong_shape_is_an_error():
