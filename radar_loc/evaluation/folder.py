@@ -2,18 +2,24 @@
 
 import json
 import logging
+from collections.abc import Iterator
 from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
 
 from radar_loc.errors import InputError
+from radar_loc.evaluation.animation import Scene
+from radar_loc.evaluation.beacons import TRUTH_FILE, measure_beacons
 from radar_loc.evaluation.metrics import Comparison, Metrics, compare, summarize
 from radar_loc.evaluation.report import render_report
 from radar_loc.files import staged_folder
-from radar_loc.geometry import quaternion_from_rpy
+from radar_loc.geometry import Array, quaternion_from_rpy
+from radar_loc.measurements import Phases, Radio, Ramps
 from radar_loc.recordings.reader import open_recording
-from radar_loc.recordings.results import read_rejections, read_summary, read_trajectory
+from radar_loc.recordings.recording import Recording
+from radar_loc.recordings.results import read_rejections, read_series, read_summary, read_trajectory
+from radar_loc.recordings.trajectory import BEACONS_FILE, WALL_TAGS_FILE
 from radar_loc.site import Site, Topics
 from radar_loc.walls.grid import Grid
 from radar_loc.walls.map_file import load_map
@@ -28,19 +34,38 @@ def evaluate_folder(folder: Path, recording: Path, site: Site | None = None) -> 
         summary = summary._replace(anchors={name: anchor.pose for name, anchor in site.anchors.items()}, map=site.map)
     elif summary.truth_topic:
         site = Site({}, {}, topics=Topics({"truth": summary.truth_topic}))
-    truths = list(open_recording(recording, site).truth())
+    source = open_recording(recording, site)
+    truths = list(source.truth())
     try:
         comparison = compare(trajectory, truths)
     except InputError as error:
         raise InputError(f"{folder / 'trajectory.csv'} against {recording}: {error}") from None
     metrics = summarize(comparison)
-    title = recording.resolve().name
-    page = render_report(title, comparison, metrics, summary, read_rejections(folder), _background(summary.map))
+
+    def series(file: str, key: str, *columns: str) -> dict[str, Array]:
+        return read_series(folder / file, key, columns) if file in summary.tables else {}
+
+    beacons = series(BEACONS_FILE, "beacon", "relative_x", "relative_y", "vx", "vy")
+    people = measure_beacons(beacons, read_series(recording / TRUTH_FILE, "beacon", ()), truths)
+    links, tags = _links(source) if summary.anchors else (), series(WALL_TAGS_FILE, "sensor", "normal")
+    scene = Scene(summary.anchors, _background(summary.map), links, list(read_rejections(folder)), tags, beacons)
+    page = render_report(recording.resolve().name, comparison, metrics, summary, scene, people)
+    figures = asdict(metrics) | {"beacons": {name: asdict(errors) for name, errors in people.items()}}
     with staged_folder(folder) as stage:
-        (stage / "metrics.json").write_text(json.dumps(asdict(metrics), indent=2) + "\n", encoding="utf-8")
+        (stage / "metrics.json").write_text(json.dumps(figures, indent=2) + "\n", encoding="utf-8")
         (stage / "report.html").write_text(page, encoding="utf-8", errors="replace")
         _write_truth(comparison, stage / "truth.tum")
     return metrics
+
+
+def _links(recording: Recording) -> Iterator[tuple[float, str, str]]:
+    """A recording may hold nothing but the truth, which is no reason to refuse a report."""
+    try:
+        for reading in recording.readings((Radio, Phases, Ramps)):
+            if isinstance(reading, Radio | Phases | Ramps):
+                yield reading.t, reading.observer, reading.target
+    except InputError as error:
+        log.warning("the animation lacks accepted rays: %s", error)
 
 
 def _background(path: Path | None) -> Grid | None:

@@ -5,7 +5,7 @@ import io
 import math
 import warnings
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 from pathlib import Path
 
@@ -14,9 +14,10 @@ from matplotlib.figure import Figure
 
 from radar_loc.estimate import Rejection
 from radar_loc.evaluation import plots
+from radar_loc.evaluation.animation import Scene, render_animation
+from radar_loc.evaluation.beacons import BeaconMetrics
 from radar_loc.evaluation.metrics import Comparison, Metrics
 from radar_loc.recordings.results import Summary
-from radar_loc.walls.grid import Grid
 
 
 def render_report(
@@ -24,12 +25,12 @@ def render_report(
     comparison: Comparison,
     metrics: Metrics,
     summary: Summary,
-    rejections: Iterable[Rejection],
-    grid: Grid | None,
+    scene: Scene,
+    beacons: Mapping[str, BeaconMetrics],
 ) -> str:
     with mpl.rc_context(plots.STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the tables show such names in full
-        path = _plot("Path", "Seen from above.", plots.path_figure(comparison, summary.anchors, grid))
+        path = _plot("Path", "Seen from above.", plots.path_figure(comparison, summary.anchors, scene.grid))
         errors = _plot("Error over time", "The estimate minus the truth.", plots.error_figure(comparison))
         note = "The share of poses within each error."
         pair = _plot("Error distribution", note, plots.distribution_figure(comparison, metrics))
@@ -43,10 +44,12 @@ def render_report(
         f"<title>{escape(title)}: localization report</title><style>{style}</style></head><body><main>",
         f"<h1>Localization report: {escape(title)}</h1><p>{escape(_facts(metrics, summary))}</p>",
         f'<div class="row">{_tiles(metrics)}</div>',
+        _section("The run", "The whole site, and the robot's surroundings.", render_animation(comparison, scene)),
         path,
         errors,
         f'<div class="row">{pair}</div>',
-        _rejections(summary, rejections),
+        _beacons(beacons),
+        _rejections(summary, scene.rejections),
         _calibration(summary),
         "</main></body></html>\n",
     ]
@@ -91,6 +94,24 @@ def _table(head: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     """The cells are HTML."""
     body = "".join("<tr>" + "".join(f"<td>{cell}</td>" for cell in row) + "</tr>" for row in rows)
     return "<table><tr>" + "".join(f"<th>{name}</th>" for name in head) + f"</tr>{body}</table>"
+
+
+def _beacons(beacons: Mapping[str, BeaconMetrics]) -> str:
+    def pair(p68: float | None, p95: float | None, factor: float, unit: str) -> str:
+        return "" if p68 is None or p95 is None else f"{factor * p68:.1f} / {factor * p95:.1f}{unit}"
+
+    rows = [
+        (
+            escape(name),
+            f"{errors.compared:,}",
+            pair(errors.position_p68, errors.position_p95, 100, " cm"),
+            pair(errors.distance_p68, errors.distance_p95, 100, " cm"),
+            pair(errors.angle_p68, errors.angle_p95, math.degrees(1), "°"),
+        )
+        for name, errors in beacons.items()
+    ]
+    head = ("Beacon", "Compared", "In the map", "Distance from the robot", "Angle from the robot")
+    return _section("Beacons", "Errors while tracked, 68 % / 95 %.", _table(head, rows)) if rows else ""
 
 
 def _rejections(summary: Summary, rejections: Iterable[Rejection]) -> str:

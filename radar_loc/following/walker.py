@@ -1,23 +1,23 @@
-"""The Kalman filter of one beacon, in the frame of the odometry's `Track`."""
+"""The filter of one beacon, in the frame of the odometry's `Track`."""
 
 import math
 
 import numpy as np
 
-from radar_loc.estimation.gating import ProbabilityGate, part
-from radar_loc.estimation.kalman import Kalman, invert
+from radar_loc.estimation.gating import ProbabilityGate
 from radar_loc.estimation.links import QUANTITIES, Link, Sight
 from radar_loc.estimation.models import Frame, Row
 from radar_loc.estimation.radio_model import far_sigma
+from radar_loc.following.gaits import Gaits
 from radar_loc.geometry import Array, Pose, Pose2, wrap
 from radar_loc.measurements import Radio
 from radar_loc.site import Site
 
-ACCELERATION = 0.4  # m/s: how much a walker's velocity changes in 1 s
 SPEED_SIGMA = 1.0  # m/s, before anything is known
 HEIGHT, HEIGHT_SIGMA = 1.1, 0.4  # m above the base: between a pocket and a lanyard
-CLIMB = 0.04  # m: how much the height changes in 1 s
-MAX_SILENCE = 2.0  # s without an accepted measurement
+SLOW_SHARE = 0.7  # of a link's variance, which is multipath
+SLOW_LENGTH = 0.5  # m of walking over which that changes
+MIN_SILENCE, MAX_SILENCE = 1.0, 3.0  # s: between these, a beacon is lost after four of its usual periods
 MAX_SIGMA = 1.5  # m: ranges alone keep a beacon until it is this uncertain
 _UNKNOWN = 10.0  # m: a sigma that leaves the position to the first measurement
 
@@ -45,54 +45,51 @@ class Walker:
         self._site, self._gate = site, ProbabilityGate(site.tuning.gate)
         start = _first_position(radio, site.radios[radio.observer].pose, base)
         sigmas = (_UNKNOWN, _UNKNOWN, HEIGHT_SIGMA, SPEED_SIGMA, SPEED_SIGMA)
-        self._kalman = Kalman((*start, 0.0, 0.0), np.square(sigmas).tolist())
+        self._gaits = Gaits(np.array((*start, 0.0, 0.0)), np.diag(np.square(sigmas)))
         self._slow: dict[tuple[str, str], int] = {}
         self._t = self.heard = radio.t
+        self._period = MIN_SILENCE / 4  # between accepted measurements, on average
         self.fixes = 0  # accepted measurements with an azimuth
         self.fuse(radio, base)
 
     def at(self, t: float) -> tuple[Array, Array]:
         """The first five states at `t` and their covariance. The filter stays as it is."""
-        jacobian, noise = self._step(t - self._t)
-        return jacobian @ self._kalman.x[:5], jacobian @ self._kalman.P[:5, :5] @ jacobian.T + noise @ noise.T
+        return self._gaits.ahead(t - self._t)
 
     def lost(self, t: float) -> bool:
-        if t - self.heard > MAX_SILENCE:
+        if t - self.heard > min(max(4 * self._period, MIN_SILENCE), MAX_SILENCE):
             return True
         covariance = self.at(t)[1]
         return not covariance[0, 0] + covariance[1, 1] <= MAX_SIGMA**2
 
     def loosen(self, sigma: float) -> None:
         """The robot has moved by an unknown step of about this size."""
-        for axis in (0, 1):
-            self._kalman.fade(axis, 1.0, sigma**2)
+        self._gaits.P[:, (0, 1), (0, 1)] += sigma**2
 
     def fuse(self, radio: Radio, base: Pose2) -> list[str]:
         """Take what one of the robot's radios measured. Returns the quantities that passed the gate."""
-        kalman = self._kalman
         self._advance(radio.t)
         rows = self._rows(radio, base)
-        jacobian = np.zeros((len(rows), len(kalman.x)))
+        jacobian = np.zeros((len(rows), len(self._gaits.mean)))
         for line, row in zip(jacobian, rows, strict=True):
             line[:3] = np.negative(row.jacobian[:3])  # moving the beacon is moving the robot the other way
             for state, derivative in row.terms:
                 line[state] = derivative
-        cross = jacobian @ kalman.P
-        covariance = cross @ jacobian.T + np.diag([row.noise[0][1] for row in rows])
-        verdict = self._gate.judge(rows, covariance.tolist())
-        kept = verdict.kept
+        variances = np.array([row.noise[0][1] for row in rows])
+        covariance = jacobian @ self._gaits.covariance @ jacobian.T + np.diag(variances)
+        kept, extra, *_ = self._gate.judge(rows, covariance.tolist())
         if kept:
-            precision = np.array(invert((part(covariance.tolist(), kept) + np.diag(verdict.extra)).tolist()))
-            kalman.correct(jacobian[kept], cross[kept], precision, np.array([rows[i].innovation for i in kept]), ())
-            self.heard = radio.t
-        kalman.cut_tape()
+            self._gaits.correct(jacobian[kept], np.array([rows[i].innovation for i in kept]), variances[kept] + extra)
+            if radio.t > self.heard:
+                self._period += (radio.t - self.heard - self._period) / 4
+                self.heard = radio.t
         quantities = [rows[i].quantity for i in kept]
         self.fixes += "azimuth" in quantities
         return quantities
 
     def _rows(self, radio: Radio, base: Pose2) -> list[Row]:
         site, mount = self._site, self._site.radios[radio.observer].pose
-        x, y, z = self._kalman.x[:3].tolist()
+        x, y, z = self._gaits.mean[:3].tolist()
         u, v, w = ((a, b, c) for a, b, c in mount.rotation.tolist())
         sight = Sight(Link(radio.target, (x, y, z), mount.position, True, (u, v, w)), _frame(base))
         rows = []
@@ -102,41 +99,25 @@ class Walker:
             predicted, jacobian = sight.predict(quantity)
             sigma = site.sigma(quantity, radio.observer, radio.target)
             variance = sigma**2 + far_sigma(quantity, sigma, sight.range, site) ** 2
-            state, size = self._slow_state(radio.observer, quantity), site.tuning.multipath * math.sqrt(variance)
-            innovation = measured - predicted - size * self._kalman.x.item(state)
+            state, size = self._slow_state(radio.observer, quantity), math.sqrt(SLOW_SHARE * variance)
+            innovation = measured - predicted - size * self._gaits.mean.item(state)
             tail = math.inf
             if quantity != "range":
                 innovation = wrap(innovation)
                 variance /= 1.0 if radio.quality is None else max(radio.quality, 0.01) ** 2
             elif innovation > 0:
                 tail = site.tuning.long_range_tail
-            noise = [(0, variance + (own_sigma or 0.0) ** 2)]
+            noise = [(0, variance - size**2 + (own_sigma or 0.0) ** 2)]
             rows.append(Row(quantity, innovation, jacobian, [(state, size)], noise, tail))
         return rows
 
     def _slow_state(self, radio: str, quantity: str) -> int:
         if (radio, quantity) not in self._slow:
-            self._slow[radio, quantity] = state = self._kalman.add_state()
-            self._kalman.fade(state, 0.0, 1.0)
+            self._slow[radio, quantity] = self._gaits.add_state()
         return self._slow[radio, quantity]
 
     def _advance(self, t: float) -> None:
-        kalman, tuning, dt = self._kalman, self._site.tuning, t - self._t
-        if dt > 0:
-            jacobian, noise = self._step(dt)
-            kalman.move((jacobian @ kalman.x[:5]).tolist(), jacobian, noise, ())
-            keep = math.exp(-dt * (math.hypot(*kalman.x[3:5]) / tuning.multipath_length + 1 / tuning.multipath_time))
-            for state in self._slow.values():
-                kalman.fade(state, keep, 1 - keep**2)
+        if (dt := t - self._t) > 0:
+            rate = math.hypot(*self._gaits.mean[3:5]) / SLOW_LENGTH + 1 / self._site.tuning.multipath_time
+            self._gaits.advance(dt, math.exp(-dt * rate))
             self._t = t
-
-    @staticmethod
-    def _step(dt: float) -> tuple[Array, Array]:
-        """Continuous white acceleration, so that the noise does not depend on how often the beacon is measured."""
-        jacobian, noise, root = np.eye(5), np.zeros((5, 5)), math.sqrt(abs(dt))
-        for axis in (0, 1):
-            jacobian[axis, axis + 3] = dt
-            noise[axis, axis] = ACCELERATION * root * dt / math.sqrt(12)
-            noise[axis, axis + 3], noise[axis + 3, axis + 3] = ACCELERATION * root * dt / 2, ACCELERATION * root
-        noise[2, 2] = CLIMB * root
-        return jacobian, noise

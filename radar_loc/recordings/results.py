@@ -15,7 +15,7 @@ from radar_loc.estimate import Estimate, Rejection
 from radar_loc.files import open_text
 from radar_loc.geometry import Array, Pose
 from radar_loc.recordings.table import open_table
-from radar_loc.recordings.trajectory import COLUMNS
+from radar_loc.recordings.trajectory import BEACONS_FILE, COLUMNS, WALL_TAGS_FILE
 
 _REQUIRED = COLUMNS[:3]
 _HUGE = 1e30  # some localizers mark an unused axis with such a variance
@@ -51,6 +51,7 @@ class Summary(NamedTuple):
     anchors: Mapping[str, Pose]
     map: Path | None
     truth_topic: str | None
+    tables: tuple[str, ...]  # the optional files that belong to this run: an earlier one may have left others
 
 
 def _trajectory(table: Array, statuses: list[str]) -> Trajectory:
@@ -87,6 +88,23 @@ def read_rejections(folder: Path) -> Iterator[Rejection]:
                 yield from map(Rejection, table.stamps(batch), *words)
 
 
+def read_series(path: Path, key: str, columns: Sequence[str]) -> dict[str, Array]:
+    """By the name in the column `key`: rows of t, x, y and further `columns`, sorted. Empty if there is no file."""
+    if not path.is_file():
+        return {}
+    series: dict[str, list[Array]] = {}
+    with open_table(path, (key, *_REQUIRED)) as table:
+        for batch in table.batches():
+            numbers = (table.numbers(batch, name) for name in (*_REQUIRED[1:], *columns))
+            block, names = np.column_stack([table.stamps(batch), *numbers]), np.array(table.texts(batch, key), object)
+            for row, column in np.argwhere(~(np.abs(block[:, : len(_REQUIRED)]) < _HUGE)):
+                table.fail(batch.lines[row], COLUMNS[column], f"expected a finite number, not {block[row, column]}")
+            for name in dict.fromkeys(names):
+                series.setdefault(name, []).append(block[names == name])
+    joined = {name: np.concatenate(blocks) for name, blocks in series.items()}
+    return {name: rows[np.argsort(rows[:, 0], kind="stable")] for name, rows in joined.items()}
+
+
 def read_summary(folder: Path) -> Summary:
     """Read summary.json. Any key may be absent, and so may the file."""
     path, text = folder / "summary.json", "{}"
@@ -112,6 +130,7 @@ def read_summary(folder: Path) -> Summary:
             anchors={name: _pose(**pose) for name, pose in site.get("anchors", {}).items()},
             map=folder / site["map"] if site.get("map") else None,
             truth_topic=site.get("truth_topic"),
+            tables=tuple(content.get("tables", (BEACONS_FILE, WALL_TAGS_FILE))),
         )
     except json.JSONDecodeError as error:
         raise InputError(f"{path}: line {error.lineno}: not valid JSON: {error.msg}") from None
