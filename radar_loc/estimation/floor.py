@@ -34,7 +34,7 @@ class Shadows:
 
     def _cast(self, anchor: Vector, column: int, row: int) -> bool:
         """Only if all of the tile is hidden: a ray may pass a door frame by less than the pose is known."""
-        x, y = (np.array([[0, -1, 1, 0, 0], [0, 0, 0, -1, 1]]) + [[column], [row]]) * TILE
+        x, y = (column + np.array([0, -1, 1, 0, 0])) * TILE, (row + np.array([0, 0, 0, -1, 1])) * TILE
         return not _in_sight(self._grid, anchor, x, y).any()
 
 

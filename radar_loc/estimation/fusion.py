@@ -85,8 +85,11 @@ class Fusion:
             for index, row in enumerate(rows):
                 if index not in used:
                     self._reject(radio, link, row.quantity, "isolated" if record.isolated else "gate")
-        if not (self._thesis or (hidden and len(verdict.kept) == len(rows))):  # so lax a test says nothing for the pose
-            self.health.observe(radio.t, link.anchor, len(verdict.kept) == len(rows))
+        agrees = len(verdict.kept) == len(rows)
+        # A detour that only the hidden path's lax gate let through says nothing for the pose or against it.
+        excused = hidden and agrees and abs(rows[0].innovation) > 4 * self._site.sigma(rows[0].quantity, *radio[1:3])
+        if not (self._thesis or excused):
+            self.health.observe(radio.t, link.anchor, agrees)
 
     def _reject(self, radio: Radio, link: Link, quantity: str, reason: str) -> None:
         self.health.record(link.anchor).rejected += 1

@@ -87,7 +87,7 @@ class RadioModel:
             noise = [(channel.near, near * scale[channel.near]), (channel.far, far * scale[channel.far])]
             if own_sigma:
                 noise.append((UNLEARNED, own_sigma**2))
-            if hidden:
+            if hidden and (quantity != "range" or measured > predicted):  # no detour is a short cut
                 source = self._noise.source("hidden_range" if quantity == "range" else "hidden_angle", 0.01)
                 noise.append((source, (HIDDEN_RANGE if quantity == "range" else FAR_ANGLE_LIMIT) ** 2 * scale[source]))
             if quantity == "range":
