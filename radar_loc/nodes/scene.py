@@ -1,19 +1,17 @@
 """The fixed scene, latched so that an RViz that starts late still gets it."""
 
-import math
 from array import array
 from collections.abc import Callable
 
-import numpy as np
 from nav_msgs.msg import OccupancyGrid
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
-from radar_loc.errors import Notice
+from radar_loc.errors import InputError, Notice
 from radar_loc.geometry import Pose
 from radar_loc.nodes import qos
 from radar_loc.nodes.base import BaseNode
-from radar_loc.nodes.conversions import fill_pose, header, pose_from_message
+from radar_loc.nodes.conversions import fill_pose, grid_from_message, header
 from radar_loc.walls.grid import Grid
 from radar_loc.walls.map_file import load_map
 
@@ -55,18 +53,10 @@ def listen_to_map(node: BaseNode, take: Callable[[Grid], None]) -> None:
     """Hand `take` the site's map now, if it has one, and then each sound map on the `map` topic."""
 
     def receive(message: OccupancyGrid) -> None:
-        info, frame, expected = message.info, message.header.frame_id.lstrip("/"), node.settings["global_frame_id"]
-        origin = pose_from_message(info.origin).planar
-        if frame not in ("", expected):
-            cause = f"its frame is {frame!r}, not {expected!r}"
-        elif not 0 < len(message.data) == info.width * info.height:
-            cause = f"it has {len(message.data)} cells, for a size of {info.width} by {info.height}"
-        elif not (info.resolution > 0 and math.isfinite(info.resolution + sum(origin))):
-            cause = "its resolution must be positive, and its origin finite"
-        else:
-            take(Grid(np.array(message.data, np.int8).reshape(info.height, info.width), info.resolution, origin))
-            return
-        node.notify([Notice("refused map", f"map: refused: {cause}")])
+        try:
+            take(grid_from_message(message, node.settings["global_frame_id"]))
+        except InputError as error:
+            node.notify([Notice("refused map", f"map: refused: {error}")])
 
     if node.site.map:
         take(load_map(node.site.map))

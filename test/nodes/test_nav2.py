@@ -130,7 +130,7 @@ def test_the_map_comes_from_the_site_and_then_from_its_topic(start, tmp_path):
     robot.until(lambda: np.array_equal(fusion._localizer._grid.cells, served.cells))
     assert fusion._localizer._grid.origin == pytest.approx(served.origin)
     publish_map(fusion, Grid(served.cells, 0.0))
-    robot.until(lambda: "map: refused: its resolution" in robot.says("fusion"))
+    robot.until(lambda: "map: refused: the resolution" in robot.says("fusion"))
     assert fusion._localizer._grid.resolution == 0.25
 
 

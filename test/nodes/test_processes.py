@@ -92,6 +92,16 @@ def test_demo_runs_live_and_writes_a_report(tmp_path, raw_scenario):
     assert metrics["p68"] == pytest.approx(json.loads((again / "metrics.json").read_text())["p68"], abs=0.1)
 
 
+@pytest.mark.ros
+def test_the_hospital_demo_keeps_beacons_and_wall_tags(tmp_path):
+    (tmp_path / "ward.yaml").write_text("extends: hospital_raw\nduration: 4\n")
+    out = tmp_path / "out"
+    result = run([*COMMAND, "demo", "-o", str(out), "--scenario", str(tmp_path / "ward.yaml"), "--speed", "4"])
+    assert result.returncode == 0, result.stdout + result.stderr
+    for name in ("beacons.csv", "wall_tags.csv", "recording/walls.csv", "recording/beacon_truth.csv"):
+        assert (out / name).read_text().count("\n") > 3, name
+
+
 def test_demo_without_ros_runs_offline_and_says_so(tmp_path, raw_scenario, monkeypatch, capsys):
     monkeypatch.setattr(demo, "why_no_ros", lambda: "No module named 'rclpy'")
     assert main(["demo", "-o", str(tmp_path / "out"), "--scenario", raw_scenario]) == 0
