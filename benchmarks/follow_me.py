@@ -49,7 +49,9 @@ def main() -> None:
     for name in args.scenarios:
         scenario = load_scenario(name)
         if scenario.site.beacons:
-            errors, stamps = zip(*(r for seed in range(args.seeds) for r in run(Simulator(scenario, seed))), strict=True)
+            errors, stamps = zip(
+                *(r for seed in range(args.seeds) for r in run(Simulator(scenario, seed))), strict=True
+            )
             m = summarize_beacon(np.concatenate(errors))
             d68, d95, a68, a95 = np.array([m.distance_p68, m.distance_p95, m.angle_p68, m.angle_p95], float)
             distance, angle = f"{100 * d68:.1f} / {100 * d95:.1f} cm", f"{np.degrees(a68):.2f} / {np.degrees(a95):.2f}°"

@@ -109,6 +109,6 @@ def _picture(grid: Grid) -> dict[str, Any]:
         shade = np.maximum.reduceat(shade, np.arange(0, shade.shape[axis], stride), axis)
     image = io.BytesIO()
     colours = np.array([(255, 255, 255), (233, 237, 242), (110, 123, 139)], np.uint8)
-    imsave(image, colours[shade], format="png", origin="upper", metadata={"Software": None})
+    imsave(image, colours[shade], format="png", origin="upper")
     source = "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()
     return {"source": source, "cell": grid.resolution * stride, "origin": list(grid.origin)}

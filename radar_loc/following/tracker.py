@@ -107,7 +107,9 @@ class BeaconTracker(Notices):
         elif radio.range is not None and radio.azimuth is not None:
             self._search(radio, base)
         elif not walker:
-            self.notify(f"no direction {name}", f"beacon {name!r} is heard, but finding it takes a range and an azimuth")
+            self.notify(
+                f"no direction {name}", f"beacon {name!r} is heard, but finding it takes a range and an azimuth"
+            )
 
     def _search(self, radio: Radio, base: Pose2) -> None:
         """Build a new track from fixes that no track explains. One stray reflection must not become a person."""
