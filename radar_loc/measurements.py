@@ -193,7 +193,9 @@ _CHECKS: dict[type, list[tuple[int, str, float, float]]] = {}
 def defect(reading: NamedTuple) -> str | None:
     """Why `reading` must be refused (a NaN, an infinity or an impossible value), or None if it is sound."""
     if isinstance(reading, Motion):
-        return defect(Odometry(reading.t, *reading.pose))
+        t, (x, y, yaw), _ = reading
+        sound = abs(t) <= MAX_STAMP and abs(x) + abs(y) + abs(yaw) <= MAX_COORDINATE
+        return None if sound else defect(Odometry(t, x, y, yaw))
     checks = _CHECKS.get(type(reading))
     if checks is None:
         checks = [(index, name, *_LIMITS[name]) for index, name in enumerate(reading._fields) if name in _LIMITS]

@@ -17,11 +17,11 @@ from radar_loc.site import Site
 if TYPE_CHECKING:
     from radar_loc.walls.tagging import WallTagger
 
-MAX_GAP = 0.1  # s between poses, where the input is that dense
+MIN_GAP, MAX_GAP = 0.045, 0.1  # s between poses, where the input is that dense
 
 
 class Replay:
-    """Iterate once for the poses: one per odometry stamp, and more where odometry is slow or silent.
+    """Iterate once for the poses: one per odometry stamp up to 20 a second, and more where odometry is slow or silent.
 
     At each pose, `beacons` (if the site has any) has followed them up to its stamp.
     """
@@ -76,7 +76,12 @@ class Replay:
     def _estimates(self) -> Iterator[Estimate]:
         now, last, wanted = None, -float("inf"), False
         for measurement in self._sequenced():
-            if now is not None and measurement.t != now and now > last and (wanted or measurement.t - last > MAX_GAP):
+            if (
+                now is not None
+                and measurement.t != now
+                and now > last
+                and (measurement.t - last > MAX_GAP or (wanted and now - last > MIN_GAP))
+            ):
                 estimate = self.localizer.estimate()
                 if estimate:
                     last = now

@@ -19,6 +19,8 @@ from radar_loc.site import Site
 
 # Noise is learned from stretches of the tape: long enough for a heading error to show, short enough to cost no latency.
 LESSON_TIME, LESSON_UPDATES, MAX_TAPE = 3.0, 15, 2000
+# Looking back costs as much as filtering. After so many updates, so many a second are enough to follow the levels.
+FIRST_STUDY, STUDY_RATE = 2000.0, 6.0
 
 
 class Gate(Protocol):
@@ -38,7 +40,7 @@ class Filter:
         )
         self.history: list[Step] | None = None  # set to a list to keep the whole tape
         self._gate, self._learns = gate, site.tuning.noise_memory > 0
-        self._updates, self._lesson_start = 0, -math.inf
+        self._updates, self._lesson_start, self._allowance = 0, -math.inf, FIRST_STUDY
 
     def fuse(self, rows: Sequence[Row], test_only: bool = False) -> Verdict:
         """Gate the rows of one measurement, and fuse those that pass. They are for the latest `motion.frame`."""
@@ -87,8 +89,10 @@ class Filter:
         due = self._updates >= LESSON_UPDATES and t - self._lesson_start >= LESSON_TIME
         if due or len(self.kalman.tape) > MAX_TAPE:
             tape = self.kalman.cut_tape()
-            if self._learns and self._updates:
+            self._allowance = min(self._allowance + STUDY_RATE * min(t - self._lesson_start, 60.0), FIRST_STUDY)
+            if self._learns and self._updates and self._allowance > 0:
                 self.noise.learn(look_back(tape, len(self.kalman.x)))
+                self._allowance -= self._updates
             if self.history is not None:
                 self.history += tape
             self._updates, self._lesson_start = 0, t

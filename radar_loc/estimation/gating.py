@@ -14,7 +14,7 @@ _DISTANCES = ("range", "wall_distance")
 
 class Verdict(NamedTuple):
     kept: list[int]  # rows to fuse
-    extra: list[float]  # for each, the variance to add to its noise
+    extra: Sequence[float]  # for each, the variance to add to its noise; empty if none
     distance: float  # the squared Mahalanobis distance of the whole measurement
     loosen: float = 1.0  # a factor for the pose's covariance
 
@@ -46,6 +46,11 @@ def part(matrix: Square, kept: Sequence[int]) -> Square:
 
 
 def squared_distance(rows: Sequence[Row], covariance: Square) -> float:
+    if len(rows) == 1:
+        return rows[0].innovation ** 2 / covariance[0][0]
+    if len(rows) == 2:
+        u, v, ((a, b), (_, d)) = rows[0].innovation, rows[1].innovation, covariance
+        return (d * u * u - 2 * b * u * v + a * v * v) / (a * d - b * b)
     total = 0.0
     for row, line in zip(rows, invert(covariance), strict=True):
         for other, entry in zip(rows, line, strict=True):
@@ -65,8 +70,10 @@ class ProbabilityGate:
 
     def judge(self, rows: Sequence[Row], covariance: Square) -> Verdict:
         kept = list(range(len(rows)))
-        sigmas = [abs(row.innovation) / math.sqrt(covariance[i][i]) for i, row in enumerate(rows)]
         whole = distance = squared_distance(rows, covariance)
+        if whole < min(gate_limit(self._probability, 1), min([row.tail for row in rows]) ** 2, rows[0].limit ** 2):
+            return Verdict(kept, (), whole)
+        sigmas = [abs(row.innovation) / math.sqrt(covariance[i][i]) for i, row in enumerate(rows)]
         if sigmas[0] > rows[0].limit:
             kept = []
         while kept and not distance <= gate_limit(self._probability, len(kept)):

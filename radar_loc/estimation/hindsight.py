@@ -35,7 +35,7 @@ def look_back(tape: Sequence[Step], size: int) -> Hindsight:
             if gain.shape[1] < size:  # states added later say nothing of this step
                 size = gain.shape[1]
                 r, curvature = r[:size], curvature[:size, :size].copy()
-            error = step.weighted - gain.dot(r)
+            error = step.precision.dot(step.innovation) - gain.dot(r)
             pulled = gain.dot(curvature)
             spread = pulled.dot(gain.T) + step.precision
             r += error.dot(jacobian)

@@ -29,12 +29,12 @@ class Faded(NamedTuple):
 
 
 class Corrected(NamedTuple):
-    """A measurement was fused; `weighted` is its innovation times `precision`, the inverse of its covariance."""
+    """A measurement was fused. `precision` is the inverse of its innovation's covariance."""
 
     jacobian: Array
     gain: Array
     precision: Array
-    weighted: Array
+    innovation: Array
     parts: Sequence[Parts]
 
 
@@ -87,7 +87,7 @@ class Kalman:
         gain = precision.dot(cross)
         self.x += innovation.dot(gain)
         self.P -= cross.T.dot(gain)
-        self.tape.append(Corrected(jacobian, gain, precision, precision.dot(innovation), parts))
+        self.tape.append(Corrected(jacobian, gain, precision, innovation, parts))
 
     def cut_tape(self) -> list[Step]:
         """Hand over the tape, and take the chance to undo the asymmetry that rounding builds up."""

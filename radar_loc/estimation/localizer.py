@@ -43,7 +43,7 @@ class Localizer(Notices):
         self.filter.history = [] if self._keeps_history else None
         self.set_map(self._grid)
         self._newest = Track()  # the odometry ahead of the delay window
-        self._t = -math.inf
+        self._t, self._settled = -math.inf, True
         self._waiting: deque[Sequenced] = deque()  # for the odometry of their time
         self._given: tuple[Sequence[float], Array] | None = None
         if self._site.initial_pose:
@@ -96,6 +96,7 @@ class Localizer(Notices):
         if measurement.t > self._t:
             self._settle()
             self._t = measurement.t
+        self._settled = False
         if self._given:
             self._take_given()
         motion = self.filter.motion
@@ -159,6 +160,9 @@ class Localizer(Notices):
         }
 
     def _settle(self) -> None:
+        if self._settled:
+            return
+        self._settled = True
         self.filter.review(self._t)
         self._supervisor.check(self._t)
         if self._fusion.blind_spots and isinstance(self.filter.motion, FreeMotion):

@@ -66,14 +66,16 @@ class PlanarMotion:
         self._kalman, self._terms, self._noise, self._track = kalman, terms, noise, track
         for name in TERMS:
             terms.fixed(name)
-        self._variances = [(noise.source(name), getattr(tuning, name) ** 2) for name in _NOISES]
-        forward, sideways, pivot, veer, turn = (source for source, _ in self._variances)
+        self._sigmas = [(noise.source(name), getattr(tuning, name)) for name in _NOISES]
+        forward, sideways, pivot, veer, turn = (source for source, _ in self._sigmas)
         self._sources = (forward, sideways, pivot, pivot, veer, turn)
         self.height = 0.0
         self._lag_share = tuning.radio_lag_share
         self._t = 0.0  # of the pose in the state, on the odometry's clock
         self._blind = False
         self._framed: tuple[list[list[float]], bool, float] = [], False, 0.0
+        self._framed_at: float | None = None  # a stamp that the state has been brought to exactly
+        self._framed_delay = 0.0
 
     def pose_of(self, pose: Pose) -> Sequence[float]:
         self.height = pose.position[2]
@@ -81,7 +83,7 @@ class PlanarMotion:
 
     def place(self, t: float, pose: Sequence[float], covariance: Array) -> None:
         """Put the robot somewhere, whatever was believed."""
-        self._t, self._blind = self._clock(t), False
+        self._t, self._blind, self._framed_at = self._clock(t), False, None
         self._kalman.move(pose, np.zeros((3, 3)), np.linalg.cholesky(covariance).astype(float), (UNLEARNED,) * 3)
 
     def loosen(self, noise: Array) -> None:
@@ -111,6 +113,8 @@ class PlanarMotion:
 
     def advance(self, t: float, at_least: float = 0.0) -> None:
         """Bring the state as near to `t` as the odometry reaches."""
+        if t == self._framed_at and not at_least:
+            return
         track, goal = self._track, self._clock(t)
         if goal > track.end + track.patience:
             if goal > self._t:
@@ -124,12 +128,18 @@ class PlanarMotion:
             pose, jacobian = moved(self._kalman.x[:SIZE].tolist(), step, dt)
             self._kalman.move(pose, np.array(jacobian), self._step_noise(pose, jacobian, step, dt), self._sources)
             self._terms.advance(dt, math.hypot(step[0], step[1]))
-            self._t = goal
+            self._t, self._framed_at = goal, None
 
     def frame(self, t: float) -> Frame:
         """Where the base is at `t`, after `advance(t)`. Also prepares `spread` for this time."""
-        (x, y, yaw), jacobian, _, dt, ahead = self._carried(t, self._track)
-        self._framed = jacobian, dt != 0, ahead
+        if t == self._framed_at:  # only corrections since then, which are small enough to follow in a straight line
+            x, y, yaw, *_, delay = self._kalman.x[:SIZE].tolist()
+            lines, shift = self._framed[0], delay - self._framed_delay
+            x, y, yaw = x + shift * lines[0][_DELAY], y + shift * lines[1][_DELAY], yaw + shift * lines[2][_DELAY]
+        else:
+            (x, y, yaw), jacobian, _, dt, ahead = self._carried(t, self._track)
+            self._framed = jacobian, dt != 0, ahead
+            self._framed_at, self._framed_delay = None if dt else t, self._kalman.x.item(_DELAY)
         c, s = math.cos(yaw), math.sin(yaw)
         return Frame((x, y, self.height), ((c, -s, 0.0), (s, c, 0.0), (0.0, 0.0, 1.0)))
 
@@ -175,7 +185,8 @@ class PlanarMotion:
         )
 
     def _clock(self, t: float) -> float:
-        return t + min(max(self._kalman.x.item(_DELAY), -MAX_DELAY), MAX_DELAY)
+        delay = self._kalman.x.item(_DELAY)
+        return t + (delay if -MAX_DELAY < delay < MAX_DELAY else math.copysign(MAX_DELAY, delay))
 
     def _carried(self, t: float, track: Track) -> tuple[Vector, list[list[float]], Vector, float, float]:
         """The pose at `t`, its Jacobian, the step and the time to there, and the variance from extrapolating."""
@@ -196,11 +207,14 @@ class PlanarMotion:
     def _step_noise(self, pose: Vector, jacobian: list[list[float]], step: Vector, dt: float) -> Array:
         distance, turn = math.hypot(step[0], step[1]) + CREEP * dt, abs(step[2])
         scale = self._noise.scale
-        forward, sideways, pivot, veer, turned = (
-            math.sqrt(scale[source] * variance * amount)
-            for (source, variance), amount in zip(
-                self._variances, (distance, distance, turn, distance, turn), strict=True
-            )
+        forward, sideways, pivot, veer, turned = [sigma * scale[source] ** 0.5 for source, sigma in self._sigmas]
+        far, round_ = math.sqrt(distance), math.sqrt(turn)
+        forward, sideways, veer, pivot, turned = (
+            forward * far,
+            sideways * far,
+            veer * far,
+            pivot * round_,
+            turned * round_,
         )
         course = pose[2] - step[2] / 2 + math.atan2(step[1], step[0])
         c, s, a, b = math.cos(course), math.sin(course), jacobian[0][2] / 2, jacobian[1][2] / 2

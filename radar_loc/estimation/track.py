@@ -3,7 +3,7 @@
 import bisect
 import math
 
-from radar_loc.geometry import Pose2
+from radar_loc.geometry import Pose2, Vector, wrap
 from radar_loc.measurements import Motion
 
 HISTORY = 30.0  # s
@@ -16,7 +16,7 @@ class Track:
 
     def __init__(self) -> None:
         self._times: list[float] = []
-        self._poses: list[Pose2] = []
+        self._poses: list[Vector] = []
         self._last: Motion | None = None
         self.end = -math.inf  # the newest stamp
         self.period = math.inf  # between the last two stamps
@@ -28,13 +28,13 @@ class Track:
         if dt <= 0:
             return 0.0
         if last is None:
-            pose = Pose2()
+            pose = (0.0, 0.0, 0.0)
         elif motion.since > last.t:
-            pose, guessed = self.at(min(motion.t, self.end + MIN_SILENCE / 4)), dt
+            pose, guessed = self._at(min(motion.t, self.end + MIN_SILENCE / 4)), dt
         else:
-            step, before = last.pose.step_to(motion.pose), self._poses[-1]
-            c, s = math.cos(before.yaw), math.sin(before.yaw)
-            pose = Pose2(before.x + c * step.x - s * step.y, before.y + s * step.x + c * step.y, before.yaw + step.yaw)
+            (x, y, yaw), (x0, y0, yaw0), (x1, y1, yaw1) = self._poses[-1], last.pose, motion.pose
+            c, s = math.cos(yaw - yaw0), math.sin(yaw - yaw0)
+            pose = x + c * (x1 - x0) - s * (y1 - y0), y + s * (x1 - x0) + c * (y1 - y0), yaw + wrap(yaw1 - yaw0)
             self.patience = max(MIN_SILENCE, 3 * min(dt, self.patience))
         self._times.append(motion.t)
         self._poses.append(pose)
@@ -45,26 +45,29 @@ class Track:
 
     def at(self, t: float) -> Pose2:
         """Interpolated, and past the end extrapolated along the last arc."""
+        return Pose2(*self._at(t))
+
+    def _at(self, t: float) -> Vector:
+        """As `at`. Plain tuples are quicker to make, and this runs several times per measurement."""
         times, poses = self._times, self._poses
         if t == self.end:
             return poses[-1]
         after = bisect.bisect_left(times, t)
         if after == 0 or len(times) == 1:
-            return poses[0] if poses else Pose2()
+            return poses[0] if poses else (0.0, 0.0, 0.0)
         if after < len(times):
-            a, b = poses[after - 1], poses[after]
+            (x0, y0, yaw0), (x1, y1, yaw1) = poses[after - 1], poses[after]
             share = (t - times[after - 1]) / (times[after] - times[after - 1])
-            return Pose2(a.x + share * (b.x - a.x), a.y + share * (b.y - a.y), a.yaw + share * (b.yaw - a.yaw))
-        a, b = self.at(self.end - VELOCITY_SPAN), poses[-1]
-        share = min(t - self.end, self.patience) / VELOCITY_SPAN
-        turn = b.yaw - a.yaw
+            return x0 + share * (x1 - x0), y0 + share * (y1 - y0), yaw0 + share * (yaw1 - yaw0)
+        (x0, y0, yaw0), (x1, y1, yaw1) = self._at(self.end - VELOCITY_SPAN), poses[-1]
+        share, turn = min(t - self.end, self.patience) / VELOCITY_SPAN, yaw1 - yaw0
         c, s = math.cos(turn * (1 + share) / 2), math.sin(turn * (1 + share) / 2)
-        dx, dy = share * (b.x - a.x), share * (b.y - a.y)
-        return Pose2(b.x + c * dx - s * dy, b.y + s * dx + c * dy, b.yaw + share * turn)
+        dx, dy = share * (x1 - x0), share * (y1 - y0)
+        return x1 + c * dx - s * dy, y1 + s * dx + c * dy, yaw1 + share * turn
 
     def step(self, start: float, stop: float) -> tuple[float, float, float]:
         """The motion between two times: forward and to the left of the heading halfway, and the turn."""
-        a, b = self.at(start), self.at(stop)
-        c, s = math.cos((a.yaw + b.yaw) / 2), math.sin((a.yaw + b.yaw) / 2)
-        dx, dy = b.x - a.x, b.y - a.y
-        return c * dx + s * dy, c * dy - s * dx, b.yaw - a.yaw
+        (x0, y0, yaw0), (x1, y1, yaw1) = self._at(start), self._at(stop)
+        c, s = math.cos((yaw0 + yaw1) / 2), math.sin((yaw0 + yaw1) / 2)
+        dx, dy = x1 - x0, y1 - y0
+        return c * dx + s * dy, c * dy - s * dx, yaw1 - yaw0
