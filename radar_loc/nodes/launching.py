@@ -26,7 +26,6 @@ _ON_REQUEST = {
     "coordinator": "Add the coordinator, which chooses what the radios measure",
     "follower": "Add the follower, which drives the robot after a beacon",
 }
-_FRAMES = ("global_frame_id", "odom_frame_id", "base_frame_id")
 
 
 def describe(name: str) -> LaunchDescription:
@@ -69,7 +68,7 @@ def _actions(context: Any, name: str, parameters: list[str]) -> list[Any]:
     use_sim_time, one_process, rviz = (words[key].lower() == "true" for key in ("use_sim_time", "one_process", "rviz"))
     given = {key: graph.checked(key, words[key]) for key in parameters if words[key]}
     if name == "nav2" and words["params_file"]:
-        given = _amcl_frames(words["params_file"]) | given
+        given = _amcl_settings(words["params_file"]) | given
     extras = [node for node in (*graph.AUTOMATIC, *_ON_REQUEST) if words.get(node, "").lower() == "true"]
     if name == "simulation" and "site" not in given:
         given["site"] = _simulated_site(given)
@@ -116,11 +115,11 @@ def _actions(context: Any, name: str, parameters: list[str]) -> list[Any]:
     return actions
 
 
-def _amcl_frames(path: str) -> dict[str, graph.Setting]:
-    """The frames in the `amcl` section of Nav2's parameter file, on which all the nodes must agree."""
+def _amcl_settings(path: str) -> dict[str, graph.Setting]:
+    """Ours among the `amcl` section of Nav2's file. ROS would give them to that node only, and not in a namespace."""
     try:
         values = yaml.safe_load(Path(path).read_bytes())["amcl"]["ros__parameters"]
-        return {key: graph.checked(key, values[key]) for key in _FRAMES if key in values}
+        return {key: graph.checked(key, values[key]) for key in graph.NODES["fusion"] if key in values}
     except (KeyError, TypeError):  # it has no such section
         return {}
     except (OSError, yaml.YAMLError) as error:

@@ -211,9 +211,9 @@ class TestLaunch:
         code, output = interrupt(command, "sequence: no message", signal.SIGINT)
         assert (code, output.count("finished cleanly")) == (0, 4), output
 
-    def test_nav2_names_fusion_amcl_and_shares_its_frames(self, site_file, tmp_path):
-        (tmp_path / "nav2.yaml").write_text("amcl: {ros__parameters: {base_frame_id: foot}}\n")
+    def test_nav2_names_fusion_amcl_and_shares_its_parameters(self, site_file, tmp_path):
+        (tmp_path / "nav2.yaml").write_text("amcl: {ros__parameters: {base_frame_id: foot, mounts: tag=foot}}\n")
         command = ["ros2", "launch", str(ROOT / "launch" / "nav2.launch.py"), f"site:={site_file()}"]
-        command += [f"params_file:={tmp_path / 'nav2.yaml'}", "one_process:=true", "mounts:=tag=foot"]
-        code, output = interrupt(command, "[viewer]: tag is at foot", signal.SIGINT)
-        assert code == 0 and "[amcl]: tag is at foot" in output, output
+        command += [f"params_file:={tmp_path / 'nav2.yaml'}", "one_process:=true", "namespace:=r1"]
+        code, output = interrupt(command, "[r1.viewer]: tag is at foot", signal.SIGINT)
+        assert code == 0 and "[r1.amcl]: tag is at foot" in output, output
