@@ -5,19 +5,19 @@ from collections.abc import Mapping
 from typing import Any
 
 from geometry_msgs.msg import PoseWithCovarianceStamped
-from nav_msgs.msg import OccupancyGrid
 
 import radar_loc.msg as msg
-from radar_loc.errors import InputError, Notice
+from radar_loc.errors import Notice
 from radar_loc.estimate import Estimate, Status
 from radar_loc.measurements import Wall
 from radar_loc.nodes import qos
 from radar_loc.nodes.base import BaseNode
-from radar_loc.nodes.conversions import estimate_from_message, grid_from_message, wall_tag_message
+from radar_loc.nodes.conversions import estimate_from_message, wall_tag_message
 from radar_loc.nodes.inputs import listen_to_sensors
 from radar_loc.nodes.process import run_executable
+from radar_loc.nodes.scene import listen_to_map
 from radar_loc.nodes.streams import WALLS
-from radar_loc.walls.map_file import load_map
+from radar_loc.walls.grid import Grid
 from radar_loc.walls.tagging import WallTagger
 
 FRESH = 0.06  # s: a wall does not wait for a newer pose than this
@@ -30,7 +30,7 @@ class WallTagNode(BaseNode):
 
     def __init__(self, name: str, **options: Any) -> None:
         super().__init__(name, **options)
-        self._tagger = WallTagger(self.site, load_map(self.site.map)) if self.site.map else None
+        self._tagger: WallTagger | None = None
         self._latency = self.site.latency.get("walls", 0.0)
         self._estimates: deque[Estimate] = deque(maxlen=_KEPT)
         self._waiting: deque[Wall] = deque()
@@ -38,17 +38,13 @@ class WallTagNode(BaseNode):
         self._tags = self.create_publisher(msg.WallTag, "wall_tags", qos.RELIABLE)
         listen_to_sensors(self, self._take_wall, watch=False, streams=WALLS)  # a hall may have none in reach
         self.listen(PoseWithCovarianceStamped, "pose", self._take_pose, watch="pose")
-        self.listen(OccupancyGrid, "map", self._take_map, qos.LATCHED)
+        listen_to_map(self, self._take_map)
 
     def report(self) -> Mapping[str, Any]:
         return {**(self._tagger.counts if self._tagger else {}), "no pose": self._unposed}
 
-    def _take_map(self, message: OccupancyGrid) -> None:
-        try:
-            tagger = WallTagger(self.site, grid_from_message(message, self.settings["global_frame_id"]))
-        except InputError as error:
-            self.notify([Notice("map", f"map: refused: {error}")])
-            return
+    def _take_map(self, grid: Grid) -> None:
+        tagger = WallTagger(self.site, grid)
         if self._tagger:
             tagger.counts = self._tagger.counts
         self._tagger = tagger

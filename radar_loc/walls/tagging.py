@@ -20,7 +20,9 @@ MAX_STRETCH = 4.0  # m of a seen wall that are matched
 MAX_SIGMA, MAX_HEADING_SIGMA = 1.5, 0.35  # m across the wall and rad: a vaguer pose could be facing any wall
 DEPTH = 1.0  # m: a face this near is offered however sure the pose is, so that the filter can find its own mistake
 MIN_SUPPORT = 0.4  # the probability that what was seen lies on a flat face at all
-MAX_DOUBT = 0.25  # m, RMS over the faces that could be meant
+CLOSE = 0.35  # m: a rival face this near widens the sigma
+MAX_RIVALS = 0.1  # the probability that a face further off is meant
+WARP, WARP_ANGLE = 0.1, 0.0125  # m and rad by which a laser-built map is bent, and askew of the anchors
 
 _STEP, _TURN = 0.2, 0.08  # m and rad: looks that differ by less share their fits
 
@@ -99,7 +101,10 @@ class WallTagger(Notices):
                 support = sum(_share(low - at, high - at, math.hypot(slide, half / 2)) for low, high in face.runs)
             likelihood = (1 + (miss**2 + skew**2) / 8) ** -5  # heavy tails, since a pose is often too sure
             matches.append(_Match(likelihood * support, support, distance, along, face))
-        return _choose(wall, matches, middle)
+        tag = _choose(wall, matches, middle)
+        if isinstance(tag, str) or not self._faces.laser_built:
+            return tag
+        return tag._replace(sigma=math.hypot(tag.sigma, WARP), normal_sigma=math.hypot(tag.normal_sigma, WARP_ANGLE))
 
     def _find_visible(self, *look: int) -> list[Face]:
         """The faces that a sensor could see from where each of them would put it. The look is in whole steps."""
@@ -136,9 +141,10 @@ def _choose(wall: Wall, matches: list[_Match], middle: float) -> WallTag | str:
     if alike < MIN_SUPPORT:
         return "corner"
     face = best.face
-    doubt = math.sqrt(sum(match.weight * (match.distance - best.distance) ** 2 for match in matches) / total)
-    if doubt > MAX_DOUBT:
+    matches = [match for match in matches if abs(match.distance - best.distance) < CLOSE]
+    if sum(match.weight for match in matches) < (1 - MAX_RIVALS) * total:
         return "ambiguous"
+    doubt = math.sqrt(sum(match.weight * (match.distance - best.distance) ** 2 for match in matches) / total)
     twist = math.sqrt(sum(match.weight * wrap(match.face.normal - face.normal) ** 2 for match in matches) / total)
     x, y = face.x - math.sin(face.normal) * best.along, face.y + math.cos(face.normal) * best.along
     sigma = math.hypot(face.sigma, doubt, max(abs(best.along), abs(middle)) * face.normal_sigma)
