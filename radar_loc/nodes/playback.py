@@ -151,8 +151,9 @@ class PlaybackNode(BaseNode):
             if not (laser := self.site.laser):
                 return
             self._place_laser(event.mount if event.mount and laser.pose == Pose() else laser.pose)
-            angles = {} if event.angle_min is not None else {"angle_min": laser.angle_min, "angle_max": laser.angle_max}
-            message = _PLAYED[Scan].encode(event._replace(**angles))
+            if event.angle_min is None:
+                event = event._replace(angle_min=laser.angle_min, angle_max=laser.angle_max)
+            message = _PLAYED[Scan].encode(event)
         elif type(event) in _PLAYED:
             message = _PLAYED[type(event)].encode(event)
         else:

@@ -45,7 +45,7 @@ class Faces:
         inside = (weight > 0.3) & (np.abs(local.real) < depth + half * turn) & (np.abs(local.imag) < half)
         across, along, weight = local.real[inside], local.imag[inside], weight[inside] * cell
         steps = min(math.ceil(turn * half / cell), 12)
-        slopes = np.arange(-steps, steps + 1) * (math.tan(turn) / steps)
+        slopes = np.linspace(-math.tan(turn), math.tan(turn), 2 * steps + 1, dtype=float)
         faces: list[Face] = []
         while len(faces) < MAX_FACES and weight.sum() >= MIN_LENGTH:
             off = _strongest_line(across, along, weight, slopes, cell)

@@ -197,7 +197,7 @@ def test_real_odometry_is_complete(shared_data, name):
     path = shared_data / "bags" / name
     with AnyReader([path], default_typestore=typestore()) as reader:
         topic, count = next((c.topic, c.msgcount) for c in reader.connections if c.msgtype.endswith("/Odometry"))
-    assert len(list(open_recording(path, site(odometry=topic)).readings())) == count > 0
+    assert len(list(open_recording(path, site(odometry=topic)).readings([Odometry]))) == count > 0
 
 
 def test_real_range_links(shared_data):

@@ -111,7 +111,7 @@ def test_a_coarse_slanted_real_map_gives_tags_where_it_has_walls(shared_data):
     tagger, errors = WallTagger(SITE, grid), []
     for row, column in np.argwhere(grid.walls)[::3]:
         x, y = map(float, grid.to_world(column + 0.5, row + 0.5))
-        for angle in (0.35, 0.35 + math.pi / 2):  # the building's axes
+        for angle in (-0.35, -0.35 + math.pi / 2):  # the building's axes
             place = at(x - math.cos(angle), y - math.sin(angle), 0.0, heading=0.1)
             if tag := tagger.tag(Wall(0.0, "laser", 1.0, angle), place):
                 errors.append(gap(tag, x, y))
