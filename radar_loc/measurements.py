@@ -113,6 +113,7 @@ class Tilt(NamedTuple):
     t: float
     tilt_x: float | None = None
     tilt_y: float | None = None
+    still: bool | None = None  # an IMU's word on whether the body stands
 
 
 class Phases(NamedTuple):

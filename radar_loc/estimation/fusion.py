@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from radar_loc.errors import Notices
-from radar_loc.estimate import Rejection
+from radar_loc.estimate import Estimate, Rejection
 from radar_loc.estimation.blind_spots import BlindSpots
 from radar_loc.estimation.filter import Filter
 from radar_loc.estimation.finder import Finder
@@ -55,6 +55,10 @@ class Fusion:
     def set_map(self, grid: Grid | None) -> None:
         self.supervisor.grid = grid
         self._shadows = Shadows(grid) if grid and not self._thesis else None
+
+    def finish(self, estimate: Estimate) -> Estimate:
+        """The filter's estimate as the user gets it."""
+        return self.blind_spots.widen(estimate) if self.blind_spots else estimate
 
     def _hear(self, radio: Radio) -> None:
         link = self._roster.link(radio.observer, radio.target)

@@ -115,8 +115,7 @@ class Localizer(Notices):
         self._settle()
         if self.status is Status.UNLOCALIZED:
             return None
-        estimate, blind_spots = self.filter.motion.estimate(self._t, self.status), self._fusion.blind_spots
-        return blind_spots.widen(estimate) if blind_spots else estimate
+        return self._fusion.finish(self.filter.motion.estimate(self._t, self.status))
 
     def carry(self, motion: Motion) -> Estimate | None:
         """The pose carried forward to the newest odometry, which has not been through the delay window yet."""
