@@ -13,12 +13,13 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from radar_loc import graph
-from radar_loc.cli import evaluate, simulate
+from radar_loc.cli import evaluate
 from radar_loc.cli.live import add_parameter, why_no_ros
 from radar_loc.errors import InputError
 from radar_loc.files import staged_folder
 from radar_loc.measurements import Truth
 from radar_loc.recordings.csv_writer import CsvWriter
+from radar_loc.simulation.beacon_truth import write_beacon_truth
 from radar_loc.simulation.scenario import load_scenario
 from radar_loc.simulation.simulator import Simulator
 from radar_loc.site_file import load_site
@@ -65,7 +66,7 @@ def run(args: argparse.Namespace) -> None:
     if _identity(trajectory) != earlier and (finished or trajectory.read_bytes().count(b"\n") > 1):
         if simulator.carried:
             with staged_folder(recording) as stage:
-                simulate._write_beacon_truth(simulator, stage / simulate._BEACON_TRUTH)
+                write_beacon_truth(simulator, stage)
         evaluate.run(argparse.Namespace(folder=folder, truth=recording, site=None))
     elif finished:
         raise InputError(f"{folder}: the nodes recorded nothing; their messages are above")

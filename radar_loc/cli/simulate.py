@@ -1,14 +1,11 @@
 """`radar-loc simulate`."""
 
 import argparse
-import csv
 import json
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Literal
-
-import numpy as np
 
 from radar_loc.cli.progress import with_progress
 from radar_loc.errors import InputError
@@ -17,14 +14,12 @@ from radar_loc.measurements import Reading, Truth
 from radar_loc.recordings.bag_writer import write_bag
 from radar_loc.recordings.csv_layout import LAYOUTS, RAMPS_FILE
 from radar_loc.recordings.csv_writer import CsvWriter
-from radar_loc.recordings.table import text_cell
-from radar_loc.simulation.sampling import ticks
+from radar_loc.simulation.beacon_truth import BEACON_TRUTH_FILE, write_beacon_truth
 from radar_loc.simulation.scenario import MAX_DURATION, built_in_scenarios, load_scenario
 from radar_loc.simulation.simulator import Simulator
 
 _MANIFEST = "simulation.json"  # lists what a run wrote, which is all that a later run may replace or remove
-_BEACON_TRUTH = "beacon_truth.csv"
-_CLAIMED = {"site.yaml", "map.yaml", "map.pgm", "metadata.yaml", RAMPS_FILE, _BEACON_TRUTH}
+_CLAIMED = {"site.yaml", "map.yaml", "map.pgm", "metadata.yaml", RAMPS_FILE, BEACON_TRUTH_FILE}
 _CLAIMED |= {item.file for item in LAYOUTS.values()}
 _BAG_SUFFIXES = (".mcap", ".db3", ".bag")
 
@@ -48,7 +43,7 @@ def run(args: argparse.Namespace) -> None:
         _write_recording(simulator, stage, args.format)
         simulator.write_site(stage)
         if simulator.carried:
-            _write_beacon_truth(simulator, stage / _BEACON_TRUTH)
+            write_beacon_truth(simulator, stage)
         written = sorted(path.name for path in stage.iterdir())
         manifest = {"scenario": args.scenario, "seed": args.seed, "duration": scenario.duration, "files": written}
         (stage / _MANIFEST).write_text(json.dumps(manifest, indent=2) + "\n", encoding="utf-8")
@@ -83,17 +78,6 @@ def _events(simulator: Simulator) -> Iterator[Reading | Truth]:
     for event in with_progress(simulator.events(), fraction, "simulating"):
         now = event.t - scenario.start_time
         yield event
-
-
-def _write_beacon_truth(simulator: Simulator, path: Path) -> None:
-    scenario, names = simulator.scenario, [text_cell(name) for name in simulator.carried]
-    stamps = scenario.start_time + ticks(0.0, scenario.duration, scenario.truth_rate)
-    places = np.stack([simulator.beacon_truth(name, stamps) for name in simulator.carried], axis=1)
-    with path.open("w", encoding="utf-8", newline="") as file:
-        rows = csv.writer(file, lineterminator="\n")
-        rows.writerow(("t", "beacon", "x", "y"))
-        for t, row in zip(stamps, places, strict=True):
-            rows.writerows((float(t), name, *place) for name, place in zip(names, row.tolist(), strict=True))
 
 
 def _write_recording(simulator: Simulator, folder: Path, form: Literal["csv", "mcap", "sqlite3"]) -> None:

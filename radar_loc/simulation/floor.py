@@ -34,8 +34,8 @@ def parse_floor(value: Value) -> Grid:
     if value.is_scalar:
         return load_map(value.file())
     keys = value.fields(("rooms", "obstacles", "resolution"), required=("rooms",))
-    rooms = [_rectangle(item) for item in keys["rooms"].items()]
-    obstacles = [_rectangle(item) for item in keys["obstacles"].items()] if "obstacles" in keys else []
+    rooms = [parse_rectangle(item) for item in keys["rooms"].items()]
+    obstacles = [parse_rectangle(item) for item in keys["obstacles"].items()] if "obstacles" in keys else []
     resolution = keys["resolution"].number(0.001, 10) if "resolution" in keys else 0.05
     if not rooms:
         keys["rooms"].fail("needs at least one room")
@@ -44,7 +44,7 @@ def parse_floor(value: Value) -> Grid:
     return draw_floor(rooms, obstacles, resolution)
 
 
-def _rectangle(value: Value) -> Rectangle:
+def parse_rectangle(value: Value) -> Rectangle:
     numbers = [item.number(-1e8, 1e8) for item in value.items()]
     if len(numbers) != 4 or numbers[0] >= numbers[2] or numbers[1] >= numbers[3]:
         value.fail("expected [x_min, y_min, x_max, y_max]")

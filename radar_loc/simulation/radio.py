@@ -8,10 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from radar_loc.geometry import Array, Pose, wrap_all
-from radar_loc.measurements import Radio, Ramps
+from radar_loc.measurements import Phases, Radio, Ramps
+from radar_loc.radar.arrays import NAMED_ARRAYS, is_ring
 from radar_loc.simulation.antennas import Tolerances
 from radar_loc.simulation.multipath import Surfaces
 from radar_loc.simulation.sampling import Field, stream, ticks
+from radar_loc.simulation.sidelobes import Sidelobes
 from radar_loc.simulation.synchronization import Oscillator
 from radar_loc.simulation.world import World
 from radar_loc.site import Site
@@ -67,7 +69,8 @@ class RadioSettings:
     outliers: float = 0.0  # the share of readings in which every quantity is grossly wrong
     latency: float = 0.0
     faults: tuple[Fault, ...] = ()
-    level: str = "measurements"  # with "samples", observers that have an array give ramps; the rest is for those
+    sidelobes: Sidelobes = field(default_factory=Sidelobes)  # of the angles that anchors measure
+    level: str = "measurements"  # or "samples" or "phases", from observers that have an array; the rest is for those
     snr_db: float = 25.0  # per sample, at one metre and at boresight
     oscillator: Oscillator = field(default_factory=Oscillator)
     surfaces: Surfaces = field(default_factory=Surfaces)
@@ -90,6 +93,8 @@ class Link:
         observer = site.anchors[anchor] if self._from_anchor else site.radios[radio]
         self._latency = settings.latency + site.latency.get("radio", 0.0) + observer.latency
         self._measures = settings.anchor_measures if self._from_anchor else settings.robot_measures
+        self._array = observer.array or NAMED_ARRAYS["planar"]
+        self._has_sidelobes = settings.sidelobes.share > 0 and self._from_anchor and not is_ring(self._array)
         self._faults = [fault for fault in settings.faults if fault.anchor == anchor]
         self._sigmas = settings.noise_scale * np.array([site.sigma(kind, *ends) for kind in QUANTITIES])
         self._white, self._outliers = stream(seed, "white", *ends), stream(seed, "outliers", *ends)
@@ -100,21 +105,26 @@ class Link:
         self._near = [Field(stream(seed, kind, *ids), length) for kind, ids in zip(QUANTITIES, owners, strict=True)]
         self._far = [Field(stream(seed, "far", kind, *ends), length) for kind in QUANTITIES[1:]]
 
-    def read(self, start: float, end: float) -> Iterator[Radio | Ramps]:
+    def read(self, start: float, end: float) -> Iterator[Radio | Ramps | Phases]:
         return self.measure(ticks(start, end, self._settings.rate, self._phase))
 
-    def measure(self, stamps: Array) -> Iterator[Radio | Ramps]:
+    def measure(self, stamps: Array) -> Iterator[Radio | Ramps | Phases]:
         """The readings of those exchanges that succeed."""
         settings, times = self._settings, stamps - self._latency
         antenna, values, heard, blocked, detour = self._sight(times)
-        place = antenna[:, :2]
+        place = antenna - [0.0, 0.0, self._radio.position[2]]
         if self._carried:  # multipath changes when either end moves; the quarter turn keeps the two from cancelling
-            place = place + self._other_end(times)[:, 1::-1] * [-1, 1]
+            place[:, :2] += self._other_end(times)[:, 1::-1] * [-1, 1]
         errors = self._ordinary_errors(place, values[:, 0]) + self._gross_errors(len(stamps))
         errors[:, 0] += (settings.range_scale - 1) * values[:, 0] + settings.range_offset
         errors[:, 0] += detour
         errors[:, 1:] += blocked[:, None] * _BLOCKED_ANGLE_SIGMA * self._scatter.normal(size=(len(stamps), 2))
         errors += self._fault_offsets(times)
+        if self._has_sidelobes:
+            wavelength = self._site.radar.wavelength
+            errors[:, 1:] += settings.sidelobes.jumps(
+                times, values[:, 1:], self._array, wavelength, self._seed, self._other
+            )
 
         distance, azimuth, elevation = (values + errors)[heard].T
         reported = np.abs(distance), wrap_all(azimuth), np.clip(elevation, -math.pi / 2, math.pi / 2)
@@ -164,13 +174,11 @@ class Link:
 
     def _geometry(self, times: Array) -> tuple[Array, Array, Array]:
         """The robot's antenna in the map, and the true range and angles at the anchor and at the robot."""
-        x, y, yaw = self._track.poses(times)
-        turn, (forward, left, up) = np.exp(1j * yaw), self._radio.position
-        place = x + 1j * y + turn * complex(forward, left)
-        antenna = np.column_stack((place.real, place.imag, np.full(len(times), up)))
+        frames = self._track.frames(times)
+        rotation = frames.rotation
+        antenna = frames.position + rotation @ self._radio.position
         outward = antenna - self._other_end(times)
-        back = -(outward[:, 0] + 1j * outward[:, 1]) / turn
-        inward = np.column_stack((back.real, back.imag, -outward[:, 2]))
+        inward = -(outward[:, None] @ rotation)[:, 0]
         return antenna, _spherical(outward @ self._anchor.rotation), _spherical(inward @ self._radio.rotation)
 
     def _blocked(self, antenna: Array, other: Array, heard: NDArray[np.bool_]) -> NDArray[np.bool_]:
@@ -183,12 +191,12 @@ class Link:
         return blocked
 
     def _ordinary_errors(self, place: Array, distance: Array) -> Array:
-        settings, (x, y) = self._settings, place.T
+        settings, (x, y, z) = self._settings, place.T
         white = math.sqrt(1 - settings.correlated) * self._white.normal(size=(len(x), 3))
-        smooth = math.sqrt(settings.correlated) * np.column_stack([near(x, y) for near in self._near])
+        smooth = math.sqrt(settings.correlated) * np.column_stack([near(x, y, z) for near in self._near])
         errors = self._sigmas * (white + smooth)
         distortion = settings.far_angle_sigma * np.clip((distance - settings.far_distance) / _FAR_RAMP, 0, 1)
-        errors[:, 1:] += distortion[:, None] * np.column_stack([far(x, y) for far in self._far])
+        errors[:, 1:] += distortion[:, None] * np.column_stack([far(x, y, z) for far in self._far])
         return errors
 
     def _gross_errors(self, count: int) -> Array:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from radar_loc.geometry import Array, Pose2, wrap
+from radar_loc.simulation.space import Flight, Frames, Helix, Platform, on_terrain
 
 _ARRIVED = 1e-6  # m
 _RAMP_STEPS = 16  # of constant speed, in a change of speed
@@ -34,6 +35,7 @@ class Route:
     turn_radius: float = 0.8
     loop: bool = False  # otherwise it stays on the last waypoint
     acceleration: float | None = None  # m/s²; with None the speed changes at once
+    terrain: tuple[Platform, ...] = ()  # speeds and distances are those seen from above
 
     @property
     def start(self) -> Pose2:
@@ -163,7 +165,11 @@ class Track:
 
     def __init__(self, route: Route, kidnappings: Sequence[Kidnapping] = ()) -> None:
         self._source = _segments(route, kidnappings)
-        self._rows = [next(self._source)]
+        self._rows, self._terrain = [next(self._source)], route.terrain
+
+    def frames(self, times: Array) -> Frames:
+        """The base in space."""
+        return on_terrain(self._terrain, *self.poses(times))
 
     def poses(self, times: Array) -> Poses:
         """The base in the map frame."""
@@ -188,3 +194,18 @@ class Track:
         half = rows[:, 2] * elapsed / 2
         chord = rows[:, 1] * elapsed * np.sinc(half / math.pi)
         return Poses(x + chord * np.cos(yaw + half), y + chord * np.sin(yaw + half), yaw + 2 * half)
+
+
+class AirTrack:
+    """What a `Track` is to a route on the ground."""
+
+    def __init__(self, route: Flight | Helix) -> None:
+        self._route = route
+
+    def frames(self, times: Array) -> Frames:
+        return self._route.frames(np.maximum(times, 0.0))
+
+    def poses(self, times: Array) -> Poses:
+        """Seen from above."""
+        position, rpy = self.frames(times)
+        return Poses(position[:, 0], position[:, 1], rpy[:, 2])

@@ -39,7 +39,10 @@ class Field:
     def __init__(self, random: np.random.Generator, length: float) -> None:
         self._waves = random.normal(size=(2, _WAVES)) / length
         self._phases = random.uniform(0, math.tau, _WAVES)
+        self._upward = random.normal(size=_WAVES) / length
 
-    def __call__(self, x: Array, y: Array) -> Array:
+    def __call__(self, x: Array, y: Array, z: Array | None = None) -> Array:
         angles = x[:, None] * self._waves[0] + y[:, None] * self._waves[1] + self._phases
+        if z is not None:
+            angles += z[:, None] * self._upward
         return np.cos(angles).sum(axis=1) * math.sqrt(2 / _WAVES)

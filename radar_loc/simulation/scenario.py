@@ -10,12 +10,15 @@ from radar_loc.documents import Value, read_document, suggestion
 from radar_loc.errors import InputError
 from radar_loc.simulation.antennas import Tolerances
 from radar_loc.simulation.crowd import BED, PERSON, Body
-from radar_loc.simulation.floor import parse_floor
+from radar_loc.simulation.floor import parse_floor, parse_rectangle
+from radar_loc.simulation.inclinometer import TiltSettings
 from radar_loc.simulation.laser import LaserSettings
 from radar_loc.simulation.multipath import Surfaces
 from radar_loc.simulation.odometry import OdometrySettings
 from radar_loc.simulation.radio import LEVELS, QUANTITIES, Fault, RadioSettings
 from radar_loc.simulation.route import Kidnapping, Route, Waypoint
+from radar_loc.simulation.sidelobes import Sidelobes
+from radar_loc.simulation.space import Flight, Helix, Platform
 from radar_loc.simulation.synchronization import Oscillator
 from radar_loc.simulation.wall_sensor import WallSettings
 from radar_loc.site import Site
@@ -32,7 +35,7 @@ _Reader = Callable[[Value], Any]
 @dataclass(frozen=True)
 class Scenario:
     site: Site
-    route: Route
+    route: Route | Flight | Helix
     duration: float
     floor: Grid | None = None
     odometry: OdometrySettings = field(default_factory=OdometrySettings)
@@ -45,6 +48,7 @@ class Scenario:
     walls: WallSettings = field(default_factory=WallSettings)
     laser: LaserSettings = field(default_factory=LaserSettings)
     map_error: float = 0.0  # one sigma of how far a true wall is from the map's
+    tilt: TiltSettings | None = None
 
 
 def built_in_scenarios() -> list[str]:
@@ -62,7 +66,8 @@ def load_scenario(name_or_path: str | Path) -> Scenario:
     stated = keys.pop("site")
     site = load_site(stated.file()) if stated.is_scalar else parse_site(stated)
     readers: dict[str, _Reader] = {
-        "route": _route,
+        "route": lambda value: _robot_route(value, site),
+        "tilt": lambda value: TiltSettings(**_read(value, {"rate": _rate, "still": Value.flag})),
         "duration": lambda value: value.positive(MAX_DURATION),
         "floor": parse_floor,
         "odometry": _odometry,
@@ -79,6 +84,8 @@ def load_scenario(name_or_path: str | Path) -> Scenario:
     content = {name: readers[name](value) for name, value in keys.items()}
     if not 0 < content.setdefault("duration", content["route"].duration) <= MAX_DURATION:
         keys["route"].fail(f"takes {content['duration']:g} s; give the scenario a `duration`")
+    if content.get("kidnappings") and not isinstance(content["route"], Route):
+        keys["kidnappings"].fail("need a route with `waypoints`")
     if site.map and "floor" not in content:
         content["floor"] = load_map(site.map)
     return Scenario(site, **content)
@@ -136,7 +143,7 @@ def _waypoint(value: Value) -> Waypoint:
     return Waypoint(**_read(value, readers | {"pause": _time}, required=("x", "y")))
 
 
-def _route(value: Value) -> Route:
+def _route(value: Value, **more: _Reader) -> Route:
     readers = {
         "waypoints": _list_of(_waypoint),
         "speed": _speed,
@@ -145,10 +152,52 @@ def _route(value: Value) -> Route:
         "loop": Value.flag,
         "acceleration": _within(0.01, 100),
     }
-    route = Route(**_read(value, readers, required=("waypoints",)))
+    route = Route(**_read(value, readers | more, required=("waypoints",)))
     if not route.waypoints:
         value.fail("needs at least one waypoint")
     return route
+
+
+def _robot_route(value: Value, site: Site) -> Route | Flight | Helix:
+    keys = value.fields(("flight", "helix", *(f.name for f in fields(Route))))
+    if site.motion != "free" and keys.keys() & {"flight", "helix", "terrain"}:
+        value.fail("leaves the floor, so the site needs `motion: free`")
+    for name, read in (("flight", _flight), ("helix", _helix)):
+        if name in keys:
+            if len(keys) > 1:
+                value.fail(f"`{name}` takes no other key beside it")
+            return read(keys[name])
+    return _route(value, terrain=_list_of(_platform))
+
+
+def _platform(value: Value) -> Platform:
+    readers = {"area": parse_rectangle, "height": _within(0, 1e3), "ramp": _within(0.01, 1e4)}
+    return Platform(**_read(value, readers, required=readers))
+
+
+def _timed_poses(value: Value) -> tuple[tuple[float, ...], ...]:
+    """What a pose leaves out stays as it was."""
+    readers = {"t": _time, **dict.fromkeys("xyz", _coordinate), **dict.fromkeys(("roll", "pitch", "yaw"), Value.angle)}
+    pose = dict.fromkeys(readers, 0.0)
+    poses: list[tuple[float, ...]] = []
+    for item in value.items():
+        pose |= _read(item, readers, required=("t",) if poses else tuple("txyz"))
+        if poses and pose["t"] < poses[-1][0] + 1e-3:
+            item.fail("`t` must be at least 1 ms later than in the pose before")
+        poses.append(tuple(pose.values()))
+    if len(poses) < 2:
+        value.fail("needs at least two poses")
+    return tuple(poses)
+
+
+def _flight(value: Value) -> Flight:
+    return Flight(**_read(value, {"poses": _timed_poses, "blend": _within(0.01, 1e3), "bank": Value.flag}, ("poses",)))
+
+
+def _helix(value: Value) -> Helix:
+    readers: dict[str, _Reader] = {"centre": lambda item: tuple(map(_coordinate, item.three())), "rise": _offset}
+    readers |= {"radius": _within(0.001, 1e4), "turns": _within(0.01, 1e4), "speed": _speed}
+    return Helix(**_read(value, readers, required=readers))
 
 
 def _size(value: Value) -> tuple[float, float, float]:
@@ -272,13 +321,15 @@ def _radio(value: Value, site: Site) -> RadioSettings:
         "range_offset": _offset,
         "latency": _latency,
         "faults": _list_of(lambda item: _fault(item, site)),
-        "level": lambda item: item.choice(LEVELS),
+        "sidelobes": lambda item: Sidelobes(**_read(item, {"share": _share, "burst": _within(0.001, 1e3)})),
+        "level": lambda item: item.choice((*LEVELS, "phases")),
         "snr_db": _within(-100, 200),
         "oscillator": _oscillator,
         "surfaces": _surfaces,
         "arrays": _tolerances,
     }
     settings = RadioSettings(**_read(value, readers))
-    if settings.level == "samples" and not any(end.array for end in (*site.anchors.values(), *site.radios.values())):
-        value.fail("`level: samples` needs an anchor or a radio with an `array`")
+    arrays = any(end.array for end in (*site.anchors.values(), *site.radios.values()))
+    if settings.level != "measurements" and not arrays:
+        value.fail(f"`level: {settings.level}` needs an anchor or a radio with an `array`")
     return settings

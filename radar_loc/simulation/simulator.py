@@ -11,15 +11,17 @@ import numpy as np
 from radar_loc.documents import suggestion
 from radar_loc.errors import InputError
 from radar_loc.geometry import Array, wrap_all
-from radar_loc.measurements import Radio, Ramps, Reading, Truth
+from radar_loc.measurements import Phases, Radio, Ramps, Reading, Truth
 from radar_loc.simulation.antennas import ArrayErrors
 from radar_loc.simulation.crowd import Crowd
 from radar_loc.simulation.echoes import PrimaryRadar, UltrasonicArray
+from radar_loc.simulation.inclinometer import Inclinometer
 from radar_loc.simulation.laser import Scanner
 from radar_loc.simulation.odometry import Odometer
+from radar_loc.simulation.phases import PhaseLink
 from radar_loc.simulation.radio import Link
 from radar_loc.simulation.ramps import RampsLink, array_errors
-from radar_loc.simulation.route import Track
+from radar_loc.simulation.route import AirTrack, Route, Track
 from radar_loc.simulation.sampling import Sensor, ticks
 from radar_loc.simulation.scenario import MAX_DURATION, Scenario
 from radar_loc.simulation.wall_sensor import WallSensor
@@ -29,19 +31,20 @@ from radar_loc.walls.map_file import save_map
 
 _BATCH = 20.0  # s simulated at once
 _MEMORY = 3 * MAX_LATENCY  # s of track that a stamp may need: the site's latency, a station's and the run's
+_RAW_LINKS: dict[str, type[Link]] = {"samples": RampsLink, "phases": PhaseLink}
 
 
 class _Reference:
     """The truth, as a perfect sensor."""
 
-    def __init__(self, rate: float, track: Track) -> None:
-        self._rate, self._track = rate, track
+    def __init__(self, rate: float, track: Track | AirTrack, free: bool) -> None:
+        self._rate, self._track, self._free = rate, track, free
 
     def read(self, start: float, end: float) -> Iterator[Truth]:
         times = ticks(start, end, self._rate)
-        x, y, heading = self._track.poses(times)
-        for t, east, north, yaw in np.column_stack((times, x, y, wrap_all(heading))).tolist():
-            yield Truth(t, east, north, yaw=yaw)
+        position, rpy = self._track.frames(times)
+        for row in np.column_stack((times, position, wrap_all(rpy))).tolist():
+            yield Truth(*row) if self._free else Truth(*row[:3], yaw=row[6])
 
 
 class Simulator:
@@ -73,7 +76,7 @@ class Simulator:
             world.forget(start - _MEMORY - 1 / scenario.odometry.rate)
             start = end
 
-    def exchange(self, t: float, radio_id: str, other_id: str, bilateral: bool) -> list[Ramps | Radio]:
+    def exchange(self, t: float, radio_id: str, other_id: str, bilateral: bool) -> list[Ramps | Radio | Phases]:
         """What a robot's radio measures of an anchor or a beacon at the stamp `t`, and if `bilateral` the anchor of it.
 
         Empty if they do not hear each other, or if nobody carries the beacon. A beacon measures nothing.
@@ -90,7 +93,7 @@ class Simulator:
             self._rewind()
         self._latest = max(self._latest, elapsed)
         self._world.forget(self._latest - _BATCH - _MEMORY)
-        readings: list[Ramps | Radio] = []
+        readings: list[Ramps | Radio | Phases] = []
         pair = radio_id, other_id
         directions = [(pair, bool(settings.robot_measures))]
         if other_id in site.anchors:
@@ -123,12 +126,13 @@ class Simulator:
 
     def _new_world(self) -> World:
         scenario = self.scenario
-        track, crowd = Track(scenario.route, scenario.kidnappings), Crowd(scenario.people + scenario.objects)
+        route, crowd = scenario.route, Crowd(scenario.people + scenario.objects)
+        track = Track(route, scenario.kidnappings) if isinstance(route, Route) else AirTrack(route)
         return World(track, crowd, self.grid, self.seed, scenario.map_error)
 
     def _sensors(self, world: World, radio: bool) -> Iterator[Sensor]:
         scenario, site = self.scenario, self.site
-        if site.motion == "planar":
+        if site.motion == "planar" and isinstance(world.track, Track):
             yield Odometer(scenario.odometry, world.track, self.seed, site.latency.get("odometry", 0.0))
         if radio:
             yield from self._schedule(world)
@@ -140,7 +144,9 @@ class Simulator:
                 yield PrimaryRadar(scenario.walls.primary_rate, scenario.radio, site, world, name)
         if site.laser:
             yield Scanner(scenario.laser, site.laser, world, site.latency.get("walls", 0.0))
-        yield _Reference(scenario.truth_rate, world.track)
+        if scenario.tilt:
+            yield Inclinometer(scenario.tilt, site, world)
+        yield _Reference(scenario.truth_rate, world.track, site.motion == "free")
 
     def _schedule(self, world: World) -> Iterator[Link]:
         """Every direction in which something is measured. The pairs take turns, evenly spread over the period."""
@@ -148,14 +154,17 @@ class Simulator:
         pairs = [(other, radio) for other in (*self.site.anchors, *self.carried) for radio in self.site.radios]
         for slot, pair in enumerate(pairs):
             if settings.anchor_measures and pair[0] in self.site.anchors:
-                yield self._link(world, pair, (slot + 0.25) / len(pairs))
+                # Phases need no reply, so all anchors hear one transmission.
+                turn = slot % len(self.site.radios) if settings.level == "phases" else slot
+                yield self._link(world, pair, (turn + 0.25) / len(pairs))
             if settings.robot_measures:
                 yield self._link(world, pair[::-1], (slot + (0.25 if settings.bilateral else 0.75)) / len(pairs))
 
     def _link(self, world: World, ends: tuple[str, str], phase: float) -> Link:
         settings, observer = self.scenario.radio, self.site.station(ends[0])
-        sampled = settings.level == "samples" and observer and observer.array and ends[1] not in self.carried
-        return (RampsLink if sampled else Link)(settings, self.site, world, ends, phase)
+        raw = observer and observer.array and ends[1] not in self.carried
+        kind = _RAW_LINKS.get(settings.level, Link) if raw else Link
+        return kind(settings, self.site, world, ends, phase)
 
     def write_site(self, folder: Path) -> Path:
         """Write site.yaml, and the map if there is one. Returns the site file's path."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from radar_loc.geometry import Array, Pose
 from radar_loc.simulation.crowd import Crowd
-from radar_loc.simulation.route import Track
+from radar_loc.simulation.route import AirTrack, Track
 from radar_loc.simulation.sampling import Field, stream
 from radar_loc.walls.grid import Grid
 
@@ -16,7 +16,7 @@ _GRAZING = 0.1  # the cosine of incidence below which a displaced wall lengthens
 
 
 class World(NamedTuple):
-    track: Track
+    track: Track | AirTrack
     crowd: Crowd
     grid: Grid | None
     seed: int
@@ -24,7 +24,8 @@ class World(NamedTuple):
 
     def forget(self, before: float) -> None:
         """Free what only earlier times need."""
-        self.track.forget(before)
+        if isinstance(self.track, Track):
+            self.track.forget(before)
         self.crowd.forget(before)
 
     def look(self, times: Array, mount: Pose, angles: Array, reach: float) -> Array:

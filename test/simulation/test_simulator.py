@@ -36,12 +36,13 @@ def test_built_in_scenarios_are_ordered_sound_and_clear_of_walls(name):
     scenario = load_scenario(name)
     blind = replace(scenario.site, laser=None, wall_sensors={})  # they are slow, and have tests of their own
     simulator = Simulator(replace(scenario, site=blind, duration=130))
-    events = list(simulator.events(radio=simulator.scenario.radio.level != "samples"))
+    events = list(simulator.events(radio=simulator.scenario.radio.level == "measurements"))
     order = [(event.t, not isinstance(event, Odometry)) for event in events]
     assert order == sorted(order)
     assert not any(map(defect, events))
     x, y = np.array([event[1:3] for event in events if isinstance(event, Truth)]).T
-    assert simulator.grid.cast(x[::10, None], y[::10, None], np.arange(8) * math.pi / 4).min() > 0.4
+    if name != "drone":  # which flies in the open
+        assert simulator.grid.cast(x[::10, None], y[::10, None], np.arange(8) * math.pi / 4).min() > 0.4
     assert simulator.site.initial_pose is None
 
 
