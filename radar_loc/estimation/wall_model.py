@@ -40,9 +40,14 @@ class WallModel:
             sigma, source, terms = site.sigma(quantity), ekf.noise.source(quantity), []
             if site.tuning.multipath:  # the map's error is the same for as long as the robot is beside this stretch
                 slow = ekf.noise.source(f"{quantity}_map", 1.0)
-                state = ekf.terms.of_link((quantity, _side(tag)), slow)
-                terms.append((state, math.hypot(map_sigma, sigma / 4)))
-                innovation -= ekf.kalman.x.item(state) * terms[0][1]
+                # Part of it is this face's own. Part is the map's being out of place, which facing walls share.
+                side, size = _side(tag), math.hypot(map_sigma, sigma / 4)
+                sign = -1 if quantity == "wall_distance" and side >= 4 else 1
+                terms = [
+                    (ekf.terms.of_link((quantity, side), slow), 0.7 * size),
+                    (ekf.terms.of_link((quantity, "shared", side % 4), slow), sign * size),
+                ]
+                innovation -= sum(ekf.kalman.x.item(state) * weight for state, weight in terms)
             noise = [(source, sigma**2 * ekf.noise.scale[source] + (0.0 if terms else map_sigma**2))]
             nearer = quantity == "wall_distance" and innovation < 0
             tail = site.tuning.long_range_tail if nearer else math.inf
