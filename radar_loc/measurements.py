@@ -117,12 +117,17 @@ class Tilt(NamedTuple):
 
 
 class Phases(NamedTuple):
-    """Per element, 2 pi distance / wavelength plus an unknown common offset, wrapped. NaN where not measured."""
+    """Per element, 2 pi distance / wavelength plus an unknown common offset, wrapped. NaN where not measured.
+
+    Raw phases are at the start frequency, and still hold the array's coupling. Those that a beamformer took
+    `from_ramps` are at the sweep's centre frequency, with the calibrated coupling undone. Pass the flag on.
+    """
 
     t: float
     observer: str
     target: str
     phases: Array
+    from_ramps: bool = False
 
 
 class Ramps(NamedTuple):
@@ -160,7 +165,7 @@ class ClockReset(NamedTuple):
 # What a recording holds, the truth aside.
 Reading = Odometry | Radio | Wall | Scan | Echoes | Tilt | Phases | Ramps
 # What the sequencer puts in order, and a localizer takes.
-Sequenced = Motion | Radio | Wall | WallTag | Tilt | ClockReset
+Sequenced = Motion | Radio | Wall | WallTag | Tilt | Phases | ClockReset
 
 _COORDINATE, _ANGLE, _SIGMA = (-MAX_COORDINATE, MAX_COORDINATE), (-MAX_ANGLE, MAX_ANGLE), (0.0, MAX_RANGE)
 _LIMITS = {

@@ -10,7 +10,7 @@ from radar_loc.estimation.localizer import Localizer
 from radar_loc.estimation.odometry import OdometryModel
 from radar_loc.estimation.sequencer import Sequencer
 from radar_loc.following.tracker import BeaconTracker
-from radar_loc.measurements import ClockReset, Motion, Odometry, Radio, Reading, Sequenced, Tilt, Wall, WallTag
+from radar_loc.measurements import ClockReset, Motion, Odometry, Phases, Radio, Reading, Sequenced, Tilt, Wall, WallTag
 from radar_loc.sensing import Sensing, sees_walls
 from radar_loc.site import Site
 
@@ -27,7 +27,7 @@ class Replay:
     """
 
     def __init__(self, readings: Iterable[Reading], site: Site, estimator: str = "ekf") -> None:
-        self.sensing = Sensing(site)
+        self.sensing = Sensing(site, estimator)
         self._readings = self.sensing.convert(readings)
         self.odometry, self.sequencer = OdometryModel(site.tuning), Sequencer(site)
         self.localizer = Localizer(site, estimator)
@@ -53,6 +53,7 @@ class Replay:
         """Run to the end without taking poses."""
         for measurement in self._sequenced():
             self._process(measurement)
+        self.localizer.estimate()  # which fuses what the last stamp held back
 
     def take_wall_tags(self) -> list[WallTag]:
         tags = list(self._tags)
@@ -98,7 +99,7 @@ class Replay:
     def _sequenced(self) -> Iterator[Sequenced]:
         for reading in self._readings:
             measurement = self.odometry.step(reading) if isinstance(reading, Odometry) else reading
-            if isinstance(measurement, Motion | Radio | Wall | Tilt):
+            if isinstance(measurement, Motion | Radio | Wall | Tilt | Phases):
                 yield from self.sequencer.push(measurement)
         yield from self.sequencer.flush()
 

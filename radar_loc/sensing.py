@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING
 
 from radar_loc.errors import Notice
+from radar_loc.estimation.localizer import PHASE_ESTIMATORS
 from radar_loc.measurements import Echoes, Odometry, Phases, Radio, Ramps, Reading, Scan, Tilt, Wall
 from radar_loc.radar.stream import FrontEnd
 from radar_loc.site import Site
@@ -25,13 +26,16 @@ def kinds_for(site: Site) -> tuple[type, ...]:
 
 
 class Sensing:
-    def __init__(self, site: Site) -> None:
+    """Gives the `estimator` angles or phases, whichever it fuses. With none named it gives both, to serve any."""
+
+    def __init__(self, site: Site, estimator: str | None = None) -> None:
         self._site = site
-        self.front_end = FrontEnd(site)
+        direct = estimator in PHASE_ESTIMATORS
+        self.front_end = FrontEnd(site, phases=direct or estimator is None, angles=not direct)
         self._detector: WallDetector | None = None
 
     def convert(self, readings: Iterable[Reading]) -> Iterator[Reading]:
-        """The readings, with `Radio` and `Wall` in place of samples, phases and scans."""
+        """The readings, with `Radio` and `Wall` in place of samples and scans."""
         return self.front_end.convert(self._walls(readings))
 
     def take_notices(self) -> list[Notice]:

@@ -11,6 +11,7 @@ from radar_loc.errors import InputError, Notices
 from radar_loc.estimate import Estimate, Rejection, Status
 from radar_loc.estimation.free_motion import FreeMotion
 from radar_loc.estimation.fusion import Fusion
+from radar_loc.estimation.phase_fusion import PhaseFusion
 from radar_loc.estimation.planar_motion import PlanarMotion
 from radar_loc.estimation.roster import Roster
 from radar_loc.estimation.thesis import thesis_site
@@ -20,7 +21,9 @@ from radar_loc.measurements import MAX_COORDINATE, ClockReset, Motion, Sequenced
 from radar_loc.site import Site
 from radar_loc.walls.grid import Grid
 
-ESTIMATORS = ("ekf", "thesis")
+_FUSIONS: dict[str, type[Fusion]] = {"ekf": Fusion, "thesis": Fusion, "phase": PhaseFusion}
+ESTIMATORS = tuple(_FUSIONS)
+PHASE_ESTIMATORS = tuple(name for name, fusion in _FUSIONS.items() if issubclass(fusion, PhaseFusion))
 INITIAL_SIGMA = 0.1  # m and rad: of a given pose that states none
 
 
@@ -38,7 +41,8 @@ class Localizer(Notices):
         self._start()
 
     def _start(self) -> None:
-        self._fusion = Fusion(self._site, self._estimator == "thesis", self._roster, self._rejections, self)
+        fusion = _FUSIONS[self._estimator]
+        self._fusion = fusion(self._site, self._estimator == "thesis", self._roster, self._rejections, self)
         self.filter, self._supervisor = self._fusion.filter, self._fusion.supervisor
         self.filter.history = [] if self._keeps_history else None
         self.set_map(self._grid)
@@ -156,12 +160,14 @@ class Localizer(Notices):
             "unknown_ids": dict(self._roster.unknown),
             "calibration": {name: {"value": v, "sigma": s} for name, (v, s) in self.filter.terms.values().items()},
             "noise_factors": self.filter.noise.factors(),
-        }
+        } | ({"phase": dict(self._fusion.counts)} if isinstance(self._fusion, PhaseFusion) else {})
 
     def _settle(self) -> None:
         if self._settled:
             return
         self._settled = True
+        if isinstance(self._fusion, PhaseFusion):
+            self._fusion.flush()
         self.filter.review(self._t)
         self._supervisor.check(self._t)
         if self._fusion.blind_spots and isinstance(self.filter.motion, FreeMotion):

@@ -6,11 +6,18 @@ import math
 from collections import Counter
 
 from radar_loc.errors import Notices
-from radar_loc.measurements import ClockReset, Motion, Radio, Sequenced, Tilt, Wall, WallTag, defect
+from radar_loc.measurements import ClockReset, Motion, Phases, Radio, Sequenced, Tilt, Wall, WallTag, defect
 from radar_loc.site import Site
 
 CAPACITY = 10_000
-_STREAMS: dict[type, str] = {Motion: "odometry", Radio: "radio", Wall: "walls", WallTag: "walls", Tilt: "tilt"}
+_STREAMS: dict[type, str] = {
+    Motion: "odometry",
+    Phases: "radio",
+    Radio: "radio",
+    Wall: "walls",
+    WallTag: "walls",
+    Tilt: "tilt",
+}
 _RANKS = {kind: rank for rank, kind in enumerate(_STREAMS)}  # the order on equal stamps
 _JUMP = 1.0  # s: a stamp further from the present than this and the delays may be wild, or a clock that jumped
 _WITNESSES, _WITNESS_SPAN = 3, 0.3  # how many such stamps in a row, over how many seconds, prove that it did
@@ -152,5 +159,6 @@ class Sequencer(Notices):
     def _drop(self, count: str, measurement: Sequenced, cause: str) -> None:
         self.counts[count] += 1
         stream = _STREAMS[type(measurement)]
-        source = f" from {measurement.observer!r} to {measurement.target!r}" if isinstance(measurement, Radio) else ""
+        _, observer, target = _source(measurement)
+        source = f" from {observer!r} to {target!r}" if stream == "radio" else ""
         self.notify(f"{stream} {count}", f"{stream}{source} dropped: {cause}")

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from radar_loc.errors import InputError, Notices
+from radar_loc.errors import Notices
 from radar_loc.geometry import SPEED_OF_LIGHT, Array
 from radar_loc.measurements import Phases, Radio, Ramps
-from radar_loc.radar.calibration_file import ArrayCalibration, load_calibration
+from radar_loc.radar.calibration_file import ArrayCalibration, station_calibration
 from radar_loc.radar.direction import FAR, Bearing, Complex, DirectionFinder
 from radar_loc.radar.ranging import NoSignalError, Reply, shape_fault
 from radar_loc.radar.reflections import LAGS, direct_path, leading_edge
@@ -35,17 +35,12 @@ class Beamformer(Notices):
         self._site = site
         self._calibrations: dict[str, tuple[ArrayCalibration, Complex]] = {}
         for name, station in {**site.anchors, **site.radios}.items():
-            if station.array_calibration:
-                calibration = load_calibration(station.array_calibration)
-                if len(calibration.elements) != len(station.array):
-                    raise InputError(
-                        f"{station.array_calibration}: has {len(calibration.elements)} elements, but the array of "
-                        f"{name!r} has {len(station.array)}"
-                    )
+            if calibration := station_calibration(name, station):
                 inverse = np.linalg.inv(calibration.coupling).astype(complex)
                 self._calibrations[name] = calibration, inverse * math.sqrt(len(inverse)) / np.linalg.norm(inverse)
         self._finders: dict[tuple[Any, ...], DirectionFinder] = {}
         self._tracks: dict[tuple[str, str], Bearing] = {}
+        self._channels: tuple[Ramps, Complex] | None = None  # of the latest ramps, zero where dead
         self.counts: Counter[str] = Counter()
 
     def process(self, raw: Ramps | Phases) -> Radio | None:
@@ -74,6 +69,16 @@ class Beamformer(Notices):
         except NoSignalError as error:
             self._flag(raw, "no signal", f"skipped: {error}")
             return None
+
+    def phases(self, ramps: Ramps) -> Phases | None:
+        """The channels' phases with the coupling undone, NaN where dead or faint. None with no array or no signal."""
+        if not self._channels or self._channels[0] is not ramps:
+            self.process(ramps)
+        if not self._channels or self._channels[0] is not ramps:
+            return None
+        values = self._channels[1]
+        power = np.abs(values) ** 2
+        return Phases(*ramps[:3], np.where(power > NULL_POWER * power.max(), np.angle(values), np.nan), True)
 
     def _from_ramps(self, raw: Ramps, has_array: bool) -> Radio:
         radar, methods = self._site.radar, self._site.beamforming
@@ -109,6 +114,7 @@ class Beamformer(Notices):
                 taps = self._corrected(raw.observer, reply.taps(LAGS)) * live[:, None]
             if spread > 0 and taps is not None:
                 values, noise = leading_edge(taps, noise, spread)
+        self._channels = raw, values
         gains = np.abs(values) if patches else live.astype(float)
         bearing = self._bearing(raw, finder, values, gains, distance, patches)
         if methods.direction == "resolve" and taps is not None and not patches:
@@ -142,7 +148,7 @@ class Beamformer(Notices):
         if count < 2:
             self._flag(raw, "no signal", "skipped: fewer than two phases were measured")
             return None
-        finder, gains = self._finder(raw.observer, phases=True), live.astype(float)
+        finder, gains = self._finder(raw.observer, phases=not raw.from_ramps), live.astype(float)
         values = np.exp(1j * np.where(live, phases, 0.0)) * live
         bearing = self._bearing(raw, finder, values, gains, FAR, False)
         variance, spare = self._site.sigma("phase", raw.observer) ** 2, count - 1 - sum(finder.free)

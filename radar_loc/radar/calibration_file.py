@@ -7,7 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from radar_loc.documents import Value, read_document, write_document
+from radar_loc.errors import InputError
 from radar_loc.geometry import Array
+from radar_loc.site import Station
 
 FORMAT = 1
 MAX_CONDITION = 1e6  # of the coupling: beyond it, some channel carries nothing of its own
@@ -38,6 +40,19 @@ def load_calibration(path: Path) -> ArrayCalibration:
     if gains[-1] * MAX_CONDITION <= gains[0]:
         fields["coupling_real"].fail("the coupling matrix is singular, so it cannot be undone")
     return ArrayCalibration(elements, coupling)
+
+
+def station_calibration(name: str, station: Station) -> ArrayCalibration | None:
+    """The calibration that a station names, checked against its array."""
+    if not station.array_calibration:
+        return None
+    calibration = load_calibration(station.array_calibration)
+    if len(calibration.elements) != len(station.array):
+        raise InputError(
+            f"{station.array_calibration}: has {len(calibration.elements)} elements, but the array of "
+            f"{name!r} has {len(station.array)}"
+        )
+    return calibration
 
 
 def save_calibration(calibration: ArrayCalibration, path: Path) -> None:

@@ -6,7 +6,10 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from radar_loc.errors import InputError, Notice
+from radar_loc.geometry import Array
 from radar_loc.measurements import Phases, Radio, Ramps, Reading
 from radar_loc.site import Site
 
@@ -23,6 +26,15 @@ class RawDataError(InputError):
     """Raw data that does not fit the site. The message lacks the file, which `naming` adds."""
 
 
+def phases_fault(phases: Array, elements: int) -> str | None:
+    """Why a row does not fit its array. A table may be as wide as the site's largest array, with the rest empty."""
+    if phases.ndim != 1:
+        return f"the phases have the shape {phases.shape}; expected one per element"
+    if len(phases) != elements and (len(phases) < elements or not np.isnan(phases[elements:]).all()):
+        return f"there are {len(phases)} channels, but the site's array has {elements} elements"
+    return None
+
+
 @contextmanager
 def naming(recording: Path) -> Iterator[None]:
     try:
@@ -32,10 +44,13 @@ def naming(recording: Path) -> Iterator[None]:
 
 
 class FrontEnd:
-    """A recording may hold an exchange both raw and as a radio row. Each quantity passes once: the first to come."""
+    """A recording may hold an exchange both raw and as a radio row. Each quantity passes once: the first to come.
 
-    def __init__(self, site: Site) -> None:
-        self._site = site
+    With `phases`, those pass too, and ramps give theirs. Without `angles`, phases are not beamformed.
+    """
+
+    def __init__(self, site: Site, phases: bool = False, angles: bool = True) -> None:
+        self._site, self._phases, self._angles = site, phases, angles
         self._beamformer: Beamformer | None = None
         self._recent: dict[tuple[str, str], deque[tuple[type, Radio]]] = defaultdict(lambda: deque(maxlen=MEMORY))
         self._counts: Counter[str] = Counter()
@@ -57,8 +72,20 @@ class FrontEnd:
             elif isinstance(reading, Radio) and not self._beamformer:  # no raw data so far, so no twin
                 self._recent[reading.observer, reading.target].append((Radio, reading))
                 yield reading
-            elif radio := self._once(reading):
-                yield radio
+            else:
+                wanted = not isinstance(reading, Phases) or (self._angles and not reading.from_ramps)
+                if wanted and (radio := self._once(reading)):
+                    yield radio
+                if self._phases and not isinstance(reading, Radio) and (phases := self._phases_of(reading)):
+                    yield phases
+
+    def _phases_of(self, raw: Ramps | Phases) -> Phases | None:
+        if isinstance(raw, Ramps):
+            return self._loaded().phases(raw)
+        station = self._site.station(raw.observer)
+        if station and station.array and (fault := phases_fault(raw.phases, len(station.array))):
+            raise RawDataError(f"phases of {raw.observer!r} at t = {raw.t}: {fault}")
+        return raw
 
     def _once(self, reading: Radio | Ramps | Phases) -> Radio | None:
         recent = self._recent[reading.observer, reading.target]
@@ -81,11 +108,14 @@ class FrontEnd:
             recent.append((type(reading), radio))
         return radio
 
-    def _beamformed(self, raw: Ramps | Phases) -> Radio | None:
+    def _loaded(self) -> "Beamformer":
         if self._beamformer is None:
             from radar_loc.radar.beamformer import Beamformer
 
             self._beamformer = Beamformer(self._site)
-        radio = self._beamformer.process(raw)
+        return self._beamformer
+
+    def _beamformed(self, raw: Ramps | Phases) -> Radio | None:
+        radio = self._loaded().process(raw)
         self._counts["beamformed"] += radio is not None
         return radio
