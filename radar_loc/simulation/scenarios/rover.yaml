@@ -7,7 +7,7 @@ site:
     "3": {position: [13.7, 7.7, 1.5], rpy: [0, 0, -2.49]}
     "4": {position: [0.3, 7.7, 2.1], rpy: [0, 0.1, -0.65]}
   radios:
-    ring: {position: [0, 0, 0.8], noise: {azimuth: 0.046}}
+    ring: {position: [0, 0, 0.8], noise: {azimuth: 0.0295}}  # 1.69 degrees, as the thesis measured of its 8-channel ring
   noise: {range: 0.08, azimuth: 0.01396, elevation: 0.02094, tilt: 0.001745}
 floor:
   rooms: [[0, 0, 14, 8]]
