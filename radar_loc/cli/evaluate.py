@@ -20,6 +20,8 @@ def run(args: argparse.Namespace) -> None:
     figures = [f"RMSE {metrics.rmse:.3f} m", f"68 % {metrics.p68:.3f} m", f"95 % {metrics.p95:.3f} m"]
     if metrics.heading_rms is not None:
         figures.append(f"heading RMS {math.degrees(metrics.heading_rms):.2f} deg")
+    if metrics.attitude_rms is not None:
+        figures.append(f"attitude RMS {math.degrees(metrics.attitude_rms):.2f} deg")
     if metrics.mean_nees is not None:
         figures.append(f"mean NEES {metrics.mean_nees:.2f}")
     print(f"{', '.join(figures)} ({metrics.compared} of {metrics.poses} poses)")

@@ -37,7 +37,7 @@ def evaluate_folder(folder: Path, recording: Path, site: Site | None = None) -> 
     source = open_recording(recording, site)
     truths = list(source.truth())
     try:
-        comparison = compare(trajectory, truths)
+        comparison = compare(trajectory, truths, summary.unknown)
     except InputError as error:
         raise InputError(f"{folder / 'trajectory.csv'} against {recording}: {error}") from None
     metrics = summarize(comparison)

@@ -1,7 +1,7 @@
 """Errors of a trajectory at its own stamps, and the figures that sum them up."""
 
 import itertools
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -13,6 +13,8 @@ from radar_loc.estimate import Estimate
 from radar_loc.geometry import Array, wrap_all
 from radar_loc.measurements import Truth
 from radar_loc.recordings.results import Trajectory
+
+ANGLES = ("roll", "pitch", "yaw")
 
 _SAME_STAMP = 1e-6  # s
 _LONG_GAP, _GAP_PERIODS = 1.0, 3.0  # a gap is longer than both so many seconds and so many usual periods
@@ -27,6 +29,7 @@ class Comparison(NamedTuple):
     rpy: Array
     poses: int  # of the whole trajectory
     truth_start: float
+    unknown: Collection[str] = ()  # the angles that the localizer says it cannot know
 
     @property
     def dimensions(self) -> int:
@@ -42,8 +45,29 @@ class Comparison(NamedTuple):
         return np.linalg.norm(self.offset, axis=1)
 
     @property
+    def angle_error(self) -> Array:
+        """In roll, pitch and yaw; NaN for those that are unknown."""
+        return np.where([name in self.unknown for name in ANGLES], np.nan, wrap_all(self.estimate.rpy - self.rpy))
+
+    @property
     def heading_error(self) -> Array:
-        return wrap_all(self.estimate.rpy[:, 2] - self.rpy[:, 2])
+        return self.angle_error[:, 2]
+
+    @property
+    def attitude_error(self) -> Array:
+        """The rotation from the true attitude to the estimate, as a vector in the map frame.
+
+        An unknown or missing angle is taken to be right. NaN where that goes for both roll and pitch.
+        """
+        differences, turns = self.angle_error, np.full(self.rpy.shape, np.nan)
+        rows = np.isfinite(differences[:, :2]).any(axis=1)
+        if rows.any():
+            from scipy.spatial.transform import Rotation  # slow to import, and planar runs need none
+
+            true = np.nan_to_num(np.where(np.isnan(self.rpy), self.estimate.rpy, self.rpy))[rows]
+            found = Rotation.from_euler("xyz", true + np.nan_to_num(differences[rows]))
+            turns[rows] = (found * Rotation.from_euler("xyz", true).inv()).as_rotvec()
+        return turns
 
     @property
     def degrees_of_freedom(self) -> int:
@@ -52,19 +76,26 @@ class Comparison(NamedTuple):
 
     @property
     def sigma(self) -> Array:
-        """The filter's own standard deviation along x, y, z and yaw."""
-        variance = self.estimate.covariance[:, [0, 2, 3, 4]]
+        """The filter's own standard deviation along x, y and z, in yaw, and about the map's x and y."""
+        variance = self.estimate.covariance[:, [0, 2, 3, 4, 7, 8]]
         return np.sqrt(np.where(variance > 0, variance, np.nan))
 
     @property
     def nees(self) -> Array:
         """The squared Mahalanobis length of each position error; NaN where the covariance is not positive."""
         (dx, dy), (xx, xy, yy) = self.offset[:, :2].T, self.estimate.covariance[:, :3].T
-        determinant = xx * yy - xy * xy
-        nees = (yy * dx**2 - 2 * xy * dx * dy + xx * dy**2) / np.where(
-            (determinant > 0) & (xx > 0), determinant, np.nan
-        )
-        return nees + (self.offset[:, 2] / self.sigma[:, 2]) ** 2 if self.degrees_of_freedom == 3 else nees
+        determinant = np.where((xx * yy > xy * xy) & (xx > 0), xx * yy - xy * xy, np.nan)
+
+        def product(ax: Array, ay: Array, bx: Array, by: Array) -> Array:
+            return (yy * ax * bx - xy * (ax * by + ay * bx) + xx * ay * by) / determinant
+
+        nees = product(dx, dy, dx, dy)
+        if self.degrees_of_freedom == 2:
+            return nees
+        # The part of the height's error, and of its variance, that x and y do not explain.
+        xz, yz = np.nan_to_num(self.estimate.covariance[:, 5:7]).T
+        rest = self.estimate.covariance[:, 3] - product(xz, yz, xz, yz)
+        return nees + (self.offset[:, 2] - product(xz, yz, dx, dy)) ** 2 / np.where(rest > 0, rest, np.nan)
 
 
 @dataclass(frozen=True)
@@ -78,6 +109,10 @@ class Metrics:
     max: float
     horizontal_rmse: float
     heading_rms: float | None
+    attitude_rms: float | None  # of the angle of the rotation between the true attitude and the estimate
+    roll_rms: float | None
+    pitch_rms: float | None
+    vertical_rmse: float | None
     mean_nees: float | None
     within_3_sigma: float | None  # the share of poses with every axis inside its own bound
     degrees_of_freedom: int  # what a consistent filter's mean NEES is
@@ -87,12 +122,12 @@ class Metrics:
     first_pose_after: float  # from the start of the truth to the first pose compared
 
 
-def measure(estimates: Iterable[Estimate], truths: Iterable[Truth]) -> Metrics:
-    """The figures of a run that is in memory."""
-    return summarize(compare(Trajectory.of(estimates), truths))
+def measure(estimates: Iterable[Estimate], truths: Iterable[Truth], unknown: Collection[str] = ()) -> Metrics:
+    """The figures of a run that is in memory. `unknown` is that of the localizer's summary."""
+    return summarize(compare(Trajectory.of(estimates), truths, unknown))
 
 
-def compare(trajectory: Trajectory, truths: Iterable[Truth]) -> Comparison:
+def compare(trajectory: Trajectory, truths: Iterable[Truth], unknown: Collection[str] = ()) -> Comparison:
     """Interpolate the truth to the trajectory's stamps, though never across a gap or a jump."""
     rows = (tuple(np.nan if value is None else value for value in truth) for truth in truths)
     table = np.fromiter(itertools.chain.from_iterable(rows), np.float64).reshape(-1, len(Truth._fields))
@@ -117,7 +152,7 @@ def compare(trajectory: Trajectory, truths: Iterable[Truth]) -> Comparison:
     moved = np.where(exact[:, None], 0.0, steps[before] * (elapsed / periods[before])[:, None])
     truth = (poses[before] + moved)[covered]
     kept = Trajectory._make(column[covered] for column in trajectory)
-    return Comparison(kept, truth[:, :3], wrap_all(truth[:, 3:]), len(t), float(times[0]))
+    return Comparison(kept, truth[:, :3], wrap_all(truth[:, 3:]), len(t), float(times[0]), unknown)
 
 
 def _smooth(periods: Array, steps: Array) -> NDArray[np.bool_]:
@@ -134,7 +169,7 @@ def _smooth(periods: Array, steps: Array) -> NDArray[np.bool_]:
 
 def summarize(comparison: Comparison) -> Metrics:
     error, axes = comparison.error, comparison.degrees_of_freedom
-    heading = _mean(comparison.heading_error**2)
+    roll, pitch, heading = map(_rms, comparison.angle_error.T)
     worst = np.max(np.abs(comparison.offset[:, :axes]) / comparison.sigma[:, :axes], axis=1)
     return Metrics(
         rmse=float(np.sqrt(np.mean(error**2))),
@@ -143,7 +178,11 @@ def summarize(comparison: Comparison) -> Metrics:
         p95=float(np.percentile(error, 95)),
         max=float(error.max()),
         horizontal_rmse=float(np.linalg.norm(comparison.offset[:, :2]) / np.sqrt(len(error))),
-        heading_rms=None if heading is None else heading**0.5,
+        heading_rms=heading,
+        attitude_rms=_rms(np.linalg.norm(comparison.attitude_error, axis=1)),
+        roll_rms=roll,
+        pitch_rms=pitch,
+        vertical_rmse=_rms(comparison.offset[:, 2]) if comparison.dimensions == 3 else None,
         mean_nees=_mean(comparison.nees),
         within_3_sigma=_mean(np.where(np.isnan(worst), np.nan, worst <= 3)),
         degrees_of_freedom=axes,
@@ -152,6 +191,11 @@ def summarize(comparison: Comparison) -> Metrics:
         compared=len(error),
         first_pose_after=max(0.0, float(comparison.estimate.t[0]) - comparison.truth_start),
     )
+
+
+def _rms(values: Array) -> float | None:
+    mean = _mean(values**2)
+    return None if mean is None else float(np.sqrt(mean))
 
 
 def _mean(values: Array) -> float | None:

@@ -105,10 +105,37 @@ def path_figure(comparison: Comparison, anchors: Mapping[str, Pose], grid: Grid 
     return figure
 
 
+def space_figure(comparison: Comparison, anchors: Mapping[str, Pose]) -> Figure:
+    """The path in perspective, and its height over time. Anchors far outside the path would shrink it to a dot."""
+    figure = _figure(_WIDTH, 4.2)
+    space, heights = figure.add_subplot(121, projection="3d"), figure.add_subplot(122)
+    t, true = comparison.estimate.t - comparison.truth_start, comparison.position
+    for position, label, colour, width in (
+        (true, "truth", "#b4bdc7", 3.5),
+        (comparison.estimate.position, "estimate", BLUE, 1.0),
+    ):
+        space.plot(*np.insert(position, _gaps(t), np.nan, axis=0).T, color=colour, linewidth=width)
+        heights.plot(*_series(t, position[:, 2]), color=colour, linewidth=width, label=label)
+    for anchor in anchors.values():
+        if np.linalg.norm(anchor.position - true.mean(axis=0)) < np.linalg.norm(np.ptp(true, axis=0)):
+            space.plot(*anchor.position, "^", color=ORANGE, markersize=8, markeredgecolor="white")
+    spans = np.ptp(np.reshape(space.get_w_lims(), (3, 2)), axis=1)
+    space.set_box_aspect(np.maximum(spans, 0.35 * spans.max()), zoom=1.0)
+    space.locator_params(nbins=3)
+    space.xaxis.labelpad = 12
+    space.set(xlabel="x (m)", ylabel="y (m)", zlabel="z (m)")
+    heights.set(xlabel="time (s)", ylabel="height (m)", xmargin=0)
+    _legend(heights)
+    return figure
+
+
 def error_figure(comparison: Comparison) -> Figure:
     t = comparison.estimate.t - comparison.truth_start
     rows = [(f"{'xyz'[i]} (m)", comparison.offset[:, i], comparison.sigma[:, i]) for i in range(comparison.dimensions)]
     rows = rows[: comparison.degrees_of_freedom]
+    tilts = np.degrees(comparison.attitude_error[:, :2])
+    if comparison.degrees_of_freedom == 3 and np.isfinite(tilts).any():
+        rows += [(f"about {'xy'[i]} (°)", tilts[:, i], np.degrees(comparison.sigma[:, 4 + i])) for i in range(2)]
     if np.isfinite(comparison.heading_error).any():
         rows.append(("heading (°)", np.degrees(comparison.heading_error), np.degrees(comparison.sigma[:, 3])))
     figure = _figure(_WIDTH, 0.8 + 1.55 * len(rows))

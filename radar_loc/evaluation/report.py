@@ -31,6 +31,9 @@ def render_report(
     with mpl.rc_context(plots.STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the tables show such names in full
         path = _plot("Path", "Seen from above.", plots.path_figure(comparison, summary.anchors, scene.grid))
+        if metrics.degrees_of_freedom == 3:
+            note = "The path in space, with short axes stretched, and its height over time."
+            path += _plot("Height", note, plots.space_figure(comparison, summary.anchors))
         errors = _plot("Error over time", "The estimate minus the truth.", plots.error_figure(comparison))
         note = "The share of poses within each error."
         pair = _plot("Error distribution", note, plots.distribution_figure(comparison, metrics))
@@ -43,6 +46,7 @@ def render_report(
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
         f"<title>{escape(title)}: localization report</title><style>{style}</style></head><body><main>",
         f"<h1>Localization report: {escape(title)}</h1><p>{escape(_facts(metrics, summary))}</p>",
+        _caveats(summary),
         f'<div class="row">{_tiles(metrics)}</div>',
         _section("The run", "The whole site, and the robot's surroundings.", render_animation(comparison, scene)),
         path,
@@ -67,9 +71,25 @@ def _facts(metrics: Metrics, summary: Summary) -> str:
     return " · ".join(filter(None, facts))
 
 
+def _caveats(summary: Summary) -> str:
+    notes = []
+    if summary.mirror:
+        notes.append(
+            "<b>Mirror solution.</b> The anchors lie in one plane, and the path's mirror image in it fits the "
+            "measurements as well. The side shown comes from <code>initial_pose</code> or, without one, is a guess. "
+            "An anchor out of the plane settles it."
+        )
+    if summary.unknown:
+        names = escape(", ".join(summary.unknown))
+        notes.append(f"<b>Unknown: {names}.</b> Left open by the sensors, and left out of the figures.")
+    return "".join(f'<p class="caveat">{note}</p>' for note in notes)
+
+
 def _tiles(metrics: Metrics) -> str:
     lengths = {"RMSE": metrics.rmse, "68 % within": metrics.p68, "95 % within": metrics.p95, "Largest": metrics.max}
     tiles = {name: f"{100 * value:.1f} cm" if value < 1 else f"{value:.2f} m" for name, value in lengths.items()}
+    if metrics.attitude_rms is not None:
+        tiles["Attitude RMS"] = f"{math.degrees(metrics.attitude_rms):.2f}°"
     if metrics.heading_rms is not None:
         tiles["Heading RMS"] = f"{math.degrees(metrics.heading_rms):.2f}°"
     if metrics.mean_nees is not None:

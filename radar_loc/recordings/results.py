@@ -15,9 +15,9 @@ from radar_loc.estimate import Estimate, Rejection
 from radar_loc.files import open_text
 from radar_loc.geometry import Array, Pose
 from radar_loc.recordings.table import open_table
-from radar_loc.recordings.trajectory import BEACONS_FILE, COLUMNS, WALL_TAGS_FILE
+from radar_loc.recordings.trajectory import BEACONS_FILE, COLUMNS, SPACE_COLUMNS, WALL_TAGS_FILE
 
-_REQUIRED = COLUMNS[:3]
+_REQUIRED, _NUMBERS = COLUMNS[:3], COLUMNS[:-1] + SPACE_COLUMNS
 _HUGE = 1e30  # some localizers mark an unused axis with such a variance
 
 
@@ -27,16 +27,16 @@ class Trajectory(NamedTuple):
     t: Array
     position: Array
     rpy: Array
-    covariance: Array  # xx, xy, yy, zz, yawyaw
+    covariance: Array  # xx, xy, yy, zz, yawyaw, xz, yz, rxrx, ryry
     status: NDArray[np.object_]
 
     @classmethod
     def of(cls, estimates: Iterable[Estimate]) -> "Trajectory":
         numbers, statuses = array("d"), []
         for t, position, rpy, c, status in estimates:
-            numbers.extend((t, *position, *rpy, c[0], c[1], c[7], c[14], c[35]))
+            numbers.extend((t, *position, *rpy, c[0], c[1], c[7], c[14], c[35], c[2], c[8], c[21], c[28]))
             statuses.append(str(status))
-        return _trajectory(np.asarray(numbers).reshape(-1, len(COLUMNS) - 1), statuses)
+        return _trajectory(np.asarray(numbers).reshape(-1, len(_NUMBERS)), statuses)
 
 
 class Summary(NamedTuple):
@@ -52,6 +52,8 @@ class Summary(NamedTuple):
     map: Path | None
     truth_topic: str | None
     tables: tuple[str, ...]  # the optional files that belong to this run: an earlier one may have left others
+    unknown: tuple[str, ...] = ()  # those of roll, pitch and yaw that the sensors leave open
+    mirror: bool = False  # the anchors lie in one plane, and no measurement tells its sides apart
 
 
 def _trajectory(table: Array, statuses: list[str]) -> Trajectory:
@@ -65,7 +67,7 @@ def read_trajectory(folder: Path) -> Trajectory:
     statuses: list[str] = []
     with open_table(path, _REQUIRED) as table:
         for batch in table.batches():
-            block = np.column_stack([table.stamps(batch), *(table.numbers(batch, name) for name in COLUMNS[1:-1])])
+            block = np.column_stack([table.stamps(batch), *(table.numbers(batch, name) for name in _NUMBERS[1:])])
             for row, column in np.argwhere(~(np.abs(block[:, : len(_REQUIRED)]) < _HUGE)):
                 table.fail(batch.lines[row], COLUMNS[column], f"expected a finite number, not {block[row, column]}")
             for row in np.flatnonzero(np.diff(block[:, 0], prepend=last) <= 0):
@@ -131,6 +133,8 @@ def read_summary(folder: Path) -> Summary:
             map=folder / site["map"] if site.get("map") else None,
             truth_topic=site.get("truth_topic"),
             tables=tuple(content.get("tables", (BEACONS_FILE, WALL_TAGS_FILE))),
+            unknown=tuple(map(str, content.get("unknown", ()))),
+            mirror=bool(content.get("mirror")),
         )
     except json.JSONDecodeError as error:
         raise InputError(f"{path}: line {error.lineno}: not valid JSON: {error.msg}") from None

@@ -16,6 +16,7 @@ from radar_loc.recordings.table import text_cell
 from radar_loc.site import Site
 
 COLUMNS = ("t", "x", "y", "z", "roll", "pitch", "yaw", "cov_xx", "cov_xy", "cov_yy", "cov_zz", "cov_yawyaw", "status")
+SPACE_COLUMNS = ("cov_xz", "cov_yz", "cov_rxrx", "cov_ryry")  # rx and ry are rotations about the map's x and y
 BEACONS_FILE, WALL_TAGS_FILE = "beacons.csv", "wall_tags.csv"
 BEACON_COLUMNS = ("t", "beacon", "x", "y", "vx", "vy", "cov_xx", "cov_xy", "cov_yy", "relative_x", "relative_y")
 WALL_TAG_COLUMNS = ("t", "sensor", "x", "y", "normal")
@@ -23,8 +24,8 @@ WALL_TAG_COLUMNS = ("t", "sensor", "x", "y", "normal")
 # Percent formats are the fastest that Python has, and formatting is nearly all the work.
 _POSITION = "%.6f,%.6f,%.6f"
 _STAMP = "%.6f"
-_ROW = "%s,%s,%.6f,%.6f,%.6f,%.7g,%.7g,%.7g,%.7g,%.7g,%s\n"
-_LEVEL_ROW = "%s,%s,0,0,%.6f,%.7g,%.7g,%.7g,%.7g,%.7g,%s\n"
+_ROW = "%s,%s,%.6f,%.6f,%.6f,%.7g,%.7g,%.7g,%.7g,%.7g,%s,%.7g,%.7g,%.7g,%.7g\n"
+_LEVEL_ROW = "%s,%s,0,0,%.6f,%.7g,%.7g,%.7g,%.7g,%.7g,%s,0,0,0,0\n"
 _TUM = "%s %s %.9f %.9f %.9f %.9f\n"
 _LEVEL_TUM = "%s %s 0 0 %.9f %.9f\n"
 
@@ -47,7 +48,7 @@ class ResultWriter:
                 for name in ("trajectory.csv", "trajectory.tum", "rejections.csv")
             )
             self._files = stack.pop_all()
-        self._csv.write(",".join(COLUMNS) + "\n")
+        self._csv.write(",".join(COLUMNS + SPACE_COLUMNS) + "\n")
         self._rejections = csv.writer(rejections, lineterminator="\n")
         self._rejections.writerow(Rejection._fields)
         return self
@@ -64,8 +65,9 @@ class ResultWriter:
         self._last, self._last_stamp = t, stamp
         self.poses += 1
         place = _POSITION % tuple(position)
-        if roll or pitch:
-            self._csv.write(_ROW % (stamp, place, roll, pitch, yaw, c[0], c[1], c[7], c[14], c[35], status))
+        if roll or pitch or c[2] or c[8]:
+            space = c[2], c[8], c[21], c[28]
+            self._csv.write(_ROW % (stamp, place, roll, pitch, yaw, c[0], c[1], c[7], c[14], c[35], status, *space))
             self._tum.write(_TUM % (stamp, place.replace(",", " "), *quaternion_from_rpy(roll, pitch, yaw)))
         else:
             self._csv.write(_LEVEL_ROW % (stamp, place, yaw, c[0], c[1], c[7], c[14], c[35], status))
