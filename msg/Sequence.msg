@@ -8,3 +8,5 @@ builtin_interfaces/Time[] resets  # the clock went back: forget what came before
 Motion[] motions
 Radio[] radios
 WallTag[] wall_tags
+Tilt[] tilts
+Phases[] phases

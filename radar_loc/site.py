@@ -85,7 +85,7 @@ class Topics:
 
 DEFAULT_TOPICS = {
     "odometry": "odom",
-    **{stream: stream for stream in ("radio", "ramps", "phases", "scan", "echoes", "walls")},
+    **{stream: stream for stream in ("radio", "ramps", "phases", "scan", "echoes", "walls", "tilt", "imu")},
     "truth": "ground_truth",
 }
 LATENCY_STREAMS = ("odometry", "radio", "walls", "tilt")
@@ -112,6 +112,7 @@ class Site:
     calibration: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # value and sigma, by term
     noise_factors: Mapping[str, float] = field(default_factory=dict)  # by noise source, on its nominal sigma
     beamforming: Beamforming = field(default_factory=Beamforming)
+    imu: Pose | None = None  # in the base frame; if None, the static transforms say
 
     def station(self, name: str) -> Station | None:
         """The anchor or the robot's radio with this id."""

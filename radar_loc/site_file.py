@@ -54,6 +54,7 @@ def parse_site(document: Value) -> Site:
         "map": Value.file,
         "wall_sensors": lambda value: {name: parse_pose(item) for name, item in value.entries().items()},
         "laser": _laser,
+        "imu": parse_pose,
         "beacons": lambda _: tuple(beacon.text() for beacon in beacons),
         "noise": _noise,
         "radar": _radar,
@@ -86,7 +87,9 @@ def _stations(value: Value, fixed: bool) -> dict[str, Station]:
 
 
 def _station(value: Value, fixed: bool) -> Station:
-    keys = value.fields((*_POSE_KEYS, "noise", "array", "array_calibration", "latency", *(["surveyed"] if fixed else [])))
+    keys = value.fields(
+        (*_POSE_KEYS, "noise", "array", "array_calibration", "latency", *(["surveyed"] if fixed else []))
+    )
     if "array_calibration" in keys and "array" not in keys:
         value.fail("has an 'array_calibration' but no 'array'")
     surveyed = keys["surveyed"].flag() if "surveyed" in keys else True
@@ -177,6 +180,7 @@ def save_site(site: Site, path: Path, home: Path | None = None) -> None:
         "radios": {name: _station_data(station, home) for name, station in site.radios.items()},
         "wall_sensors": {name: _pose_data(pose) for name, pose in site.wall_sensors.items()},
         "laser": site.laser and _laser_data(site.laser),
+        "imu": site.imu and _pose_data(site.imu),
         "beacons": list(site.beacons),
         "noise": _floats(site.noise),
         "radar": _floats(asdict(site.radar)) if site.radar != Radar() else None,

@@ -12,15 +12,17 @@ from typing import Any, NamedTuple
 
 from radar_loc.documents import read_document
 from radar_loc.errors import InputError
-from radar_loc.measurements import Odometry, Radio, Reading, Scan, Truth, Wall, defect
+from radar_loc.geometry import Pose
+from radar_loc.measurements import Odometry, Radio, Reading, Scan, Tilt, Truth, Wall, defect
 from radar_loc.recordings.bag_clocks import MAX_SKEW, Clock, common_offsets, widened
 from radar_loc.recordings.bag_storage import Channel, DamagedError, Record, read_records
-from radar_loc.recordings.bag_topics import RANGE_TYPE, READABLE_TYPES, STREAMS, TopicError, select
+from radar_loc.recordings.bag_topics import RANGE_TYPE, READABLE_TYPES, STREAMS, TopicError, select, select_imu
 from radar_loc.recordings.bag_types import decoder
 from radar_loc.recordings.frames import StaticFrames
+from radar_loc.recordings.imu import ImuTilt, unplaced
 from radar_loc.recordings.messages import scan_from_message
 from radar_loc.recordings.recording import Recording, Skipped, Span, in_order, require_overlap, wall_source
-from radar_loc.site import Topics
+from radar_loc.site import Site, Topics
 
 _MAX_STATIC = 1000  # messages: some robots repeat theirs
 _PART = re.compile(r"(.*?)(?:_(\d+))?\.(mcap|db3|bag)(\.zstd|\.active)?", re.IGNORECASE)
@@ -63,6 +65,9 @@ class _Source:
         except Exception as error:  # what rosbags raises for bytes that do not fit depends on its version
             self._skipped.add(f"message {self._count}", f"does not decode ({error})")
             return None
+        if reading is None:
+            self._skipped.add(f"message {self._count}", "holds no measurement")
+            return None
         if self.trusted and reading.t:
             self._offset = reading.t - record.t / 10**9
             self._may_be_zero &= reading.t < 0
@@ -84,12 +89,13 @@ class _Source:
 class BagRecording(Recording):
     """A rosbag2 folder, or a single MCAP, sqlite3 or ROS 1 file."""
 
-    def __init__(self, path: Path, topics: Topics) -> None:
+    def __init__(self, path: Path, site: Site | None) -> None:
         super().__init__(path)
-        self._topics = topics
+        self._site, self._topics = site, site.topics if site else Topics()
 
     def readings(self, kinds: Collection[type] | None = None) -> Iterator[Reading]:
-        return self._read([kind for kind in STREAMS if kind is not Truth and (kinds is None or kind in kinds)])
+        unread = (Truth, Tilt) if self._site and self._site.motion == "planar" else (Truth,)
+        return self._read([kind for kind in STREAMS if kind not in unread and (kinds is None or kind in kinds)])
 
     def truth(self) -> list[Truth]:
         progress = self.progress
@@ -134,8 +140,8 @@ class BagRecording(Recording):
                 lateness = max(lateness, newest - record.t)
         return _Contents(files, counts, clocks, lateness, firsts, static)
 
-    def _scan_converter(self) -> Callable[[Any], Scan]:
-        """Adds the laser's pose in the frame that the odometry moves."""
+    def _mounts(self) -> Callable[[str], Pose | None]:
+        """Gives a frame's pose in the frame that the odometry moves."""
         contents, frames, base = self._contents, StaticFrames(), "base_link"
         decoders = cache(decoder)
         for record in contents.static:
@@ -144,8 +150,22 @@ class BagRecording(Recording):
         with suppress(Exception):
             odometry = next(iter(select(Odometry, contents.clocks, self._topics).converters))
             base = decoder(odometry)(contents.firsts[odometry].data).child_frame_id or base
-        mount = cache(lambda frame: frames.pose(frame, base))
+        return cache(lambda frame: frames.pose(frame, base))
+
+    def _scan_converter(self) -> Callable[[Any], Scan]:
+        mount = self._mounts()
         return lambda message: scan_from_message(message)._replace(mount=mount(message.header.frame_id))
+
+    def _imu_converter(self) -> Callable[[Any], Tilt | None]:
+        imu, stated, mounts = ImuTilt(), self._site.imu if self._site else None, self._mounts()
+
+        @cache
+        def mount(frame: str) -> Pose:
+            if not (pose := stated or mounts(frame)):
+                _log.warning("%s: %s", self.path, unplaced(frame))
+            return pose or Pose()
+
+        return lambda message: imu.convert(message, mount(message.header.frame_id))
 
     def _sources(self, kinds: list[type]) -> dict[Channel, _Source]:
         clocks = self._contents.clocks
@@ -154,6 +174,8 @@ class BagRecording(Recording):
         for kind in kinds:
             try:
                 converters, remarks = select(kind, clocks, self._topics)
+                if kind is Tilt:
+                    converters |= {channel: self._imu_converter() for channel in select_imu(clocks, self._topics)}
             except TopicError as error:
                 raise InputError(f"{self.path}: {error}; {self._listing()}") from None
             if kind is Scan and converters:

@@ -5,13 +5,14 @@ import re
 from collections.abc import Callable, Collection
 from typing import Any, NamedTuple
 
-from radar_loc.measurements import Echoes, Odometry, Phases, Radio, Ramps, Scan, Truth, Wall
+from radar_loc.measurements import Echoes, Odometry, Phases, Radio, Ramps, Scan, Tilt, Truth, Wall
 from radar_loc.recordings import messages
 from radar_loc.recordings.bag_storage import Channel
-from radar_loc.recordings.bag_types import ECHOES_TYPE, PHASES_TYPE, RADIO_TYPE, RAMPS_TYPE, WALL_TYPE
+from radar_loc.recordings.bag_types import ECHOES_TYPE, PHASES_TYPE, RADIO_TYPE, RAMPS_TYPE, TILT_TYPE, WALL_TYPE
 from radar_loc.site import Topics
 
 RANGE_TYPE = "sensor_msgs/msg/Range"
+IMU_TYPE = "sensor_msgs/msg/Imu"
 
 _ODOMETRY_TYPE = "nav_msgs/msg/Odometry"
 _POSES = ("PoseStamped", "PoseWithCovarianceStamped", "TransformStamped", "PointStamped")
@@ -34,11 +35,12 @@ STREAMS: dict[type, Stream] = {
     Scan: Stream("scan", ("sensor_msgs/msg/LaserScan",), messages.scan_from_message),
     Echoes: Stream("echoes", (ECHOES_TYPE,), messages.echoes_from_message),
     Wall: Stream("walls", (WALL_TYPE,), messages.wall_from_message),
+    Tilt: Stream("tilt", (TILT_TYPE,), messages.tilt_from_message),
     Truth: Stream(
         "truth", (*(f"geometry_msgs/msg/{name}" for name in _POSES), _ODOMETRY_TYPE), messages.truth_from_message
     ),
 }
-READABLE_TYPES = {RANGE_TYPE, *(name for stream in STREAMS.values() for name in stream.types)}
+READABLE_TYPES = {RANGE_TYPE, IMU_TYPE, *(name for stream in STREAMS.values() for name in stream.types)}
 
 
 class TopicError(Exception):
@@ -77,6 +79,15 @@ def select(kind: type, channels: Collection[Channel], topics: Topics) -> Selecti
             selection.remarks.append(f"taking {found[0].topic} as the truth; topics.truth in the site names another")
     selection.converters.update(dict.fromkeys(_one_topic(found, stream.name), stream.convert))
     return selection
+
+
+def select_imu(channels: Collection[Channel], topics: Topics) -> list[Channel]:
+    """Of several that the site does not name, `imu`, or else `imu/data`, which by REP 145 has the orientation."""
+    candidates = [channel for channel in channels if channel.type == IMU_TYPE]
+    found = _named(topics.name("imu"), candidates)
+    if not found and "imu" in topics.names:
+        raise TopicError(f"topics.imu: no {IMU_TYPE} on {topics.name('imu')!r}")
+    return _one_topic(found or _named("imu/data", candidates) or candidates, "imu")
 
 
 def _plausible(kind: type, channel: Channel) -> bool:

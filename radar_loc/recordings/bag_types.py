@@ -15,6 +15,7 @@ RAMPS_TYPE = "radar_loc/msg/Ramps"
 PHASES_TYPE = "radar_loc/msg/Phases"
 WALL_TYPE = "radar_loc/msg/Wall"
 ECHOES_TYPE = "radar_loc/msg/Echoes"
+TILT_TYPE = "radar_loc/msg/Tilt"
 
 # The fields of the files in msg/, which pip does not install. Tests keep them equal.
 _RADIO_DEFINITION = """\
@@ -40,9 +41,11 @@ _SENSOR = "std_msgs/Header header\nstring sensor\n"
 _DEFINITIONS = {
     RADIO_TYPE: _RADIO_DEFINITION,
     RAMPS_TYPE: _LINK + "uint32 channels\nfloat32[] up\nfloat32[] down\n",
-    PHASES_TYPE: _LINK + "float64[] phases\n",
+    PHASES_TYPE: _LINK + "float64[] phases\nbool from_ramps\n",
     WALL_TYPE: _SENSOR + "float64 distance\nbool has_angle\nfloat64 angle\nfloat64 start\nfloat64 end\n",
     ECHOES_TYPE: _SENSOR + "float64 sample_rate\nfloat64 spacing\nfloat32[] samples\n",
+    TILT_TYPE: "std_msgs/Header header\nbool has_tilt_x\nbool has_tilt_y\nbool has_still\n"
+    "float64 tilt_x\nfloat64 tilt_y\nbool still\n",
 }
 
 

@@ -13,8 +13,8 @@ import numpy as np
 
 from radar_loc.errors import InputError
 from radar_loc.geometry import quaternion_from_rpy
-from radar_loc.measurements import Echoes, Odometry, Phases, Radio, Ramps, Reading, Scan, Truth, Wall
-from radar_loc.recordings.messages import radio_fields, scan_fields, split_stamp, wall_fields
+from radar_loc.measurements import Echoes, Odometry, Phases, Radio, Ramps, Reading, Scan, Tilt, Truth, Wall
+from radar_loc.recordings.messages import radio_fields, scan_fields, split_stamp, tilt_fields, wall_fields
 from radar_loc.site import LASER, Topics
 
 _VERSION: Final = 8  # of the metadata; Jazzy and later read it
@@ -89,8 +89,8 @@ def _radio(types: Any, radio: Radio) -> Any:
 
 
 def _phases(types: Any, phases: Phases) -> Any:
-    header = _header(types, phases.t, phases.observer)
-    return types["radar_loc/msg/Phases"](header, phases.observer, phases.target, np.array(phases.phases, float))
+    header, values = _header(types, phases.t, phases.observer), np.array(phases.phases, float)
+    return types["radar_loc/msg/Phases"](header, phases.observer, phases.target, values, phases.from_ramps)
 
 
 def _ramps(types: Any, ramps: Ramps) -> Any:
@@ -113,6 +113,10 @@ def _wall(types: Any, wall: Wall) -> Any:
     return types["radar_loc/msg/Wall"](_header(types, wall.t, wall.sensor), **wall_fields(wall))
 
 
+def _tilt(types: Any, tilt: Tilt) -> Any:
+    return types["radar_loc/msg/Tilt"](_header(types, tilt.t, "base_link"), **tilt_fields(tilt))
+
+
 def _truth(types: Any, truth: Truth) -> Any:
     """A pose with no yaw has the zero quaternion, which is how ROS leaves it unset."""
     pose = _pose(types, (truth.x, truth.y, truth.z or 0.0), (truth.roll or 0.0, truth.pitch or 0.0, truth.yaw or 0.0))
@@ -129,5 +133,6 @@ _BUILDERS: dict[type, Callable[[Any, Any], Any]] = {
     Scan: _scan,
     Echoes: _echoes,
     Wall: _wall,
+    Tilt: _tilt,
     Truth: _truth,
 }

@@ -6,6 +6,7 @@ from radar_loc.measurements import Echoes, Odometry, Phases, Radio, Scan, Tilt, 
 
 RAMPS_FILE = "ramps.npz"
 ID_COLUMNS = ("observer", "target", "sensor")
+FLAG_COLUMNS = ("still",)
 ANGLE_COLUMNS = ("azimuth", "elevation", "angle", "tilt_x", "tilt_y", "roll", "pitch")  # and yaw, which may not wrap
 
 
@@ -39,7 +40,7 @@ LAYOUTS: dict[type, Layout] = {
         Layout(Wall, "walls.csv"),
         Layout(Scan, "scan.csv", array="ranges", prefix="range_"),
         Layout(Echoes, "echoes.csv", array="samples", prefix="sample_", also=("sample_rate", "spacing"), rows=3),
-        Layout(Tilt, "tilt.csv", one_of=("tilt_x", "tilt_y")),
+        Layout(Tilt, "tilt.csv", one_of=("tilt_x", "tilt_y", "still")),
         Layout(Phases, "phases.csv", array="phases", prefix="phase_"),
         Layout(Truth, "truth.csv"),
     )

@@ -13,13 +13,14 @@ import numpy as np
 
 from radar_loc.errors import InputError
 from radar_loc.measurements import MAX_COORDINATE, MAX_RANGE, Ramps, Reading, Scan, Truth, defect
-from radar_loc.recordings.csv_layout import ID_COLUMNS, LAYOUTS, RAMPS_FILE, Layout
+from radar_loc.recordings.csv_layout import FLAG_COLUMNS, ID_COLUMNS, LAYOUTS, RAMPS_FILE, Layout
 from radar_loc.recordings.csv_survey import Timing, survey
 from radar_loc.recordings.recording import Recording, Skipped, in_order, require_overlap
 from radar_loc.recordings.table import Batch, Table, open_table
 from radar_loc.site import Site
 
 _FILES: dict[type, str] = {kind: layout.file for kind, layout in LAYOUTS.items()} | {Ramps: RAMPS_FILE}
+_FLAGS = {"": None, "nan": None, "1": True, "true": True, "0": False, "false": False}
 
 
 class CsvRecording(Recording):
@@ -105,6 +106,8 @@ class CsvRecording(Recording):
             texts = table.texts(batch, name)
             ids = {text: self._known_id(text) for text in set(texts)}
             return [ids[text] for text in texts]
+        if name in FLAG_COLUMNS:
+            return _flags(table, batch, name)
         numbers = table.numbers(batch, name)
         return numbers if required else [number if number == number else None for number in numbers]
 
@@ -133,6 +136,14 @@ def _array_columns(table: Table, layout: Layout) -> list[str]:
     if layout.rows and len(names) % layout.rows:
         raise InputError(f"{table.path}: {len(names)} {layout.array} do not make {layout.rows} equal channels")
     return names
+
+
+def _flags(table: Table, batch: Batch, name: str) -> list[bool | None]:
+    words = [re.sub(r"[.,]0+$", "", text.strip().lower()) for text in table.texts(batch, name)]
+    for line, word in zip(batch.lines, words, strict=True):
+        if word not in _FLAGS:
+            raise InputError(f"{table.path}: line {line}: {name} is {word!r}; expected 1, 0, true, false or nothing")
+    return [_FLAGS[word] for word in words]
 
 
 def _arrays(table: Table, batch: Batch, names: list[str], positive: bool) -> list[Any]:

@@ -60,6 +60,8 @@ class CsvWriter:
 def _cell(value: Any) -> str:
     if isinstance(value, str):
         return text_cell(value)
+    if isinstance(value, bool):
+        return str(int(value))
     return "" if value is None or value != value else repr(float(value))
 
 

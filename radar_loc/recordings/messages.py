@@ -10,7 +10,7 @@ import numpy as np
 
 from radar_loc.errors import InputError
 from radar_loc.geometry import rpy_from_quaternion
-from radar_loc.measurements import Echoes, Odometry, Phases, Radio, Ramps, Scan, Truth, Wall
+from radar_loc.measurements import Echoes, Odometry, Phases, Radio, Ramps, Scan, Tilt, Truth, Wall
 
 _NANO = 1_000_000_000
 _LASER_REACH = 1000.0  # m
@@ -66,7 +66,8 @@ def ramps_from_message(msg: Any) -> Ramps:
 
 def phases_from_message(msg: Any) -> Phases:
     """From a radar_loc/Phases."""
-    return Phases(stamp_seconds(msg.header.stamp), msg.observer, msg.target, np.array(msg.phases, float))
+    values = np.array(msg.phases, float)
+    return Phases(stamp_seconds(msg.header.stamp), msg.observer, msg.target, values, bool(msg.from_ramps))
 
 
 def scan_from_message(msg: Any) -> Scan:
@@ -90,6 +91,12 @@ def wall_from_message(msg: Any) -> Wall:
     """From a radar_loc/Wall."""
     angle, stretch = msg.angle if msg.has_angle else None, (msg.start, msg.end) if msg.start or msg.end else ()
     return Wall(stamp_seconds(msg.header.stamp), msg.sensor, msg.distance, angle, *stretch)
+
+
+def tilt_from_message(msg: Any) -> Tilt:
+    """From a radar_loc/Tilt."""
+    values = (getattr(msg, name) if getattr(msg, f"has_{name}") else None for name in Tilt._fields[1:])
+    return Tilt(stamp_seconds(msg.header.stamp), *values)
 
 
 def truth_from_message(msg: Any) -> Truth:
@@ -120,6 +127,12 @@ def wall_fields(wall: Wall) -> dict[str, Any]:
     """Every field of a radar_loc/Wall but the header."""
     values = {name: float(getattr(wall, name) or 0.0) for name in ("distance", "angle", "start", "end")}
     return {"sensor": wall.sensor, "has_angle": wall.angle is not None, **values}
+
+
+def tilt_fields(tilt: Tilt) -> dict[str, Any]:
+    """Every field of a radar_loc/Tilt but the header."""
+    flags = {f"has_{name}": getattr(tilt, name) is not None for name in Tilt._fields[1:]}
+    return flags | {"tilt_x": float(tilt.tilt_x or 0), "tilt_y": float(tilt.tilt_y or 0), "still": bool(tilt.still)}
 
 
 def scan_fields(scan: Scan) -> dict[str, float]:

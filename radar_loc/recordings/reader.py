@@ -6,7 +6,7 @@ from radar_loc.errors import InputError
 from radar_loc.recordings.csv_layout import LAYOUTS, RAMPS_FILE
 from radar_loc.recordings.csv_reader import CsvRecording
 from radar_loc.recordings.recording import Recording
-from radar_loc.site import Site, Topics
+from radar_loc.site import Site
 
 __all__ = ["Recording", "open_recording"]
 
@@ -30,4 +30,4 @@ def open_recording(path: Path | str, site: Site | None = None) -> Recording:
             return CsvRecording(path, site)
     from radar_loc.recordings.bag_reader import BagRecording
 
-    return BagRecording(path, site.topics if site else Topics())
+    return BagRecording(path, site)
