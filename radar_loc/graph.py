@@ -62,28 +62,30 @@ PARAMETERS = {
     "follow_distance": Parameter(1.2, "How far behind the beacon to stay, m", (0.1, 100)),
     "max_speed": Parameter(0.8, "The follower's top speed, m/s", (0.01, 10)),
     "max_turn_rate": Parameter(1.0, "The follower's top rate of turn, rad/s", (0.01, 10)),
+    "enable_stamped_cmd_vel": Parameter(False, "Command by `TwistStamped`, not `Twist`"),
 }
 
 _FRAMES = ("global_frame_id", "odom_frame_id", "base_frame_id")
 _MOUNTED = ("site", "mounts", "mount_timeout", *_FRAMES)  # of a node that needs to know where the sensors are
 _PLAYBACK = ("speed", "publish_clock", "wait_for", *_FRAMES)
+_PURSUIT = ("beacon", "follow_distance", "max_speed", "max_turn_rate")
 
 # The parameters of each node. The node `some_name` is the class `SomeNameNode` in radar_loc/nodes/some_name.py.
 NODES = {
     "radar_simulator": ("scenario", "seed", "on_request", *_PLAYBACK),
     "player": ("recording", "site", "loop", *_PLAYBACK),
     "radar_driver": ("site", "driver", "port", "observer", "baud", "latency", "azimuth_sign", "azimuth_offset"),
-    "beamformer": ("site", "input_timeout"),
+    "beamformer": ("site", "estimator", "input_timeout"),
     "coordinator": (*_MOUNTED, "measurement_rate", "input_timeout"),
     "odometry_model": ("site", "input_timeout"),
-    "sequencer": ("site", "input_timeout"),
+    "sequencer": ("site", "estimator", "base_frame_id", "input_timeout"),
     "fusion": (*_MOUNTED, "estimator", "tf_broadcast", "transform_tolerance", "autostart", "input_timeout"),
     "wall_detector": (*_MOUNTED, "input_timeout"),
     "wall_tag": (*_MOUNTED, "input_timeout"),
     "follow_me": (*_MOUNTED, "input_timeout"),
-    "follower": ("beacon", "follow_distance", "max_speed", "max_turn_rate", "input_timeout"),
+    "follower": (*_PURSUIT, "enable_stamped_cmd_vel", "base_frame_id", "input_timeout"),
     "viewer": _MOUNTED,
-    "recorder": ("site", "output", "record_raw", "input_timeout"),
+    "recorder": ("site", "output", "record_raw", "estimator", "base_frame_id", "input_timeout"),
 }
 
 _LOCALIZER = ("odometry_model", "sequencer", "fusion")
@@ -95,6 +97,16 @@ GRAPHS = {
     "simulation": (*_LOCALIZER, "radar_simulator"),
     "replay": (*_LOCALIZER, "player"),
 }
+
+
+class Preset(NamedTuple):
+    """A launch file and an RViz view: the graph `robot` if it is given a site, or else `simulation` of `scenario`."""
+
+    scenario: str
+    estimator: str = "ekf"
+
+
+PRESETS = {"rover": Preset("rover"), "drone": Preset("drone"), "phase": Preset("helix", "phase")}
 
 # The nodes that join a graph unasked, if `suited` finds work for them.
 AUTOMATIC = ("beamformer", "wall_detector", "wall_tag", "follow_me", "viewer")
@@ -146,7 +158,7 @@ def suited(graph: str, site: Site, recording: str = "") -> list[str]:
     """Those of `AUTOMATIC` for which the site, and the recording if there is one, have what they need."""
     arrays = any(station.array for station in (*site.anchors.values(), *site.radios.values()))
     mapped = site.map or "radar_driver" in OPTIONAL[graph]  # on a robot, the map may come by its topic
-    walls = mapped and (site.laser or site.wall_sensors)
+    walls = mapped and site.motion == "planar" and (site.laser or site.wall_sensors)
     detector = walls and _holds(recording, site, Scan, Echoes)
     needed = {
         "beamformer": arrays and _holds(recording, site, Ramps, Phases),
@@ -171,11 +183,11 @@ def _holds(recording: str, site: Site, *kinds: type) -> bool:
 
 
 def plan(
-    graph: str, given: Mapping[str, object], extras: Collection[str] = ()
+    graph: str, given: Mapping[str, object], extras: Collection[str] = (), motion: str = "planar"
 ) -> tuple[tuple[str, ...], dict[str, Setting]]:
     """The nodes that run `graph` with its `extras` and the parameters `given`, and the checked parameters for all."""
     joined = (node for node in OPTIONAL[graph] if node in extras or given.get(_JOINS_WITH.get(node, "")))
-    nodes = (*GRAPHS[graph], *joined)
+    nodes = tuple(node for node in (*GRAPHS[graph], *joined) if motion == "planar" or node != "odometry_model")
     settings = {name: checked(name, value) for name, value in given.items()}
     played, output = str(settings.get("recording", "")), str(settings.get("output", ""))
     if played and output and Path(played).resolve() == Path(output, RECORDING_FOLDER).resolve():

@@ -16,6 +16,7 @@ from radar_loc import graph
 from radar_loc.cli import evaluate
 from radar_loc.cli.live import add_parameter, why_no_ros
 from radar_loc.errors import InputError
+from radar_loc.estimation.localizer import ESTIMATORS, PHASE_ESTIMATORS
 from radar_loc.files import staged_folder
 from radar_loc.measurements import Truth
 from radar_loc.recordings.csv_writer import CsvWriter
@@ -33,17 +34,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_parameter(parser, "scenario", SCENARIO)
     for name in ("seed", "speed"):
         add_parameter(parser, name)
+    parser.add_argument("--estimator", choices=ESTIMATORS, help="default: phase for the helix scenarios, else ekf")
     parser.add_argument("--coordinator", action="store_true", help="let the coordinator choose what the radios measure")
 
 
 def run(args: argparse.Namespace) -> None:
     folder = Path(str(graph.checked("output", args.output)))
     site, recording, trajectory = folder / "site.yaml", folder / graph.RECORDING_FOLDER, folder / "trajectory.csv"
+    estimator = args.estimator or _estimator_for(args.scenario)
     given = {"scenario": args.scenario, "seed": args.seed, "speed": args.speed, "output": args.output}
     simulator = Simulator(load_scenario(args.scenario), int(graph.checked("seed", args.seed)))
     extras = graph.suited("simulation", replace(simulator.site, map=folder / "map.yaml" if simulator.grid else None))
     extras += ["follower"] * bool(simulator.site.beacons) + ["coordinator"] * args.coordinator
-    nodes, settings = graph.plan("simulation", given | {"site": str(site)}, extras)
+    nodes, settings = graph.plan(
+        "simulation", given | {"site": str(site), "estimator": estimator}, extras, simulator.site.motion
+    )
     if site.exists() and not (recording.is_dir() or _is_site_of(simulator, site)):
         raise InputError(f"{site}: is not from an earlier demo, and would be replaced; choose another folder with -o")
     with staged_folder(folder) as stage:
@@ -51,7 +56,7 @@ def run(args: argparse.Namespace) -> None:
     earlier, finished = _identity(trajectory), True
     if reason := why_no_ros():
         print(f"ROS 2 is not available ({reason}), so the demo runs offline, on a fixed schedule.", flush=True)
-        _run_offline(simulator, folder)
+        _run_offline(simulator, folder, estimator)
     else:
         with _private_domain() as domain:
             launch = bool(shutil.which("ros2") and find_spec("launch_ros") and find_spec("ros2launch"))
@@ -74,6 +79,12 @@ def run(args: argparse.Namespace) -> None:
         raise KeyboardInterrupt
 
 
+def _estimator_for(scenario: str) -> str:
+    """That of the launch file which shows this scenario, or the one of which it is a variant."""
+    family = scenario.partition("_")[0]
+    return next((preset.estimator for preset in graph.PRESETS.values() if preset.scenario == family), "ekf")
+
+
 def _is_site_of(simulator: Simulator, path: Path) -> bool:
     """Whether an interrupted demo can have left `path` behind."""
     return load_site(path).anchors == simulator.site.anchors
@@ -84,7 +95,7 @@ def _identity(path: Path) -> int | None:
     return path.stat().st_mtime_ns if path.exists() else None
 
 
-def _run_offline(simulator: Simulator, folder: Path) -> None:
+def _run_offline(simulator: Simulator, folder: Path, estimator: str) -> None:
     from radar_loc.offline import replay_to_folder
     from radar_loc.radar.stream import FrontEnd
 
@@ -92,9 +103,10 @@ def _run_offline(simulator: Simulator, folder: Path) -> None:
     with staged_folder(recording) as stage, CsvWriter(stage) as writer:
         front_end = FrontEnd(simulator.site)
         for event in simulator.events():
-            for item in [event] if isinstance(event, Truth) else front_end.convert([event]):
+            as_it_is = isinstance(event, Truth) or estimator in PHASE_ESTIMATORS
+            for item in [event] if as_it_is else front_end.convert([event]):
                 writer.write(item)
-    replay_to_folder(recording, folder / "site.yaml", folder)
+    replay_to_folder(recording, folder / "site.yaml", folder, estimator=estimator)
 
 
 @contextmanager

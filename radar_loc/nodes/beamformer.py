@@ -4,19 +4,19 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
-import numpy as np
 from builtin_interfaces.msg import Time
 
 import radar_loc.msg as msg
 from radar_loc.errors import InputError, Notice
+from radar_loc.estimation.localizer import PHASE_ESTIMATORS
 from radar_loc.measurements import Phases, Ramps
 from radar_loc.nodes import qos
 from radar_loc.nodes.base import BaseNode
 from radar_loc.nodes.conversions import phases_message, radio_message
+from radar_loc.nodes.inputs import CHANNEL_PHASES
 from radar_loc.nodes.process import run_executable
 from radar_loc.nodes.streams import RAW
 from radar_loc.radar.beamformer import Beamformer
-from radar_loc.radar.ranging import channel_values
 
 
 class BeamformerNode(BaseNode):
@@ -26,7 +26,7 @@ class BeamformerNode(BaseNode):
         self._counts = dict.fromkeys(("received", "published", "refused"), 0)
         topics = self.site.topics
         self._radio = self.create_publisher(msg.Radio, self.checked_topic(topics.name("radio")), qos.RELIABLE)
-        self._phases = self.create_publisher(msg.Phases, "channel_phases", qos.RELIABLE)
+        self._phases = self.create_publisher(msg.Phases, CHANNEL_PHASES, qos.RELIABLE)
         self._done = self.create_publisher(Time, "beamformed", qos.RELIABLE)
         watch = ", ".join(topics.name(stream.sensor) for stream in RAW.values())
         for stream in RAW.values():
@@ -49,16 +49,17 @@ class BeamformerNode(BaseNode):
     def _process(self, raw: Ramps | Phases) -> None:
         if isinstance(raw, Ramps) and raw.is_primary:  # the wall detector's
             return
+        if isinstance(raw, Phases) and self.settings["estimator"] in PHASE_ESTIMATORS:  # they would be fused twice
+            return
         radio = self._beamformer.process(raw)
         if radio is None:
             return
         self._radio.publish(radio_message(radio))
         self._counts["published"] += 1
         if self._phases.get_subscription_count():
-            if isinstance(raw, Ramps):
-                _, values = channel_values(self.site.radar, raw.up, raw.down)
-                raw = Phases(raw.t, raw.observer, raw.target, np.where(values == 0, np.nan, np.angle(values)))
-            self._phases.publish(phases_message(raw))
+            phases = self._beamformer.phases(raw) if isinstance(raw, Ramps) else raw
+            if phases:
+                self._phases.publish(phases_message(phases))
 
 
 def main() -> int:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from builtin_interfaces.msg import Time
+from geometry_msgs.msg import TwistWithCovariance
 from nav_msgs.msg import Odometry as OdometryMessage
 from sensor_msgs.msg import LaserScan
 from std_msgs.msg import Header
@@ -13,9 +14,16 @@ from std_msgs.msg import Header
 import radar_loc.msg as msg
 from radar_loc.errors import InputError
 from radar_loc.estimate import Estimate, Status
-from radar_loc.geometry import Pose, Pose2, quaternion_from_rpy, rpy_from_quaternion
-from radar_loc.measurements import Echoes, Motion, Phases, Radio, Ramps, Scan, Wall, WallTag
-from radar_loc.recordings.messages import radio_fields, scan_fields, split_stamp, stamp_seconds, wall_fields
+from radar_loc.geometry import Array, Pose, Pose2, quaternion_from_rpy, rpy_from_quaternion
+from radar_loc.measurements import Echoes, Motion, Phases, Radio, Ramps, Scan, Tilt, Wall, WallTag
+from radar_loc.recordings.messages import (
+    radio_fields,
+    scan_fields,
+    split_stamp,
+    stamp_seconds,
+    tilt_fields,
+    wall_fields,
+)
 from radar_loc.site import LASER
 from radar_loc.walls.grid import Grid
 
@@ -52,6 +60,16 @@ def odometry_message(t: float, pose: Pose, frame: str, child: str) -> OdometryMe
     return message
 
 
+def twist_message(rates: Array, covariance: Array, pose: Pose) -> TwistWithCovariance:
+    """`rates` are the velocity in the map and the turn rate in the body. A twist has both in the body's frame."""
+    turn = np.eye(6)
+    turn[:3, :3] = pose.rotation.T
+    message = TwistWithCovariance(covariance=(turn @ covariance @ turn.T).ravel())
+    linear, angular = message.twist.linear, message.twist.angular
+    linear.x, linear.y, linear.z, angular.x, angular.y, angular.z = (turn @ rates).tolist()
+    return message
+
+
 def motion_message(motion: Motion) -> msg.Motion:
     x, y, yaw = map(float, motion.pose)
     return msg.Motion(header=header(motion.t), since=stamp(motion.since), x=x, y=y, yaw=yaw)
@@ -76,7 +94,8 @@ def ramps_message(ramps: Ramps) -> msg.Ramps:
 
 def phases_message(phases: Phases) -> msg.Phases:
     values = array("d", np.asarray(phases.phases, float).tobytes())
-    return msg.Phases(header=header(phases.t), observer=phases.observer, target=phases.target, phases=values)
+    link = {"observer": phases.observer, "target": phases.target}
+    return msg.Phases(header=header(phases.t), **link, phases=values, from_ramps=phases.from_ramps)
 
 
 def scan_message(scan: Scan) -> LaserScan:
@@ -90,6 +109,10 @@ def echoes_message(echoes: Echoes) -> msg.Echoes:
     message.sample_rate, message.spacing = float(echoes.sample_rate), float(echoes.spacing)
     message.samples.frombytes(np.asarray(echoes.samples, np.float32).tobytes())
     return message
+
+
+def tilt_message(tilt: Tilt) -> msg.Tilt:
+    return msg.Tilt(header=header(tilt.t), **tilt_fields(tilt))
 
 
 def wall_message(wall: Wall) -> msg.Wall:

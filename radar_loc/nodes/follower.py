@@ -5,13 +5,14 @@ from collections.abc import Mapping
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticStatus
-from geometry_msgs.msg import Twist
+from geometry_msgs.msg import Twist, TwistStamped
 from rclpy.duration import Duration
 
 import radar_loc.msg as msg
 from radar_loc.following.pursuit import Pursuit
 from radar_loc.nodes import qos
 from radar_loc.nodes.base import BaseNode
+from radar_loc.nodes.conversions import header
 from radar_loc.nodes.process import run_executable
 
 MAX_SILENCE = 0.5  # s, or `input_timeout` if that is shorter
@@ -26,7 +27,8 @@ class FollowerNode(BaseNode):
         self._pursuit = Pursuit(*(self.settings[key] for key in keys))
         self._command: tuple[float, float] | None = None
         self._expiry, self._stops_owed = 0.0, 0
-        self._velocity = self.create_publisher(Twist, "cmd_vel", qos.NEWEST)
+        self._stamped = self.settings["enable_stamped_cmd_vel"]
+        self._velocity = self.create_publisher(TwistStamped if self._stamped else Twist, "cmd_vel", qos.NEWEST)
         self.listen(msg.Beacons, "beacons", self._steer, qos.NEWEST, watch="beacons")
         self.every(PERIOD, self._drive)
 
@@ -61,6 +63,8 @@ class FollowerNode(BaseNode):
     def _send(self, speed: float, turn_rate: float) -> None:
         twist = Twist()
         twist.linear.x, twist.angular.z = speed, turn_rate
+        if self._stamped:
+            twist = TwistStamped(header=header(self.now(), self.settings["base_frame_id"]), twist=twist)
         self._velocity.publish(twist)
 
 

@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Mapping
+from itertools import zip_longest
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticStatus
@@ -15,10 +16,11 @@ from radar_loc.documents import suggestion
 from radar_loc.errors import InputError, Notice
 from radar_loc.estimate import Status
 from radar_loc.estimation.localizer import ESTIMATORS, Localizer
+from radar_loc.geometry import Pose
 from radar_loc.measurements import ClockReset, Motion
 from radar_loc.nodes import qos
 from radar_loc.nodes.base import DIAGNOSTICS_PERIOD, BaseNode
-from radar_loc.nodes.conversions import motion_from_message, pose_from_message, stamp
+from radar_loc.nodes.conversions import motion_from_message, pose_from_message, stamp, twist_message
 from radar_loc.nodes.lifecycle import Lifecycle
 from radar_loc.nodes.pose_output import PoseOutput
 from radar_loc.nodes.process import run_executable
@@ -31,6 +33,7 @@ _CONDITIONS = {
     Status.TRACKING: (DiagnosticStatus.OK, "tracking"),
     Status.LOST: (DiagnosticStatus.ERROR, "lost: the radios contradict the pose, or are silent"),
 }
+_RATES = slice(6, 12)  # the velocity and the turn rate, in the state of a free body
 
 
 class FusionNode(BaseNode):
@@ -42,13 +45,15 @@ class FusionNode(BaseNode):
         self._localizer = Localizer(self.site, estimator)
         self._output = PoseOutput(self)
         self._lifecycle = Lifecycle(self, self._transition)
+        self._free = self.site.motion == "free"
         self._motion: Motion | None = None  # the newest
         self._announced: Status | None = None
         self._status = self.create_publisher(String, "status", qos.LATCHED)
         self._summary = self.create_publisher(String, "summary", qos.LATCHED)
         self._rejections = self.create_publisher(msg.Rejection, "rejections", qos.RELIABLE)
         self.listen(msg.Sequence, "sequence", self._fuse, qos.RELIABLE, watch="sequence")
-        self.listen(msg.Motion, "motion", self._carry)
+        if not self._free:
+            self.listen(msg.Motion, "motion", self._carry)
         self.listen(PoseWithCovarianceStamped, "initialpose", self._set_pose)
         self.create_service(Empty, "reinitialize_global_localization", self._reinitialize)
         self.on_clock_back(self._output.withdraw)
@@ -63,7 +68,15 @@ class FusionNode(BaseNode):
     def condition(self) -> tuple[bytes, str]:
         if not self._lifecycle.active:
             return DiagnosticStatus.WARN, f"{self._lifecycle.state}: no pose is published"
-        return _CONDITIONS[self._localizer.status]
+        level, headline = _CONDITIONS[self._localizer.status]
+        if self._free and self._localizer.status != Status.UNLOCALIZED:
+            summary = self._localizer.summary()
+            if summary["unknown"]:  # no fault: the sensors may never have been meant to show them
+                headline += f"; unknown: {', '.join(summary['unknown'])}"
+            if summary["mirror"]:
+                level = max(level, DiagnosticStatus.WARN)
+                headline += "; the mirror image in the anchors' plane fits as well"
+        return level, headline
 
     def _transition(self, label: str) -> None:
         """The filter runs on in every state, so that the pose is there at once on activation."""
@@ -84,10 +97,12 @@ class FusionNode(BaseNode):
         if measurements is None:
             self.notify([Notice("batch", "sequence: a batch's order does not match its lists; refused")])
             return
-        for measurement in measurements:
+        for measurement, following in zip_longest(measurements, measurements[1:]):
             self._localizer.process(measurement)
             if isinstance(measurement, ClockReset):
                 self._output.restart()
+            elif self._free and (following is None or following.t != measurement.t):
+                self._publish_free()
         self._announce()
         rejections = self._localizer.take_rejections()
         if rejections and self._rejections.get_subscription_count():
@@ -97,8 +112,18 @@ class FusionNode(BaseNode):
                 )
         motion_t = self._motion.t if self._motion else -math.inf
         odometry_is_silent = measurements and measurements[-1].t - motion_t > self.settings["input_timeout"]
-        if odometry_is_silent and self._lifecycle.active and (estimate := self._localizer.estimate()):
+        if (
+            odometry_is_silent
+            and not self._free
+            and self._lifecycle.active
+            and (estimate := self._localizer.estimate())
+        ):
             self._output.publish(estimate)
+
+    def _publish_free(self) -> None:
+        if self._lifecycle.active and (estimate := self._localizer.estimate()):
+            kalman, pose = self._localizer.filter.kalman, Pose(estimate.position, estimate.rpy)
+            self._output.publish(estimate, twist=twist_message(kalman.x[_RATES], kalman.P[_RATES, _RATES], pose))
 
     def _carry(self, message: msg.Motion) -> None:
         motion, previous = motion_from_message(message), self._motion

@@ -1,41 +1,86 @@
 """Subscribes to a site's sensors."""
 
+import time
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from nav_msgs.msg import Odometry
-from sensor_msgs.msg import Range
+from sensor_msgs.msg import Imu, Range
+from tf2_msgs.msg import TFMessage
 
 from radar_loc.errors import InputError, Notice
+from radar_loc.geometry import Pose
+from radar_loc.measurements import Tilt
+from radar_loc.nodes import qos
 from radar_loc.nodes.base import BaseNode
-from radar_loc.nodes.streams import SENSORS, Stream
+from radar_loc.nodes.streams import Stream
+from radar_loc.recordings.frames import StaticFrames
+from radar_loc.recordings.imu import ImuTilt, unplaced
 from radar_loc.recordings.messages import odometry_from_message, radio_from_range
 
+CHANNEL_PHASES = "channel_phases"  # the beamformer's topic
+MOUNT_PATIENCE = 2.0  # s for which an IMU is left unread while its static transform may still come
 
-def listen_to_sensors(
-    node: BaseNode, take: Callable[[Any], None], watch: bool, streams: Mapping[type, Stream] = SENSORS
-) -> None:
-    """Hand `take` each measurement on the site's topics. With `watch`, report a kind that falls silent."""
 
-    def receive(topic: str, decode: Callable[[Any], Any], message: Any) -> None:
+class _Source(NamedTuple):
+    message: Any
+    topic: str
+    decode: Callable[[Any], Any]
+
+
+def listen_to_sensors(node: BaseNode, take: Callable[[Any], None], watch: bool, streams: Mapping[type, Stream]) -> None:
+    """Hand `take` each measurement on the site's topics. With `watch`, report their silence.
+
+    The streams count as one input, but for an optional one, which is watched alone if the site names its topic.
+    """
+
+    def receive(source: _Source, message: Any) -> None:
         try:
-            reading = decode(message)
+            reading = source.decode(message)
         except InputError as error:
-            node.notify([Notice(f"refused {topic}", f"{topic}: refused: {error}")])
+            node.notify([Notice(f"refused {source.topic}", f"{source.topic}: refused: {error}")])
             return
         if reading is not None:
-            take(node.stamped(reading, topic))
+            take(node.stamped(reading, source.topic))
 
+    sources = [(stream, source) for stream in streams.values() for source in _sources(node, stream)]
+    main = ", ".join(source.topic for stream, source in sources if not stream.optional)
+    for stream, source in sources:
+        named = source.topic if source.topic in node.site.topics.names.values() else ""
+        label = (named if stream.optional else main) if watch else ""
+        node.listen(source.message, source.topic, partial(receive, source), stream.profile, label)
+
+
+def _sources(node: BaseNode, stream: Stream) -> list[_Source]:
+    """The stream's own topic, and those of standard types that carry the same."""
     topics = node.site.topics
-    for stream in streams.values():
-        sources = [(stream.message, topics.name(stream.sensor), stream.decode)]
-        if stream.sensor == "radio":
-            for topic, (observer, target) in topics.ranges.items():
-                sources.append((Range, topic, partial(radio_from_range, observer=observer, target=target)))
-        label = ", ".join(topic for _, topic, _ in sources) if watch else ""
-        for kind, topic, decode in sources:
-            node.listen(kind, topic, partial(receive, topic, decode), stream.profile, label)
+    sources = [_Source(stream.message, topics.name(stream.sensor), stream.decode)]
+    if stream.sensor == "radio":
+        for topic, (observer, target) in topics.ranges.items():
+            sources.append(_Source(Range, topic, partial(radio_from_range, observer=observer, target=target)))
+    if stream.sensor == "tilt":
+        sources.append(_Source(Imu, topics.name("imu"), _imu_decoder(node)))
+    return sources
+
+
+def _imu_decoder(node: BaseNode) -> Callable[[Imu], Tilt | None]:
+    imu, frames, first = ImuTilt(), StaticFrames(), None
+    if not node.site.imu:
+        node.listen(TFMessage, "tf_static", frames.add, qos.STATIC)
+
+    def decode(message: Imu) -> Tilt | None:
+        nonlocal first
+        frame = message.header.frame_id
+        mount = node.site.imu or frames.pose(frame, node.settings["base_frame_id"])
+        if not mount:
+            first = first or time.monotonic()
+            if time.monotonic() - first < MOUNT_PATIENCE:
+                return None
+            node.notify([Notice("imu mount", unplaced(frame))])
+        return imu.convert(message, mount or Pose())
+
+    return decode
 
 
 def listen_to_odometry(node: BaseNode, take: Callable[[Any, Odometry], None], watch: bool) -> None:

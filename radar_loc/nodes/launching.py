@@ -30,14 +30,15 @@ _ON_REQUEST = {
 
 def describe(name: str) -> LaunchDescription:
     """Every node parameter is an argument too. Left empty, it comes from `params_file` or from its default."""
-    keys = dict.fromkeys(key for node in (*graph.GRAPHS[name], *graph.OPTIONAL[name]) for key in graph.NODES[node])
+    graphs = ("robot", "simulation") if name in graph.PRESETS else (name,)
+    nodes = [node for each in graphs for node in (*graph.GRAPHS[each], *graph.OPTIONAL[each])]
+    keys = dict.fromkeys(key for node in nodes for key in graph.NODES[node])
     parameters = [key for key in keys if key not in _DERIVED]
     flags = {
-        "use_sim_time": (name not in _ON_A_ROBOT, "Follow /clock, which the simulator or the player then publishes"),
         "one_process": (False, "Run the nodes in one process"),
         "rviz": (False, "Start RViz"),
     }
-    flags |= {node: (False, meaning) for node, meaning in _ON_REQUEST.items() if node in graph.OPTIONAL[name]}
+    flags |= {node: (False, meaning) for node, meaning in _ON_REQUEST.items() if node in nodes}
     texts = {"namespace": "Namespace of every node and topic", "params_file": "A ROS parameter file for the nodes"}
     if name == "nav2":
         texts["map"] = "A map file, for which to start Nav2's map_server"
@@ -58,6 +59,12 @@ def describe(name: str) -> LaunchDescription:
                 DeclareLaunchArgument(key, default_value=str(on).lower(), description=meaning, choices=_CHOICES)
                 for key, (on, meaning) in flags.items()
             ),
+            DeclareLaunchArgument(
+                "use_sim_time",
+                default_value="auto",
+                description="Follow /clock. With auto: if the simulator or the player runs, which then publishes it",
+                choices=["auto", *_CHOICES],
+            ),
             OpaqueFunction(function=_actions, args=[name, parameters]),
         ]
     )
@@ -65,8 +72,16 @@ def describe(name: str) -> LaunchDescription:
 
 def _actions(context: Any, name: str, parameters: list[str]) -> list[Any]:
     words = context.launch_configurations
-    use_sim_time, one_process, rviz = (words[key].lower() == "true" for key in ("use_sim_time", "one_process", "rviz"))
+    one_process, rviz = (words[key].lower() == "true" for key in ("one_process", "rviz"))
     given = {key: graph.checked(key, words[key]) for key in parameters if words[key]}
+    view, motion = "radar_loc", "planar"
+    if preset := graph.PRESETS.get(name):
+        real = "scenario" not in given and ("site" in given or words["params_file"])
+        view, name = name, "robot" if real else "simulation"
+        given = {"estimator": preset.estimator, "scenario": preset.scenario} | given
+    use_sim_time = (
+        name not in _ON_A_ROBOT if words["use_sim_time"] == "auto" else words["use_sim_time"].lower() == "true"
+    )
     if name == "nav2" and words["params_file"]:
         given = _amcl_settings(words["params_file"]) | given
     extras = [node for node in (*graph.AUTOMATIC, *_ON_REQUEST) if words.get(node, "").lower() == "true"]
@@ -75,7 +90,8 @@ def _actions(context: Any, name: str, parameters: list[str]) -> list[Any]:
     if "site" in given or not words["params_file"]:
         site = load_site(str(graph.checked("site", given.get("site", ""))))  # one message, not one from each node
         extras += [node for node in graph.suited(name, site, str(given.get("recording", ""))) if words[node] == "auto"]
-    nodes, settings = graph.plan(name, given, extras)
+        motion = site.motion
+    nodes, settings = graph.plan(name, given, extras, motion)
     settings |= {"use_sim_time": use_sim_time, "publish_clock": use_sim_time}
     values = {key: ParameterValue(value, value_type=type(value)) for key, value in settings.items()}
     files = [words["params_file"]] if words["params_file"] else []
@@ -101,12 +117,12 @@ def _actions(context: Any, name: str, parameters: list[str]) -> list[Any]:
             )
         )
     if rviz:
-        view = Path(get_package_share_directory("radar_loc"), "rviz", "radar_loc.rviz")
+        config = Path(get_package_share_directory("radar_loc"), "rviz", f"{view}.rviz")
         actions.append(
             Node(
                 package="rviz2",
                 executable="rviz2",
-                arguments=["-d", str(view), "-f", settings.get("global_frame_id", "map")],
+                arguments=["-d", str(config), "-f", settings.get("global_frame_id", "map")],
                 parameters=[{"use_sim_time": use_sim_time}],
                 remappings=_TF,
                 **common,

@@ -42,6 +42,7 @@ class PlaybackNode(BaseNode):
         """Play as soon as somebody listens."""
         if not self.settings["publish_clock"] and self.settings["speed"] != 1:
             raise InputError("parameter speed: must be 1 without publish_clock, since the stamps follow the real time")
+        streams: dict[type, tuple[Any, str]]
         streams = {Odometry: (OdometryMessage, "odometry"), Truth: (OdometryMessage, "truth")}
         streams |= {kind: (stream.message, stream.sensor) for kind, stream in _PLAYED.items()}
         self._outputs = {

@@ -19,16 +19,14 @@ from radar_loc.errors import InputError
 
 POLL = 0.1  # s for which a signal may go unnoticed
 
-_EXTENDED = {"recorder": "scene_recorder"}  # nodes that run as a subclass, in this module
 _PROFILE_VARIABLES = ("FASTDDS_DEFAULT_PROFILES_FILE", "FASTRTPS_DEFAULT_PROFILES_FILE")  # Fast DDS 3, and 2
 
 
 def create_node(name: str, settings: Mapping[str, graph.Setting], **options: Any) -> Any:
     """The graph's node `name`. It takes the `settings` that it knows; `options` are those of rclpy's `Node`."""
-    kind = _EXTENDED.get(name, graph.known_node(name))
-    module = importlib.import_module(f"radar_loc.nodes.{kind}")
+    module = importlib.import_module(f"radar_loc.nodes.{graph.known_node(name)}")
     overrides = [Parameter(key, value=value) for key, value in settings.items()]
-    return getattr(module, f"{kind.title().replace('_', '')}Node")(name, parameter_overrides=overrides, **options)
+    return getattr(module, f"{name.title().replace('_', '')}Node")(name, parameter_overrides=overrides, **options)
 
 
 def create_executor(context: Any) -> Any:

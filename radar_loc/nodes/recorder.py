@@ -15,15 +15,16 @@ import radar_loc.msg as msg
 from radar_loc.errors import InputError, Notice
 from radar_loc.estimate import Rejection, Status
 from radar_loc.files import staged_folder
+from radar_loc.following.state import BeaconState, Kinematics
 from radar_loc.geometry import Pose
 from radar_loc.graph import RECORDING_FOLDER
-from radar_loc.measurements import Radio, Ramps, Scan, Wall, defect
+from radar_loc.measurements import Phases, Radio, Ramps, Scan, Wall, defect
 from radar_loc.nodes import qos
 from radar_loc.nodes.base import BaseNode
-from radar_loc.nodes.conversions import estimate_from_message
+from radar_loc.nodes.conversions import estimate_from_message, wall_tag_from_message
 from radar_loc.nodes.inputs import listen_to_odometry, listen_to_sensors
 from radar_loc.nodes.process import run_executable
-from radar_loc.nodes.streams import RAW, RETURNS, WALLS
+from radar_loc.nodes.streams import RAW, RETURNS, WALLS, fused
 from radar_loc.recordings.csv_layout import LAYOUTS, RAMPS_FILE
 from radar_loc.recordings.csv_writer import CsvWriter
 from radar_loc.recordings.messages import stamp_seconds, truth_from_message
@@ -47,13 +48,13 @@ class RecorderNode(BaseNode):
         self._summary = "{}"
         self._counts: dict[str, int] = {}  # the sequencer's
         listen_to_odometry(self, lambda odometry, _: self._write(odometry), watch=False)
-        listen_to_sensors(self, self._write, watch=False)
-        listen_to_sensors(self, self._write, watch=False, streams=WALLS)
-        if self.settings["record_raw"]:
-            listen_to_sensors(self, self._write, watch=False, streams=RAW | RETURNS)
+        raw = RAW | RETURNS if self.settings["record_raw"] else {}
+        listen_to_sensors(self, self._write, watch=False, streams=fused(self.site, self.settings) | WALLS | raw)
         self.listen(Odometry, self.site.topics.name("truth"), lambda truth: self._write(truth_from_message(truth)))
         self.listen(PoseWithCovarianceStamped, "pose", self._write_pose, qos.RELIABLE, watch="pose")
         self.listen(msg.Rejection, "rejections", self._write_rejection, qos.RELIABLE)
+        self.listen(msg.Beacons, "beacons", self._write_beacons, qos.RELIABLE)
+        self.listen(msg.WallTag, "wall_tags", self._write_wall_tag)
         self.listen(String, "status", lambda status: setattr(self, "_status", Status(status.data)), qos.LATCHED)
         self.listen(String, "summary", lambda summary: setattr(self, "_summary", summary.data), qos.LATCHED)
         self.listen(DiagnosticArray, "diagnostics", self._note_counts)
@@ -96,6 +97,8 @@ class RecorderNode(BaseNode):
         try:
             if cause := defect(reading):
                 raise InputError(cause)
+            if isinstance(reading, Phases) and reading.from_ramps:
+                raise InputError("phases.csv cannot hold phases that were taken from ramps; record the ramps")
             self._recording.write(reading)
         except InputError as error:
             kind = type(reading).__name__
@@ -122,6 +125,21 @@ class RecorderNode(BaseNode):
     def _write_rejection(self, message: msg.Rejection) -> None:
         words = (message.observer, message.target, message.quantity, message.reason)
         self._results.rejection(Rejection(stamp_seconds(message.stamp), *words))
+
+    def _write_beacons(self, message: msg.Beacons) -> None:
+        t = stamp_seconds(message.header.stamp)
+        for beacon in message.beacons:
+            relative = _kinematics(beacon.relative_position, beacon.relative_velocity, beacon.relative_covariance)
+            in_map = _kinematics(beacon.position, beacon.velocity, beacon.covariance) if beacon.in_map else None
+            self._results.beacon(BeaconState(t, beacon.id, beacon.tracked, relative, in_map))
+
+    def _write_wall_tag(self, message: msg.WallTag) -> None:
+        if not defect(tag := wall_tag_from_message(message)):
+            self._results.wall_tag(tag)
+
+
+def _kinematics(position: Any, velocity: Any, covariance: Any) -> Kinematics:
+    return Kinematics((position.x, position.y, position.z), (velocity.x, velocity.y), tuple(covariance))
 
 
 def main() -> int:

@@ -5,12 +5,14 @@ from typing import Any
 
 import radar_loc.msg as msg
 from radar_loc.estimation.sequencer import Sequencer
+from radar_loc.measurements import Phases
 from radar_loc.nodes import qos
 from radar_loc.nodes.base import BaseNode
 from radar_loc.nodes.conversions import motion_from_message, wall_tag_from_message
-from radar_loc.nodes.inputs import listen_to_sensors
+from radar_loc.nodes.inputs import CHANNEL_PHASES, listen_to_sensors
 from radar_loc.nodes.process import run_executable
-from radar_loc.nodes.streams import pack
+from radar_loc.nodes.streams import fused, pack
+from radar_loc.recordings.messages import phases_from_message
 
 MIN_FLUSH_PERIOD = 0.05  # s
 
@@ -23,7 +25,10 @@ class SequencerNode(BaseNode):
         self._sequence = self.create_publisher(msg.Sequence, "sequence", qos.RELIABLE)
         watch = "motion" if self.site.motion == "planar" else ""
         self.listen(msg.Motion, "motion", lambda message: self._push(motion_from_message(message)), watch=watch)
-        listen_to_sensors(self, self._push, watch=True)
+        streams = fused(self.site, self.settings)
+        listen_to_sensors(self, self._push, watch=True, streams=streams)
+        if Phases in streams:
+            self.listen(msg.Phases, CHANNEL_PHASES, lambda message: self._push(phases_from_message(message)))
         self.listen(msg.WallTag, "wall_tags", lambda message: self._push(wall_tag_from_message(message)))
         self.on_clock_back(lambda: self._send(self._sequencer.reset()))
         self.every(max(self.site.tuning.delay_window, MIN_FLUSH_PERIOD), self._flush_if_quiet)

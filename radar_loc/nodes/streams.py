@@ -1,13 +1,14 @@
 """The kinds of measurement that reach the filter. A new kind takes a row here and a line in msg/Sequence.msg."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
 from rclpy.qos import QoSProfile
 from sensor_msgs.msg import LaserScan
 
 import radar_loc.msg as msg
-from radar_loc.measurements import ClockReset, Echoes, Motion, Phases, Radio, Ramps, Scan, Wall, WallTag
+from radar_loc.estimation.localizer import PHASE_ESTIMATORS
+from radar_loc.measurements import ClockReset, Echoes, Motion, Phases, Radio, Ramps, Scan, Tilt, Wall, WallTag
 from radar_loc.nodes import qos
 from radar_loc.nodes.conversions import (
     echoes_message,
@@ -18,6 +19,7 @@ from radar_loc.nodes.conversions import (
     ramps_message,
     scan_message,
     stamp,
+    tilt_message,
     wall_message,
     wall_tag_from_message,
     wall_tag_message,
@@ -29,8 +31,10 @@ from radar_loc.recordings.messages import (
     ramps_from_message,
     scan_from_message,
     stamp_seconds,
+    tilt_from_message,
     wall_from_message,
 )
+from radar_loc.site import Site
 
 
 class Stream(NamedTuple):
@@ -42,6 +46,8 @@ class Stream(NamedTuple):
     message: Any = None
     sensor: str = ""
     profile: QoSProfile = qos.SENSOR  # of its subscriptions
+    wanted: Callable[[Site, str], bool] = lambda site, estimator: True  # whether the filter has a use for it
+    optional: bool = False  # its silence is no fault, unless the site names its topic
 
 
 # In the order of the lists in a Sequence message.
@@ -50,12 +56,29 @@ STREAMS: dict[type, Stream] = {
     Motion: Stream("motions", motion_message, motion_from_message),
     Radio: Stream("radios", radio_message, radio_from_message, msg.Radio, "radio"),
     WallTag: Stream("wall_tags", wall_tag_message, wall_tag_from_message),
+    Tilt: Stream(
+        "tilts",
+        tilt_message,
+        tilt_from_message,
+        msg.Tilt,
+        "tilt",
+        wanted=lambda site, _: site.motion == "free",
+        optional=True,
+    ),
+    Phases: Stream(
+        "phases",
+        phases_message,
+        phases_from_message,
+        msg.Phases,
+        "phases",
+        wanted=lambda _, name: name in PHASE_ESTIMATORS,
+    ),
 }
 SENSORS = {kind: stream for kind, stream in STREAMS.items() if stream.sensor}
-# What the beamformer takes. These are played and recorded, but never sequenced.
+# What the beamformer takes. These are played, and recorded on request.
 RAW: dict[type, Stream] = {
     Ramps: Stream("", ramps_message, ramps_from_message, msg.Ramps, "ramps", qos.BULK),
-    Phases: Stream("", phases_message, phases_from_message, msg.Phases, "phases"),
+    Phases: STREAMS[Phases],
 }
 # What the wall detector takes besides, and what it gives.
 RETURNS: dict[type, Stream] = {
@@ -64,6 +87,11 @@ RETURNS: dict[type, Stream] = {
 }
 WALLS: dict[type, Stream] = {Wall: Stream("", wall_message, wall_from_message, msg.Wall, "walls")}
 _INDEX = {kind: index for index, kind in enumerate(STREAMS)}
+
+
+def fused(site: Site, settings: Mapping[str, Any]) -> dict[type, Stream]:
+    """The sensors that go straight to the filter, on this site and with a node's `estimator`."""
+    return {kind: stream for kind, stream in SENSORS.items() if stream.wanted(site, settings["estimator"])}
 
 
 def pack(measurements: Iterable[Any]) -> msg.Sequence:

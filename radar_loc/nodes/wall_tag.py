@@ -53,6 +53,10 @@ class WallTagNode(BaseNode):
         estimate = estimate_from_message(message, Status.TRACKING)
         if self._estimates and estimate.t < self._estimates[-1].t - MAX_POSE_AGE:  # the clock went back
             self._estimates.clear()
+        if not self._estimates:  # walls from before the first pose would reach the sequencer late
+            while self._waiting and self._waiting[0].t - self._latency < estimate.t - FRESH:
+                self._waiting.popleft()
+                self._unposed += 1
         self._estimates.append(estimate)
         self._tag_waiting()
 

@@ -45,3 +45,15 @@ def test_the_follower_stops(start, cause):
         robot.nodes["follower"].close()
     robot.until(lambda: speed(False if cause == "lost" else None) == 0)
     assert commands[-1] == Twist()
+
+
+def test_the_follower_can_stamp_its_commands(start):
+    from geometry_msgs.msg import Point, TwistStamped
+
+    robot = start(names=("follower",), enable_stamped_cmd_vel=True)
+    commands = robot.collect(TwistStamped, "cmd_vel")
+    publisher = robot.probe.create_publisher(msg.Beacons, "beacons", 1)
+    beacons = msg.Beacons(beacons=[msg.Beacon(id="nurse", tracked=True, relative_position=Point(x=5.0))])
+    robot.until(lambda: publisher.publish(beacons) or commands)
+    assert (commands[0].header.frame_id, commands[0].twist.linear.x) == ("base_link", 0.8)
+    assert commands[0].header.stamp.sec > 0

@@ -67,7 +67,9 @@ def test_the_manual_lists_every_parameter_as_it_is():
 def test_every_node_has_an_executable_and_every_graph_a_launch_file():
     listed = re.search(r"set\(NODES(.*?)\)", (ROOT / "CMakeLists.txt").read_text(), re.DOTALL)[1].split()
     assert set(listed) == {*graph.NODES, "container"}
-    assert {path.name for path in (ROOT / "launch").glob("*.py")} == {f"{name}.launch.py" for name in graph.GRAPHS}
+    launched = {f"{name}.launch.py" for name in (*graph.GRAPHS, *graph.PRESETS)}
+    assert {path.name for path in (ROOT / "launch").glob("*.py")} == launched
+    assert {path.stem for path in (ROOT / "rviz").iterdir()} == {"radar_loc", *graph.PRESETS}
 
 
 def test_the_example_files_are_valid():

@@ -1,0 +1,9 @@
+"""Tracks a rover in six degrees of freedom: simulated, or real with `site:=site.yaml`."""
+
+from launch import LaunchDescription
+
+from radar_loc.nodes.launching import describe
+
+
+def generate_launch_description() -> LaunchDescription:
+    return describe("rover")
