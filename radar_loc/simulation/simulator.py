@@ -44,7 +44,7 @@ class _Reference:
         times = ticks(start, end, self._rate)
         position, rpy = self._track.frames(times)
         for row in np.column_stack((times, position, wrap_all(rpy))).tolist():
-            yield Truth(*row) if self._free else Truth(*row[:3], yaw=row[6])
+            yield Truth(*row) if self._free else Truth(row[0], row[1], row[2], yaw=row[6])
 
 
 class Simulator:

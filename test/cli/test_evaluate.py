@@ -51,7 +51,7 @@ def test_report_and_agreement_with_evo(tmp_path, monkeypatch, with_z):
     assert (metrics["dimensions"], metrics["compared"]) == (2 + with_z, 143)
 
     page = (out / "report.html").read_text(encoding="utf-8")
-    assert re.findall(r'(?:src|href)="(\w+)', page) == ["data"] * 4
+    assert re.findall(r'(?:src|href)="(\w+)', page) == ["data"] * (4 + with_z)
     assert NAME not in page and page.count(r"&lt;b&gt;$\bad$&lt;/b&gt;") == 4
     assert "25.0 %" in page and "range: gate (1)" in page and "1.0123" in page
 

@@ -13,7 +13,7 @@ site:
   laser: {position: [0.2, 0, 0.3], angle_min: -2.0944, angle_max: 2.0944}
   beacons: [nurse]
   noise: {range: 0.0745, azimuth: 0.0175, elevation: 0.021, wall_distance: 0.01, wall_angle: 0.044}
-duration: 45  # by then the robot is back in the corridor, and in sight of the anchors
+duration: 47  # by then the robot is back in the corridor, and in sight of the anchors
 walls: {level: samples, rate: 3}
 radio:
   level: samples
