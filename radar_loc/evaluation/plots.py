@@ -120,7 +120,7 @@ def space_figure(comparison: Comparison, anchors: Mapping[str, Pose]) -> Figure:
         if np.linalg.norm(anchor.position - true.mean(axis=0)) < np.linalg.norm(np.ptp(true, axis=0)):
             space.plot(*anchor.position, "^", color=ORANGE, markersize=8, markeredgecolor="white")
     spans = np.ptp(np.reshape(space.get_w_lims(), (3, 2)), axis=1)
-    space.set_box_aspect(np.maximum(spans, 0.35 * spans.max()), zoom=1.0)
+    space.set_box_aspect(np.maximum(spans, 0.35 * spans.max()), zoom=0.88)
     space.locator_params(nbins=3)
     space.xaxis.labelpad = 12
     space.set(xlabel="x (m)", ylabel="y (m)", zlabel="z (m)")
