@@ -160,10 +160,19 @@ class PhaseFusion(Fusion):
         spare = aperture.differences - len(rows)
         if not rows or (spare > 0 and misfit > SLACK * level * gate_limit(self._site.tuning.gate, spare)):
             return False
+        before = self.filter.kalman.x[:9].copy()
         kept = self.filter.fuse(rows, test_only).kept
+        if len(self._latest) == 1 and self.blind_spots and not link.on_robot:
+            self._keep_scale_unknown(before, point - group[0].antenna.centre)
         if spare > 0 and kept and not test_only:
             self._learn(misfit, spare)
         return len(kept) == len(rows) or (len(group) > 1 and bool(kept))  # what was fused must not be again
+
+    def _keep_scale_unknown(self, before: Array, ray: Array) -> None:
+        """A lone array barely sees depth. Unless the covariance turns with the ray, corrections pass for parallax."""
+        kalman, jacobian = self.filter.kalman, np.eye(9)
+        jacobian[:, :3] += np.outer(kalman.x[:9] - before, ray / ray.dot(ray))
+        kalman.move(kalman.x[:9].tolist(), jacobian, np.zeros((9, 0)), ())
 
     def _source_covariance(self, t: float, link: Link, frame: Frame, arm: Vector) -> Array:
         motion = self.filter.motion
@@ -208,7 +217,7 @@ class PhaseFusion(Fusion):
             )
 
     def _relock(self, held: list[_Heard]) -> None:
-        """Search the anchors' phases for the position. Where they cannot give it, their angles join the usual search."""
+        """Search the anchors' phases for the position. Failing that, their angles join the usual search."""
         t, target = held[0].row.t, held[0].row.target
         since = self._unlocked_since = t if self._unlocked_since is None else self._unlocked_since
         direct = self.blind_spots is not None and not held[0].link.on_robot

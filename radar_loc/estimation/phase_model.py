@@ -70,8 +70,9 @@ class Aperture:
 
     def sums(self, points: Array, phases: Array) -> Array:
         """Per point, [H r]' inv(R) [H r] for the Jacobian H, the wrapped innovations r and the nominal noise R."""
+        product = np.ndarray.dot if points.ndim == 1 else np.matmul  # the first has half the overhead
         offsets = points[..., None] - self._elements
-        distances = np.sqrt(_ONES @ (offsets * offsets))
+        distances = np.sqrt(product(_ONES, offsets * offsets))
         table = np.empty((*points.shape[:-1], 4, len(phases)))
         slopes = np.divide(offsets, distances[..., None, :], out=table[..., :3, :])
         predicted = distances * self._wavenumber
@@ -81,10 +82,10 @@ class Aperture:
             slopes[:] = ((slopes * waves[..., None, :]) @ self._coupling / coupled[..., None, :]).real
             predicted = np.angle(coupled)
         turns = np.exp(1j * (phases - predicted))
-        turns /= turns @ self._together  # wraps about each row's own offset
+        turns /= product(turns, self._together)  # wraps about each row's own offset
         np.divide(np.arctan2(turns.imag, turns.real), self._wavenumber, out=table[..., 3, :])
-        table = table @ self._whiten
-        sums: Array = table @ table.swapaxes(-1, -2)
+        table = product(table, self._whiten)
+        sums: Array = product(table, table.swapaxes(-1, -2))
         return sums
 
     def coherence(self, points: Array, phases: Array) -> Array:
@@ -146,9 +147,7 @@ def compress(sums: list[list[float]]) -> tuple[list[tuple[Vector, float]], float
     return rows, max(misfit, 0.0)
 
 
-def phase_rows(
-    sums: Array, link: Link, frame: Frame, arm: Vector, noise: tuple[int, float]
-) -> tuple[list[Row], float]:
+def phase_rows(sums: Array, link: Link, frame: Frame, arm: Vector, noise: tuple[int, float]) -> tuple[list[Row], float]:
     """The filter's rows, and the misfit. `noise` is the source of the phases' noise, and its level."""
     lines, misfit = compress(sums.tolist())
     parts = (noise,)
