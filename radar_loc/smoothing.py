@@ -41,11 +41,13 @@ class SmoothReplay(Replay):
         for estimate in super()._estimates():
             ekf = self.localizer.filter
             ekf.kalman.tape.append(Marked(ekf.motion.output(estimate.t).cross))
-            taken.append((ekf, estimate))
+            # Hindsight corrects the filter's own pose, not one that was held or widened.
+            taken.append((ekf, ekf.motion.estimate(estimate.t, self.localizer.status) if ekf.blind_spots else estimate))
         for ekf, group in groupby(taken, key=lambda entry: entry[0]):  # a clock reset begins a new filter
             corrections = look_back(ekf.whole_tape(), len(ekf.kalman.x)).corrections
             for (_, estimate), (shift, shrink) in zip(group, corrections, strict=True):
-                yield ekf.motion.corrected(estimate, shift, shrink)
+                smoothed = ekf.motion.corrected(estimate, shift, shrink)
+                yield ekf.blind_spots.widen(smoothed) if ekf.blind_spots else smoothed
 
     def _start_early(self, readings: Sequence[Reading], site: Site, estimator: str) -> None:
         """Carry the first sure pose back along the odometry, so that the time before it is covered too."""

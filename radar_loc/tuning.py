@@ -15,6 +15,8 @@ PRIORS = {
     "azimuth_offset": 0.02,  # rad
     "elevation_offset": 0.02,  # rad
 }
+# With no odometry as a yardstick, a loose range scale soaks up the anchors' own offsets, and bends the height.
+FREE_PRIORS = {"range_scale": 0.01, "anchor_range_offset": 0.05}
 # The noises whose level is learned. An angle has three: white, growing with distance, and slowly varying.
 NOISE_SOURCES = (
     *(f"odometry_{part}" for part in ("forward", "sideways", "pivot", "veer", "turn")),

@@ -17,6 +17,7 @@ from radar_loc.site import Site
 FLAT = 1.5  # range sigmas: anchors that keep this close to a plane cannot tell its sides apart
 HIGH = 1.5  # m: under anchors higher than this the robot is presumed to be, over lower ones above
 UNKNOWN_SIGMA = 0.7  # rad
+UPRIGHT = 0.95  # the cosine within which an axis counts as vertical
 
 
 class Mirror(NamedTuple):
@@ -49,15 +50,16 @@ class BlindSpots:
         self._side_given = False
         self._levers: set[tuple[float, ...]] = set()
         self._turns: Array | None = np.eye(3)  # the base's axes about which it could be turned unseen
+        self._levelled = False  # whether an inclinometer has told up from down
         self.unknown: list[str] = []
 
     def hear(self, radio: Radio, link: Link) -> None:
         angles = radio.azimuth is not None or radio.elevation is not None
         # An azimuth about the plane's normal is the same on both sides.
-        if angles and self.mirror and (radio.elevation is not None or abs(self.mirror.normal[2]) < 0.95):
+        if angles and self.mirror and (radio.elevation is not None or abs(self.mirror.normal[2]) < UPRIGHT):
             self.mirror = None
         if angles and link.on_robot:
-            self.attitude_seen()
+            self._turns = None  # from here on the filter's own covariance tells what is known of the attitude
         elif self._turns is not None and link.lever not in self._levers:
             self._levers.add(link.lever)
             baselines = np.array(list(self._levers)) - link.lever
@@ -65,9 +67,8 @@ class BlindSpots:
             rank = int((lengths > 0.01).sum())
             self._turns = (np.eye(3), axes[:1], None, None)[rank]
 
-    def attitude_seen(self) -> None:
-        """From here on the filter's own covariance tells what is known of the attitude."""
-        self._turns = None
+    def level_seen(self) -> None:
+        self._levelled = True
 
     def take_side(self, pose: Pose) -> None:
         if self.mirror:
@@ -80,9 +81,14 @@ class BlindSpots:
 
     def widen(self, estimate: Estimate) -> Estimate:
         covariance, status = np.reshape(estimate.covariance, (6, 6)), estimate.status
-        if self._turns is not None:
-            axes = self._turns @ Pose(rpy=estimate.rpy).rotation.T
+        if self._turns is not None and self._levers:
+            rotation = Pose(rpy=estimate.rpy).rotation
+            axes = self._turns @ rotation.T
+            if self._levelled:  # only the heading can be left, and tags side by side give that
+                axes = np.eye(3)[2:] * (np.linalg.norm(axes[:, 2]) > UPRIGHT)
             covariance[3:, 3:] += UNKNOWN * axes.T @ axes
+            swings = np.cross(axes, rotation @ min(self._levers))  # of the base about its tags
+            covariance[:3, :3] += swings.T @ swings
         if self.mirror and not self._side_given:
             across = 2 * self.mirror.height(np.array(estimate.position)) * self.mirror.normal
             covariance[:3, :3] += np.outer(across, across) / 2

@@ -7,6 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from radar_loc.estimation import free_motion
+from radar_loc.estimation.blind_spots import BlindSpots
 from radar_loc.estimation.gating import Square, Verdict, part
 from radar_loc.estimation.hindsight import look_back
 from radar_loc.estimation.kalman import Kalman, Step, invert
@@ -16,6 +17,7 @@ from radar_loc.estimation.planar_motion import PlanarMotion
 from radar_loc.estimation.terms import Terms
 from radar_loc.estimation.track import Track
 from radar_loc.site import Site
+from radar_loc.tuning import FREE_PRIORS
 
 # Noise is learned from stretches of the tape: long enough for a heading error to show, short enough to cost no latency.
 LESSON_TIME, LESSON_UPDATES, MAX_TAPE = 3.0, 15, 2000
@@ -32,12 +34,14 @@ class Filter:
         size = free_motion.SIZE if site.motion == "free" else 3
         self.kalman = Kalman([0.0] * size, [0.0] * size)
         self.noise = NoiseLevels(site.noise_factors, site.tuning.noise_memory)
-        self.terms = Terms(self.kalman, self.noise, site.tuning, site.calibration)
+        usual = {name: (0.0, sigma) for name, sigma in FREE_PRIORS.items() if site.motion == "free"}
+        self.terms = Terms(self.kalman, self.noise, site.tuning, {**usual, **site.calibration})
         self.motion = (
             free_motion.FreeMotion(self.kalman, self.terms, self.noise, site)
             if site.motion == "free"
             else PlanarMotion(self.kalman, self.terms, self.noise, site.tuning, track)
         )
+        self.blind_spots: BlindSpots | None = None  # what its covariance leaves out, in free motion
         self.history: list[Step] | None = None  # set to a list to keep the whole tape
         self._gate, self._learns = gate, site.tuning.noise_memory > 0
         self._updates, self._lesson_start, self._allowance = 0, -math.inf, FIRST_STUDY

@@ -14,14 +14,16 @@ from radar_loc.estimation.filter import Filter
 from radar_loc.estimation.finder import Finder
 from radar_loc.estimation.floor import Shadows
 from radar_loc.estimation.floor_search import FloorSearch
-from radar_loc.estimation.free_motion import START_SPEED, START_TURN_RATE
+from radar_loc.estimation.free_motion import START_SPEED, START_TURN_RATE, FreeMotion
 from radar_loc.estimation.gating import ProbabilityGate
 from radar_loc.estimation.health import Health
 from radar_loc.estimation.links import Link
+from radar_loc.estimation.lobes import Lobes
 from radar_loc.estimation.planar_motion import BLIND_SPEED, PlanarMotion
 from radar_loc.estimation.radio_model import RadioModel, screen
 from radar_loc.estimation.roster import Roster
 from radar_loc.estimation.search import Clue, Search
+from radar_loc.estimation.standstill import Standstill
 from radar_loc.estimation.supervisor import Supervisor
 from radar_loc.estimation.thesis import ThesisGate, thesis_updates
 from radar_loc.estimation.tilt_model import tilt_rows, tilt_sines
@@ -40,7 +42,9 @@ class Fusion:
         free = site.motion == "free"
         self.track = Track()
         self.filter = Filter(site, self.track, ThesisGate() if thesis else ProbabilityGate(site.tuning.gate))
-        self.blind_spots = BlindSpots(site, notices) if free else None
+        self.blind_spots = self.filter.blind_spots = BlindSpots(site, notices) if free else None
+        self._standstill = Standstill()
+        self._lobes: dict[tuple[str, str], Lobes] = {}
         self.health = Health(notices, site.tuning.isolation_share)
         self.wall_counts = {"accepted": 0, "rejected": 0}
         self._radio = RadioModel(site, self.filter.kalman, self.filter.terms, self.filter.noise)
@@ -58,7 +62,11 @@ class Fusion:
 
     def finish(self, estimate: Estimate) -> Estimate:
         """The filter's estimate as the user gets it."""
-        return self.blind_spots.widen(estimate) if self.blind_spots else estimate
+        motion = self.filter.motion
+        if self.blind_spots is None or not isinstance(motion, FreeMotion):
+            return estimate
+        estimate = self.blind_spots.widen(estimate)
+        return self._standstill.hold(estimate, motion.velocity, bool(self.blind_spots.unknown))
 
     def _hear(self, radio: Radio) -> None:
         link = self._roster.link(radio.observer, radio.target)
@@ -82,7 +90,14 @@ class Fusion:
         frame = motion.frame(radio.t)
         hidden = self._shadows is not None and self._shadows.hide(link.anchor_position, frame.position)
         rows = self._radio.rows(radio, link, frame, hidden)
+        lobes = self._lobes_of(radio, link) if len(rows) > 1 else None
+        if lobes and (mended := lobes.mend(radio, rows)) is not radio:
+            for row in rows[1:]:
+                self._reject(radio, link, row.quantity, "sidelobe")
+            rows = self._radio.rows(mended, link, frame)
         verdict = self.filter.fuse(rows, test_only=record.isolated)
+        if lobes and not verdict.kept:
+            lobes.doubt()
         used = () if record.isolated else verdict.kept
         record.accepted += len(used)
         if len(used) < len(rows):
@@ -94,6 +109,15 @@ class Fusion:
         excused = hidden and agrees and abs(rows[0].innovation) > 4 * self._site.sigma(rows[0].quantity, *radio[1:3])
         if not (self._thesis or excused):
             self.health.observe(radio.t, link.anchor, agrees)
+
+    def _lobes_of(self, radio: Radio, link: Link) -> Lobes | None:
+        """Only a range can vouch for a track while its angles jump."""
+        if not self.blind_spots or self._thesis or link.on_robot or radio.range is None:
+            return None
+        key = radio.observer, radio.target
+        if key not in self._lobes:
+            self._lobes[key] = Lobes(max(self._site.sigma(kind, *key) for kind in ("azimuth", "elevation")))
+        return self._lobes[key]
 
     def _reject(self, radio: Radio, link: Link, quantity: str, reason: str) -> None:
         self.health.record(link.anchor).rejected += 1
@@ -113,10 +137,11 @@ class Fusion:
                 self._rejections.append(Rejection(tag.t, tag.sensor, "", "wall_distance", "gate"))
 
     def _lean(self, tilt: Tilt) -> None:
+        self._standstill.hear(tilt)
         if not self.blind_spots or tilt[1:3] == (None, None):
             return
         self._tilt, motion = tilt, self.filter.motion
-        self.blind_spots.attitude_seen()
+        self.blind_spots.level_seen()
         if self.supervisor.filtering:
             motion.advance(tilt.t)
             rows = tilt_rows(tilt, motion.frame(tilt.t), self._site, self.filter)

@@ -19,6 +19,7 @@ from radar_loc.walls.grid import Grid
 MAX_START_SIGMA, MAX_START_YAW_SIGMA = 1.5, 0.35  # a fix vaguer than this is too far from linear for the filter
 FIRST_PAUSE, PAUSE, LONG_PAUSE = 0.05, 0.25, 1.0  # s between searches: with no pose, in doubt, and after PATIENCE
 PATIENCE = 5.0  # s
+FAR = 20.0  # m from the nearest anchor, beyond which the limits on a free body's sigma grow in proportion
 IN_WALL = 0.4  # s
 NEAR, NEAR_ANGLE = 1.0, 0.5  # m and rad: the filter can still linearize across an error of this size
 PROOF = 25.0  # how much lower the cost of a new pose must be than that of the present one
@@ -49,7 +50,7 @@ class Supervisor:
         self._finder.clear()
 
     def place(self, t: float, pose: Sequence[float], covariance: Array, handover: float = 0.0) -> None:
-        self._t, sharp = t, self._sharp(t, covariance)
+        self._t, sharp = t, self._sharp(t, pose, covariance)
         if sharp:
             most = np.where(np.arange(len(covariance)) < self._moves, *MAX_HANDOVER)
             covariance = covariance + np.diag(np.minimum(handover * covariance.diagonal(), most))
@@ -63,7 +64,7 @@ class Supervisor:
         self._t, doubt_since = t, self._health.doubt_since
         if self.filtering:
             covariance = self._filter.kalman.P
-            vague = self._vague(covariance)
+            vague = self._vague(self._filter.kalman.x[:3].tolist(), covariance)
             walled = self._walled(t)
             if walled:
                 self._set_status(Status.LOST, ": the pose is inside a wall")
@@ -97,7 +98,7 @@ class Supervisor:
             fix = confine(fix, self.grid, heard, self._finder.rng)
         if not self.filtering:
             # Among a few clues, one that does not fit may as well be the right one.
-            if fix.agreeing > (0.6 if len(search) >= 8 else 0.99) and not self._vague(fix.covariance):
+            if fix.agreeing > (0.6 if len(search) >= 8 else 0.99) and not self._vague(fix.pose, fix.covariance):
                 self.place(t, fix.pose, fix.covariance, HANDOVER)
         elif doubt_since is not None and t - doubt_since > 0.5 and self._miscalibrated(t, doubt_since, fix):
             self._notices.notify("recalibrated", f"the learned range calibration was wrong; dropped at {t:.1f} s")
@@ -111,7 +112,7 @@ class Supervisor:
             if present - fix.cost > PROOF and fix.agreeing > 0.75 and t - doubt_since > (2.0 if alone else 0.3):
                 self._search_from, self._unsure_since = doubt_since, t
                 self._overrule(t, fix, search.offset(pose, fix.pose))
-        elif self._sharp(t, fix.covariance) and fix.agreeing > 0.75 and not self._in_wall(fix.pose):
+        elif self._sharp(t, fix.pose, fix.covariance) and fix.agreeing > 0.75 and not self._in_wall(fix.pose):
             self.place(t, fix.pose, fix.covariance, HANDOVER)
 
     def _miscalibrated(self, t: float, since: float, fix: Fix) -> bool:
@@ -143,16 +144,21 @@ class Supervisor:
     def _in_wall(self, pose: Sequence[float]) -> bool:
         return self.grid is not None and in_wall(self.grid, pose[0], pose[1])
 
-    def _sharp(self, t: float, covariance: Array) -> bool:
+    def _sharp(self, t: float, pose: Sequence[float], covariance: Array) -> bool:
         """Whether the filter can go on from here. With no odometry the heading does not steer it."""
-        position = self._spread(covariance) < self._moves * MAX_START_SIGMA**2
+        position = self._spread(pose, covariance) < self._moves * MAX_START_SIGMA**2
         return bool(position and (covariance[2, 2] < MAX_START_YAW_SIGMA**2 or not self._filter.motion.steered(t)))
 
-    def _vague(self, covariance: Array) -> bool:
-        return self._spread(covariance) > self._site.tuning.lost_sigma**2
+    def _vague(self, pose: Sequence[float], covariance: Array) -> bool:
+        return self._spread(pose, covariance) > self._site.tuning.lost_sigma**2
 
-    def _spread(self, covariance: Array) -> float:
-        return covariance.item(0, 0) + covariance.item(1, 1) + (covariance.item(2, 2) if self._moves == 3 else 0.0)
+    def _spread(self, pose: Sequence[float], covariance: Array) -> float:
+        """The position's variance. Far out in space it is scaled down: there a degree is metres, and still linear."""
+        level = covariance.item(0, 0) + covariance.item(1, 1)
+        if self._moves == 2:
+            return level
+        nearest = min(math.dist(pose[:3], anchor.pose.position) for anchor in self._site.anchors.values())
+        return (level + covariance.item(2, 2)) / max(nearest / FAR, 1.0) ** 2
 
     def _set_status(self, status: Status, why: str = "") -> None:
         if status is not self.status:
