@@ -14,7 +14,7 @@ _DISTANCES = ("range", "wall_distance")
 
 class Verdict(NamedTuple):
     kept: list[int]  # rows to fuse
-    extra: Sequence[float]  # for each, the variance to add to its noise; empty if none
+    extra: Sequence[float]  # for each, the variance to add to its noise
     distance: float  # the squared Mahalanobis distance of the whole measurement
     loosen: float = 1.0  # a factor for the pose's covariance
 
@@ -72,7 +72,7 @@ class ProbabilityGate:
         kept = list(range(len(rows)))
         whole = distance = squared_distance(rows, covariance)
         if whole < min(gate_limit(self._probability, 1), min([row.tail for row in rows]) ** 2, rows[0].limit ** 2):
-            return Verdict(kept, (), whole)
+            return Verdict(kept, [0.0] * len(rows), whole)
         sigmas = [abs(row.innovation) / math.sqrt(covariance[i][i]) for i, row in enumerate(rows)]
         if sigmas[0] > rows[0].limit:
             kept = []
