@@ -16,7 +16,7 @@ from radar_loc.estimation.hindsight import Hindsight
 from radar_loc.estimation.links import Link
 from radar_loc.estimation.models import Frame
 from radar_loc.estimation.phase_model import Antenna, Aperture, by_pose, phase_rows, place_antenna, source_point
-from radar_loc.estimation.phase_search import Lobe, lobe_anywhere, lobe_near
+from radar_loc.estimation.phase_search import Lobe, beats_chance, lobe_anywhere, lobe_near
 from radar_loc.estimation.roster import Roster
 from radar_loc.estimation.rotations import from_vector
 from radar_loc.estimation.supervisor import HANDOVER, LONG_PAUSE, MAX_START_SIGMA, PATIENCE, PAUSE
@@ -30,7 +30,6 @@ if TYPE_CHECKING:
     from radar_loc.radar.beamformer import Beamformer
 
 MAX_BLUR = 0.6  # rad rms: a prediction that leaves the phases vaguer than this may wrap the wrong way
-MAX_MISFIT = 0.65  # rad rms: in a search among many lobes, chance fits little worse than this
 SLACK = 1.5  # on the gate for a row's misfit, since reflections come and go faster than the level is learned
 SLIP = 3  # rows of one array that fail in a row
 STREAK = 5  # ambiguous steps in a row that earn a warning
@@ -242,7 +241,7 @@ class PhaseFusion(Fusion):
         mirror, level = self.blind_spots and self.blind_spots.mirror, self.filter.noise.scale[self._phase_noise]
         self.counts["searches"] += 1
         lobe = lobe_anywhere(aperture, phases, level, mirror or None, self.counts["searches"])
-        fits = lobe.misfit < max(spare * MAX_MISFIT**2 / joined.variance, gate_limit(0.99, max(spare, 1)))
+        fits = beats_chance(joined, phases, lobe.point)
         if not (lobe.alone and fits and lobe.covariance.trace() < MAX_START_SIGMA**2):
             return None
         if spare > 0 and lobe.misfit > level * spare:  # a level that is far too low would shut every row out

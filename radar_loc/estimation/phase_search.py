@@ -4,11 +4,14 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
+from radar_loc.estimation.gating import gate_limit
 from radar_loc.estimation.phase_model import Aperture
 from radar_loc.geometry import Array
 
 RIVAL = 10.0  # a lobe whose cost (twice the negative log-likelihood) is this near to the best is not ruled out
+LUCK = 0.01
 NEAREST, FARTHEST = 0.2, 100.0  # m from an array
 MAX_SAMPLES, CHUNK = 1_500_000, 20_000
 RAYS, DEPTHS, STARTS = 96, 160, 48
@@ -28,8 +31,9 @@ def lobe_near(
     covariance = covariance + 1e-10 * np.eye(3)
     draws = np.random.default_rng(seed).normal(0, 1.3, (int(min(40 * (1 + blur) ** 3, CHUNK)), 3))
     points = mean + draws @ np.linalg.cholesky(covariance).T
+    prior = np.linalg.inv(covariance).astype(float)
     starts = np.vstack([mean, points[_best(aperture.coherence(points, phases), STARTS // 2)]])
-    return _choose(aperture, phases, level, *_descend(aperture, phases, level, starts, np.linalg.inv(covariance), mean))
+    return _choose(aperture, phases, level, *_descend(aperture, phases, level, starts, prior, mean))
 
 
 def lobe_anywhere(aperture: Aperture, phases: Array, level: float, side: tuple[Array, Array] | None, seed: int) -> Lobe:
@@ -47,20 +51,22 @@ def lobe_anywhere(aperture: Aperture, phases: Array, level: float, side: tuple[A
     first, centre = Aperture([antenna], lives[index]), np.array(antenna.centre)
     nearest, size = max(NEAREST, antenna.width), antenna.wavenumber * antenna.width
     shells = 1 + size * antenna.width / (16 * nearest)
-    kept = []
+    # With few elements a wide array fits almost everywhere, so the others must sift many more rays.
+    count = RAYS * (2 if shells <= 4 else 16 if first.differences > 4 else 48)
+    deep, kept = shells > 4 and first.differences > 4, []
     for _ in range(math.ceil(min(2 * size**2 * shells, MAX_SAMPLES) / CHUNK)):
         rays = rng.normal(size=(CHUNK // 4 if size < 40 else CHUNK, 3))
         rays *= (np.where(rays @ antenna.front < 0, -1, 1) / np.linalg.norm(rays, axis=1))[:, None]
         points = centre + rays / rng.uniform(1 / FARTHEST, 1 / nearest, (len(rays), 1))
-        kept.append(points[_best(first.coherence(points, own), 2 * RAYS)])
+        kept.append(points[_best(first.coherence(points, own), min(count, 4 * RAYS))])
     points = np.vstack(kept)
-    points = points[_best(first.coherence(points, own), 16 * RAYS if shells > 4 else 2 * RAYS)]
-    if shells > 4:  # the array sees depth, and its lobes are so narrow that the draws only came near them
+    points = points[_best(first.coherence(points, own), count)]
+    if deep:  # the array sees depth, and its lobes are so narrow that the draws only came near them
         points, costs, _ = _descend(first, own, level, points, np.eye(3))
         points = points[_best(-costs, RAYS // 2)]
     reach = np.linalg.norm(points - centre, axis=1, keepdims=True)
     spread = rng.uniform(-1, 1, (len(points), DEPTHS))
-    if shells > 4:
+    if deep:
         depths = reach * np.exp(spread * np.minimum(8 * reach / (size * antenna.width), 1.0))
     else:
         depths = math.sqrt(nearest * FARTHEST) * (FARTHEST / nearest) ** (spread / 2)
@@ -75,7 +81,18 @@ def lobe_anywhere(aperture: Aperture, phases: Array, level: float, side: tuple[A
     return _choose(aperture, phases, level, points, costs + 1e9 * behind(points), information)
 
 
-def _best(scores: Array, count: int) -> Array:
+def beats_chance(aperture: Aperture, phases: Array, point: Array) -> bool:
+    """Whether a fit is as good as the nominal noise allows, or far better than luck gives among so many lobes."""
+    misfit, spare = float(aperture.sums(point, phases)[3, 3]), max(aperture.differences - 3, 1)
+    if misfit < gate_limit(0.99, spare):
+        return True
+    lobes = 3 * math.log(1 + max(antenna.wavenumber * antenna.width for antenna in aperture.antennas))
+    # The share of random phases that fit one lobe as well: a ball in a torus.
+    share = spare / 2 * math.log(misfit * aperture.variance / (4 * math.pi)) - math.lgamma(spare / 2 + 1)
+    return lobes + share < math.log(LUCK)
+
+
+def _best(scores: Array, count: int) -> NDArray[np.intp]:
     return np.argpartition(-scores, min(count, len(scores) - 1))[:count]
 
 
