@@ -101,10 +101,9 @@ def _run_offline(simulator: Simulator, folder: Path, estimator: str) -> None:
 
     recording = folder / graph.RECORDING_FOLDER
     with staged_folder(recording) as stage, CsvWriter(stage) as writer:
-        front_end = FrontEnd(simulator.site)
+        front_end, raw = FrontEnd(simulator.site), estimator in PHASE_ESTIMATORS
         for event in simulator.events():
-            as_it_is = isinstance(event, Truth) or estimator in PHASE_ESTIMATORS
-            for item in [event] if as_it_is else front_end.convert([event]):
+            for item in [event] if isinstance(event, Truth) or raw else front_end.convert([event]):
                 writer.write(item)
     replay_to_folder(recording, folder / "site.yaml", folder, estimator=estimator)
 

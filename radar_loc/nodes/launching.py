@@ -78,7 +78,7 @@ def _actions(context: Any, name: str, parameters: list[str]) -> list[Any]:
     if preset := graph.PRESETS.get(name):
         real = "scenario" not in given and ("site" in given or words["params_file"])
         view, name = name, "robot" if real else "simulation"
-        given = {"estimator": preset.estimator, "scenario": preset.scenario} | given
+        given = {"estimator": preset.estimator, "scenario": preset.scenario, **given}
     use_sim_time = (
         name not in _ON_A_ROBOT if words["use_sim_time"] == "auto" else words["use_sim_time"].lower() == "true"
     )
