@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from itertools import groupby
 
 import numpy as np
@@ -30,6 +31,8 @@ class SmoothReplay(Replay):
         if estimator == "ekf":
             with suppress(TooLittleDataError):
                 learned = learn_site(readings, site, range(PASSES))
+        if site.motion == "free":  # the smoother finds the terms itself; counted twice, the weakly seen ones overshoot
+            learned = replace(learned, calibration=site.calibration)
         super().__init__(readings, learned, estimator)
         self.sensing = sensing
         if site.initial_pose is None and site.motion == "planar":

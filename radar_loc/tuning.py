@@ -16,7 +16,8 @@ PRIORS = {
     "elevation_offset": 0.02,  # rad
 }
 # With no odometry as a yardstick, a loose range scale soaks up the anchors' own offsets, and bends the height.
-FREE_PRIORS = {"range_scale": 0.01, "anchor_range_offset": 0.05}
+# Nor can one anchor's angle offsets be told from the position: loose ones would wander, and take it along.
+FREE_PRIORS = {"range_scale": 0.005, "azimuth_offset": 0.003, "elevation_offset": 0.003}
 # The noises whose level is learned. An angle has three: white, growing with distance, and slowly varying.
 NOISE_SOURCES = (
     *(f"odometry_{part}" for part in ("forward", "sideways", "pivot", "veer", "turn")),
@@ -56,11 +57,13 @@ class Tuning:
     climb: float = _setting(0.4, 1e-6, 1e3, "The same for the vertical velocity, m/s")
     spin: float = _setting(0.5, 1e-6, 1e3, "The same for the turn rate about the base's z, rad/s")
     tumble: float = _setting(0.3, 1e-6, 1e3, "The same for the other turn rates, rad/s")
+    wheel_slip: float = _setting(0.0, 0, 1e3, "For a free body on wheels, its speed along its y and z, m/s; 0 is off")
 
     angle_reach: float = _setting(10.0, 0.1, 1e6, "Beyond this distance angles count for ever less, m")
     free_angle_reach: float = _setting(1000.0, 0.1, 1e6, "The same with `motion: free`, in halls and outdoors, m")
     multipath: float = _setting(0.7, 0, 100, "A link's slowly varying error, as a multiple of its noise; 0 is off")
     multipath_length: float = _setting(2.5, 0.01, 1e6, "The travel over which that error changes, m")
+    free_multipath_length: float = _setting(0.8, 0.01, 1e6, "The same with `motion: free`, m")
     multipath_time: float = _setting(60.0, 0.01, 1e6, "The time over which it changes at standstill, s")
 
     gate: float = _setting(0.9999, 0.5, 1, "The share of good measurements that the gate lets through")

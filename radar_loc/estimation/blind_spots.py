@@ -67,6 +67,10 @@ class BlindSpots:
             rank = int((lengths > 0.01).sum())
             self._turns = (np.eye(3), axes[:1], None, None)[rank]
 
+    @property
+    def sees_attitude(self) -> bool:
+        return self._turns is None or (self._levelled and len(self._turns) == 1)
+
     def level_seen(self) -> None:
         self._levelled = True
 

@@ -24,6 +24,7 @@ TURN_TIME = 3.0  # s in which an unobserved turn dies away
 UNKNOWN = math.pi**2 / 3  # the variance of an angle that could be anything
 _NOISES = ("acceleration", "acceleration", "climb", "tumble", "tumble", "spin")  # by axis
 _FLOOR = 1e-3  # robots differ far more in agility than radios do in noise
+_RECALL = 0.15  # a second of motion holds few independent errors, so a usual memory would never forget the start
 _AXES = np.arange(6)
 
 
@@ -51,10 +52,11 @@ class FreeMotion:
 
     def __init__(self, kalman: Kalman, terms: Terms, noise: NoiseLevels, site: Site) -> None:
         self._kalman, self._terms, self._noise = kalman, terms, noise
-        self._sources = [noise.source(name, _FLOOR) for name in _NOISES]
+        self._sources = [noise.source(name, _FLOOR, _RECALL) for name in _NOISES]
         self._sigmas = np.array([getattr(site.tuning, name) for name in _NOISES])
         self._lever = max(math.hypot(*radio.pose.position) for radio in site.radios.values())
         self._attitude = from_vector(0.0, 0.0, 0.0)
+        self._stride = site.tuning.multipath_length / site.tuning.free_multipath_length  # as `Terms` counts travel
         self._t = 0.0
         self._curved = (0.0, 0.0)
 
@@ -98,7 +100,7 @@ class FreeMotion:
             return
         mean, self._attitude, jacobian = moved(kalman.x[:SIZE].tolist(), self._attitude, dt)
         kalman.move(mean, jacobian, self._step_noise(dt), self._sources * 2)
-        self._terms.advance(dt, math.hypot(*mean[6:9]) * dt)
+        self._terms.advance(dt, math.hypot(*mean[6:9]) * dt * self._stride)
         self._t = t
         for axis in (3, 4, 5):  # an angle cannot be less known than not at all
             variance = kalman.P.item(axis, axis)

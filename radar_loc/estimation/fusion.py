@@ -29,6 +29,7 @@ from radar_loc.estimation.thesis import ThesisGate, thesis_updates
 from radar_loc.estimation.tilt_model import tilt_rows, tilt_sines
 from radar_loc.estimation.track import Track
 from radar_loc.estimation.wall_model import WallModel
+from radar_loc.estimation.wheels import PERIOD, wheel_rows
 from radar_loc.measurements import Radio, Tilt, WallTag
 from radar_loc.site import Site
 from radar_loc.walls.grid import Grid
@@ -43,7 +44,7 @@ class Fusion:
         self.track = Track()
         self.filter = Filter(site, self.track, ThesisGate() if thesis else ProbabilityGate(site.tuning.gate))
         self.blind_spots = self.filter.blind_spots = BlindSpots(site, notices) if free else None
-        self._standstill = Standstill()
+        self._standstill, self._rolled = Standstill(), -math.inf
         self._lobes: dict[tuple[str, str], Lobes] = {}
         self.health = Health(notices, site.tuning.isolation_share)
         self.wall_counts = {"accepted": 0, "rejected": 0}
@@ -83,6 +84,14 @@ class Fusion:
         if self.supervisor.filtering:
             for update in thesis_updates(radio, link, not self.blind_spots) if self._thesis else (radio,):
                 self._fuse(update, link)
+            self._roll(radio.t)
+
+    def _roll(self, t: float) -> None:
+        slip, spots = self._site.tuning.wheel_slip, self.blind_spots
+        if slip and spots and spots.sees_attitude and not self._thesis and t - self._rolled >= PERIOD:
+            self._rolled = t
+            if rows := wheel_rows(self.filter.motion.frame(t), self.filter.kalman, slip):
+                self.filter.fuse(rows)
 
     def _fuse(self, radio: Radio, link: Link) -> None:
         motion, record = self.filter.motion, self.health.record(link.anchor)

@@ -21,17 +21,18 @@ class NoiseLevels:
         self._numbers = {"": 0}
         self.scale = [1.0]
         self._sums = [(0.0, 0.0)]
-        self._floors = [1.0]
+        self._floors, self._memories = [1.0], [memory]
         self._rest_of: dict[int, tuple[int, float]] = {}
 
-    def source(self, name: str, floor: float = FLOOR) -> int:
-        """The number of a source, by which `scale` is read."""
+    def source(self, name: str, floor: float = FLOOR, recall: float = 1.0) -> int:
+        """The number of a source, by which `scale` is read. `recall` is its share of the usual memory."""
         if name not in self._numbers:
             self._numbers[name] = len(self.scale)
             self.scale.append(self._given.get(name, 1.0) ** 2)
             weight = LEARNED_WEIGHT if name in self._given else PRIOR_WEIGHT
             self._sums.append((weight * self.scale[-1], weight))
             self._floors.append(min(floor, self.scale[-1]))
+            self._memories.append(recall * self._memory)
         return self._numbers[name]
 
     def slow_source(self, name: str, white: int, size: float, floor: float) -> int:
@@ -49,7 +50,7 @@ class NoiseLevels:
             count = hindsight.expected.get(source, 0.0)
             if not name or count <= 0:
                 continue
-            keep = math.exp(-count / self._memory)
+            keep = math.exp(-count / self._memories[source])
             squares, counts = self._sums[source]
             squares, counts = squares * keep + self.scale[source] * hindsight.seen[source], counts * keep + count
             self._sums[source] = squares, counts

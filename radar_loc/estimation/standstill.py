@@ -15,7 +15,7 @@ MAX_SPEED = 0.3  # m/s: the velocity of a standing body jitters less than this
 WORD_LIFE = 0.5  # s
 # In units of the poses' jitter: the drift between the window's halves that passes for standing,
 # and how far the newer half and the newest pose may then be from the held one.
-DRIFT, CREEP, JUMP = 0.7, 2.0, 4.5
+DRIFT, CREEP, JUMP = 1.0, 2.0, 4.5
 IMU_SLACK = 2.5  # on those: an IMU is believed more, but not blindly, since it cannot feel a steady glide
 _LEAST_JITTER = 1e-3  # m and rad
 
@@ -75,8 +75,9 @@ class Standstill:
         jitter = np.maximum(_sizes(rest.std(axis=0)), _LEAST_JITTER)
         doubt = np.sqrt(np.reshape(estimate.covariance[::7], (2, 3)).sum(axis=1))
         drift = _sizes(newer.mean(axis=0) - older.mean(axis=0))
+        jitter = np.maximum(jitter, doubt / 3)  # a smooth filter wanders more than it jitters
         if ((drift < slack * DRIFT * jitter) & (jitter < doubt))[:parts].all():
-            self._held, self._jitter = poses.mean(axis=0), np.maximum(jitter, doubt / 4)
+            self._held, self._jitter = poses.mean(axis=0), jitter
             x, y, z = self._held[:3].tolist()
             turn = self._held[3:].reshape(3, 3) @ poses[-1, 3:].reshape(3, 3).T
             a, b, c = ((turn - turn.T)[(2, 0, 1), (1, 2, 0)] / 2).tolist()
