@@ -26,6 +26,7 @@ from radar_loc.measurements import Motion, Odometry, Radio
 from radar_loc.offline import replay_to_folder
 from radar_loc.recordings.reader import open_recording
 from radar_loc.site_file import load_site
+from radar_loc.walls.map_file import load_map
 
 TARGET = 0.01  # m RMS
 MIN_SHARE = 0.95  # of the offline poses, which the live run must have published too
@@ -65,6 +66,7 @@ def carried(recording: Path) -> dict[float, list[Position]]:
     """
     site = load_site(recording / "site.yaml")
     model, sequencer, localizer = OdometryModel(site.tuning), Sequencer(site), Localizer(site)
+    localizer.set_map(site.map and load_map(site.map))
     found = {}
     for reading in open_recording(recording, site).readings((Odometry, Radio)):
         measurement = model.step(reading) if isinstance(reading, Odometry) else reading
