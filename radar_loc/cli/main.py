@@ -18,6 +18,7 @@ COMMANDS = {
     "tune": "learn noise, biases and delays from a recording, with no truth",
     "beamform": "turn raw ramps or phases into ranges and angles",
     "calibrate": "fit an antenna array's errors from a recording with known directions",
+    "fingerprint": "build a database of tower phases from a survey recording",
     "play": "publish a recording on live topics, with a clock",
 }
 
