@@ -3,11 +3,15 @@
 import math
 from typing import NamedTuple
 
-from radar_loc.geometry import Array, Pose, Pose2
+import numpy as np
+from numpy.typing import NDArray
+
+from radar_loc.geometry import Array, Pose, Pose2, Vector
 
 MAX_COORDINATE = 1e8  # m
 MAX_RANGE = 1e6  # m
 MAX_STAMP = 1e10  # s
+MAX_INERTIAL = 1e4  # rad/s or m/s^2
 MAX_ANGLE = math.tau + 0.01
 SPEED_OF_SOUND = 343.0  # m/s, in air at 20 degrees Celsius
 
@@ -144,6 +148,48 @@ class Ramps(NamedTuple):
         return self.observer == self.target
 
 
+class Doppler(NamedTuple):
+    """One block of a Doppler radar's I + jQ samples, which ends at `t`. A positive frequency means approach."""
+
+    t: float
+    samples: NDArray[np.complexfloating]
+    sample_rate: float  # Hz
+
+
+class Imu(NamedTuple):
+    """What an IMU feels, along the base's axes. At rest, `acceleration` is 9.8 m/s^2 upward."""
+
+    t: float
+    turn_rate: Vector | None = None
+    acceleration: Vector | None = None
+
+
+class TwoWay(NamedTuple):
+    """The timestamps of one double-sided two-way ranging, in the ticks of a DW1000's 40-bit counter.
+
+    The observer's clock gives `poll_tx`, `reply_rx` and `final_tx`; the target's gives the others.
+    """
+
+    t: float
+    observer: str
+    target: str
+    poll_tx: int
+    poll_rx: int
+    reply_tx: int
+    reply_rx: int
+    final_tx: int
+    final_rx: int
+
+
+class TowerPhase(NamedTuple):
+    """The carrier phase of the anchor `target` at the robot's radio. Those with one stamp are one fingerprint."""
+
+    t: float
+    observer: str
+    target: str
+    phase: float
+
+
 class Truth(NamedTuple):
     """A reference pose of the base in the map frame. Only evaluation reads it."""
 
@@ -163,9 +209,9 @@ class ClockReset(NamedTuple):
 
 
 # What a recording holds, the truth aside.
-Reading = Odometry | Radio | Wall | Scan | Echoes | Tilt | Phases | Ramps
+Reading = Odometry | Radio | Wall | Scan | Echoes | Tilt | Phases | Ramps | Doppler | Imu | TwoWay | TowerPhase
 # What the sequencer puts in order, and a localizer takes.
-Sequenced = Motion | Radio | Wall | WallTag | Tilt | Phases | ClockReset
+Sequenced = Motion | Radio | Wall | WallTag | Tilt | Phases | TowerPhase | ClockReset
 
 _COORDINATE, _ANGLE, _SIGMA = (-MAX_COORDINATE, MAX_COORDINATE), (-MAX_ANGLE, MAX_ANGLE), (0.0, MAX_RANGE)
 _LIMITS = {
@@ -188,8 +234,10 @@ _LIMITS = {
     "range_sigma": _SIGMA,
     "azimuth_sigma": _SIGMA,
     "elevation_sigma": _SIGMA,
-    "sample_rate": (1e3, 1e7),
+    "sample_rate": (1e2, 1e7),
     "spacing": (1e-3, 1.0),
+    "phase": _COORDINATE,  # some receivers unwrap it
+    **dict.fromkeys(TwoWay._fields[3:], (0, 2**40 - 1)),
     "quality": (0.0, 1.0),
     "power": (-1e3, 1e3),
 }
@@ -202,6 +250,10 @@ def defect(reading: NamedTuple) -> str | None:
         t, (x, y, yaw), _ = reading
         sound = abs(t) <= MAX_STAMP and abs(x) + abs(y) + abs(yaw) <= MAX_COORDINATE
         return None if sound else defect(Odometry(t, x, y, yaw))
+    if isinstance(reading, Imu):
+        for name, vector in (("turn_rate", reading.turn_rate), ("acceleration", reading.acceleration)):
+            if vector is not None and not sum(map(abs, vector)) <= MAX_INERTIAL:
+                return f"{name} is {tuple(map(float, vector))}"
     checks = _CHECKS.get(type(reading))
     if checks is None:
         checks = [(index, name, *_LIMITS[name]) for index, name in enumerate(reading._fields) if name in _LIMITS]

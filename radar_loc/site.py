@@ -16,6 +16,7 @@ DEFAULT_NOISE = {
     "wall_angle": 0.044,
     "tilt": 0.005,
     "phase": 0.2,
+    "tower_phase": 0.02,
 }
 
 
@@ -29,6 +30,7 @@ class Station:
     surveyed: bool = True
     latency: float = 0.0  # of what it observes, on top of the site's radio latency
     array_calibration: Path | None = None
+    frequency: float | None = None  # of a tower's carrier; if None, that of the site's `fingerprints`
 
 
 @dataclass(frozen=True)
@@ -71,6 +73,33 @@ class Beamforming:
 
 
 @dataclass(frozen=True)
+class DopplerRadar:
+    """A radar that measures the robot's speed along its own x axis."""
+
+    frequency: float = 24.125e9
+    rpy: Vector = (0.0, 0.0, 0.0)  # in the base frame
+
+
+@dataclass(frozen=True)
+class Steps:
+    """Odometry from the steps that an IMU feels."""
+
+    length: float = 0.7
+
+
+FINGERPRINT_METHODS = ("steps", "particles", "weighted", "range_difference")
+
+
+@dataclass(frozen=True)
+class Fingerprints:
+    """How the phases of towers become a position."""
+
+    database: Path | None = None
+    method: str = FINGERPRINT_METHODS[0]
+    frequency: float = 1.0e6  # of the towers that state none
+
+
+@dataclass(frozen=True)
 class Topics:
     """Where the inputs are, in bags and live."""
 
@@ -86,6 +115,7 @@ class Topics:
 DEFAULT_TOPICS = {
     "odometry": "odom",
     **{stream: stream for stream in ("radio", "ramps", "phases", "scan", "echoes", "walls", "tilt", "imu")},
+    **{stream: stream for stream in ("doppler", "two_way", "tower_phases")},
     "truth": "ground_truth",
 }
 LATENCY_STREAMS = ("odometry", "radio", "walls", "tilt")
@@ -113,6 +143,9 @@ class Site:
     noise_factors: Mapping[str, float] = field(default_factory=dict)  # by noise source, on its nominal sigma
     beamforming: Beamforming = field(default_factory=Beamforming)
     imu: Pose | None = None  # in the base frame; if None, the static transforms say
+    doppler: DopplerRadar | None = None
+    steps: Steps | None = None
+    fingerprints: Fingerprints | None = None
 
     def station(self, name: str) -> Station | None:
         """The anchor or the robot's radio with this id."""

@@ -13,13 +13,17 @@ from radar_loc.site import (
     DEFAULT_NOISE,
     DEFAULT_TOPICS,
     DIRECTION_METHODS,
+    FINGERPRINT_METHODS,
     LATENCY_STREAMS,
     RANGE_METHODS,
     Beamforming,
+    DopplerRadar,
+    Fingerprints,
     Laser,
     Radar,
     Site,
     Station,
+    Steps,
     Topics,
 )
 from radar_loc.tuning import NOISE_SOURCES, PRIORS, Tuning
@@ -49,12 +53,17 @@ def parse_site(document: Value) -> Site:
         if name in ids:
             value.fail(f"the id {name!r} is used twice among anchors, radios and beacons")
         ids.append(name)
+    if "doppler" in keys and "steps" in keys:
+        keys["steps"].fail("the odometry comes from 'doppler' or from 'steps', not from both")
     readers = {
         "motion": lambda value: value.choice(("planar", "free")),
         "map": Value.file,
         "wall_sensors": lambda value: {name: parse_pose(item) for name, item in value.entries().items()},
         "laser": _laser,
         "imu": parse_pose,
+        "doppler": _doppler,
+        "steps": lambda value: Steps(**{name: item.positive(3.0) for name, item in value.fields(["length"]).items()}),
+        "fingerprints": _fingerprints,
         "beacons": lambda _: tuple(beacon.text() for beacon in beacons),
         "noise": _noise,
         "radar": _radar,
@@ -88,7 +97,7 @@ def _stations(value: Value, fixed: bool) -> dict[str, Station]:
 
 def _station(value: Value, fixed: bool) -> Station:
     keys = value.fields(
-        (*_POSE_KEYS, "noise", "array", "array_calibration", "latency", *(["surveyed"] if fixed else []))
+        (*_POSE_KEYS, "noise", "array", "array_calibration", "latency", *(["surveyed", "frequency"] if fixed else []))
     )
     if "array_calibration" in keys and "array" not in keys:
         value.fail("has an 'array_calibration' but no 'array'")
@@ -102,6 +111,7 @@ def _station(value: Value, fixed: bool) -> Station:
         surveyed=surveyed,
         latency=_latency(keys["latency"]) if "latency" in keys else 0.0,
         array_calibration=keys["array_calibration"].file() if "array_calibration" in keys else None,
+        frequency=keys["frequency"].positive() if "frequency" in keys else None,
     )
 
 
@@ -114,6 +124,20 @@ def _array(value: Value) -> tuple[Vector, ...]:
 def _beamforming(value: Value) -> Beamforming:
     choices = {"direction": DIRECTION_METHODS, "ranging": RANGE_METHODS}
     return Beamforming(**{name: item.choice(choices[name]) for name, item in value.fields(choices).items()})
+
+
+def _doppler(value: Value) -> DopplerRadar:
+    keys = value.fields(("frequency", "rpy"))
+    return DopplerRadar(keys["frequency"].positive() if "frequency" in keys else DopplerRadar.frequency, _pose(keys).rpy)
+
+
+def _fingerprints(value: Value) -> Fingerprints:
+    keys = value.fields(("database", "method", "frequency"))
+    return Fingerprints(
+        database=keys["database"].file() if "database" in keys else None,
+        method=keys["method"].choice(FINGERPRINT_METHODS) if "method" in keys else Fingerprints.method,
+        frequency=keys["frequency"].positive() if "frequency" in keys else Fingerprints.frequency,
+    )
 
 
 def _latency(value: Value) -> float:
@@ -181,6 +205,9 @@ def save_site(site: Site, path: Path, home: Path | None = None) -> None:
         "wall_sensors": {name: _pose_data(pose) for name, pose in site.wall_sensors.items()},
         "laser": site.laser and _laser_data(site.laser),
         "imu": site.imu and _pose_data(site.imu),
+        "doppler": site.doppler and _doppler_data(site.doppler),
+        "steps": site.steps and _floats(asdict(site.steps)),
+        "fingerprints": site.fingerprints and _fingerprints_data(site.fingerprints, home),
         "beacons": list(site.beacons),
         "noise": _floats(site.noise),
         "radar": _floats(asdict(site.radar)) if site.radar != Radar() else None,
@@ -213,6 +240,15 @@ def _laser_data(laser: Laser) -> dict[str, Any]:
     return _pose_data(laser.pose) | {name: float(angle) for name, angle in angles.items() if angle is not None}
 
 
+def _doppler_data(radar: DopplerRadar) -> dict[str, Any]:
+    return {"frequency": float(radar.frequency), "rpy": [float(angle) for angle in radar.rpy]}
+
+
+def _fingerprints_data(fingerprints: Fingerprints, home: Path) -> dict[str, Any]:
+    database = fingerprints.database and os.path.relpath(fingerprints.database.resolve(), home)
+    return _given({"database": database, "method": fingerprints.method, "frequency": float(fingerprints.frequency)})
+
+
 def _station_data(station: Station, home: Path) -> dict[str, Any]:
     named = next((name for name, elements in NAMED_ARRAYS.items() if elements == station.array), None)
     extras = {
@@ -221,5 +257,6 @@ def _station_data(station: Station, home: Path) -> dict[str, Any]:
         "array_calibration": station.array_calibration and os.path.relpath(station.array_calibration.resolve(), home),
         "surveyed": None if station.surveyed else False,
         "latency": float(station.latency) or None,
+        "frequency": station.frequency and float(station.frequency),
     }
     return _pose_data(station.pose) | _given(extras)

@@ -6,7 +6,7 @@ import math
 from collections import Counter
 
 from radar_loc.errors import Notices
-from radar_loc.measurements import ClockReset, Motion, Phases, Radio, Sequenced, Tilt, Wall, WallTag, defect
+from radar_loc.measurements import ClockReset, Motion, Phases, Radio, Sequenced, Tilt, TowerPhase, Wall, WallTag, defect
 from radar_loc.site import Site
 
 CAPACITY = 10_000
@@ -14,6 +14,7 @@ _STREAMS: dict[type, str] = {
     Motion: "odometry",
     Phases: "radio",
     Radio: "radio",
+    TowerPhase: "radio",
     Wall: "walls",
     WallTag: "walls",
     Tilt: "tilt",
