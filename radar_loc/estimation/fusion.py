@@ -66,8 +66,7 @@ class Fusion:
         motion = self.filter.motion
         if self.blind_spots is None or not isinstance(motion, FreeMotion):
             return estimate
-        estimate = self.blind_spots.widen(estimate)
-        return self._standstill.hold(estimate, motion.velocity, bool(self.blind_spots.unknown))
+        return self.blind_spots.widen(self._standstill.hold(estimate, motion.velocity, bool(self.blind_spots.unknown)))
 
     def _hear(self, radio: Radio) -> None:
         link = self._roster.link(radio.observer, radio.target)

@@ -11,11 +11,11 @@ from radar_loc.geometry import Array, Pose, Vector
 from radar_loc.measurements import Tilt
 
 WINDOW, IMU_WINDOW = 4.0, 1.0  # s of poses that are averaged, without and with an IMU's word
-MAX_SPEED = 0.3  # m/s: the velocity of a standing body jitters less than this
+MAX_SPEED = 0.75  # m/s: the velocity of a standing body jitters less than this
 WORD_LIFE = 0.5  # s
 # In units of the poses' jitter: the drift between the window's halves that passes for standing,
 # and how far the newer half and the newest pose may then be from the held one.
-DRIFT, CREEP, JUMP = 1.0, 2.0, 4.5
+DRIFT, CREEP, JUMP = 0.7, 1.3, 4.0
 IMU_SLACK = 2.5  # on those: an IMU is believed more, but not blindly, since it cannot feel a steady glide
 _LEAST_JITTER = 1e-3  # m and rad
 
@@ -44,7 +44,7 @@ class Standstill:
         """With `turns_unseen` the attitude wanders, and is no sign of motion."""
         t, recent = estimate.t, self._recent
         still = self._word.still if t - self._word.t < WORD_LIFE else None
-        fast = math.hypot(*velocity) > MAX_SPEED * (IMU_SLACK if still else 1.0)
+        fast = math.hypot(*velocity) > MAX_SPEED
         if still is False or fast or estimate.status is Status.LOST:
             recent.clear()
             self._held, self._patience = None, 1.0
@@ -69,14 +69,15 @@ class Standstill:
                 self._held, self._patience = None, min(2 * self._patience, 4.0)
                 self._recent.clear()
             return
-        # A steady drift is no jitter, and neither is a sway beyond the filter's own doubt.
+        # A steady drift is no jitter, and neither is a sway well beyond the filter's own doubt.
         steps = np.arange(len(poses)) - (len(poses) - 1) / 2
         rest = poses - np.outer(steps, steps @ poses / (steps @ steps))
         jitter = np.maximum(_sizes(rest.std(axis=0)), _LEAST_JITTER)
-        doubt = np.sqrt(np.reshape(estimate.covariance[::7], (2, 3)).sum(axis=1))
+        # By the best known axis: a vague height must not excuse a drift along the floor.
+        doubt = np.sqrt([3 * min(estimate.covariance[:21:7]), sum(estimate.covariance[21::7])])
         drift = _sizes(newer.mean(axis=0) - older.mean(axis=0))
         jitter = np.maximum(jitter, doubt / 3)  # a smooth filter wanders more than it jitters
-        if ((drift < slack * DRIFT * jitter) & (jitter < doubt))[:parts].all():
+        if ((drift < slack * DRIFT * jitter) & (jitter < 1.5 * doubt))[:parts].all():
             self._held, self._jitter = poses.mean(axis=0), jitter
             x, y, z = self._held[:3].tolist()
             turn = self._held[3:].reshape(3, 3) @ poses[-1, 3:].reshape(3, 3).T

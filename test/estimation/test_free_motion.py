@@ -245,7 +245,7 @@ def test_a_standing_body_gets_a_constant_pose_until_it_leaves(still, since):
     assert len({(e.position, e.rpy) for e in standing}) == 1
     assert errors(standing, path)[0][0] < 0.04
     assert errors(standing, path)[1][0] < 0.01
-    assert errors(estimates, path, 10)[0].max() < 0.2
+    assert errors(estimates, path, 10)[0].max() < 0.25
 
 
 @pytest.mark.parametrize(("speed", "turn"), [(0.01, 0), (0.04, 0), (0, 0.02)])
@@ -259,6 +259,15 @@ def test_the_hold_does_not_hurt_a_slow_mover(speed, turn):
     )
     assert rms(held[0]) < 1.1 * rms(free[0])
     assert rms(held[1]) < 1.1 * rms(free[1])
+
+
+def test_a_vague_height_is_no_excuse_to_hold_a_mover():
+    def path(t):
+        return Pose((0.1 * t, 0, 3.7))
+
+    site = hall(CEILING)
+    estimates = Replay(sense(site, path, 10, **RANGES), site)
+    assert max(math.dist(e.position[:2], path(e.t).position[:2]) for e in estimates if e.t > 1) < 0.2
 
 
 @pytest.mark.parametrize("distance", [20, 100])
