@@ -10,6 +10,7 @@ from dataclasses import replace
 
 from radar_loc.errors import InputError
 from radar_loc.estimation.hindsight import look_back
+from radar_loc.estimation.localizer import Localizer
 from radar_loc.measurements import Reading
 from radar_loc.replay import Replay
 from radar_loc.site import Site, Station
@@ -38,6 +39,7 @@ def _one_pass(
 ) -> tuple[dict[str, float], dict[str, tuple[float, float]]]:
     """The first pass adapts as it goes, which gets near from far. Later ones hold the levels, to judge them exactly."""
     run = Replay(readings, site if adaptive else replace(site, tuning=replace(site.tuning, noise_memory=0.0)))
+    assert isinstance(run.localizer, Localizer)
     run.localizer.keep_history()
     run.finish()
     used = sum(anchor["accepted"] for anchor in run.summary()["anchors"].values())

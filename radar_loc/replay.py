@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 from radar_loc.errors import Notice
 from radar_loc.estimate import Estimate
-from radar_loc.estimation.localizer import Localizer
 from radar_loc.estimation.odometry import OdometryModel
 from radar_loc.estimation.sequencer import Sequencer
+from radar_loc.estimators import make_localizer
 from radar_loc.following.tracker import BeaconTracker
 from radar_loc.measurements import ClockReset, Motion, Odometry, Phases, Radio, Reading, Sequenced, Tilt, Wall, WallTag
 from radar_loc.sensing import Sensing, sees_walls
@@ -30,7 +30,7 @@ class Replay:
         self.sensing = Sensing(site, estimator)
         self._readings = self.sensing.convert(readings)
         self.odometry, self.sequencer = OdometryModel(site.tuning), Sequencer(site)
-        self.localizer = Localizer(site, estimator)
+        self.localizer = make_localizer(site, estimator)
         self.beacons = BeaconTracker(site) if site.beacons else None
         self._unfollowed: deque[Sequenced] = deque()
         self._tags: deque[WallTag] = deque(maxlen=100_000)

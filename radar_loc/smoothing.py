@@ -7,9 +7,11 @@ from itertools import groupby
 
 import numpy as np
 
+from radar_loc.errors import InputError
 from radar_loc.estimate import Estimate, Status
 from radar_loc.estimation.hindsight import look_back
 from radar_loc.estimation.kalman import Marked
+from radar_loc.estimation.localizer import KALMAN_ESTIMATORS, Localizer
 from radar_loc.estimation.odometry import OdometryModel
 from radar_loc.geometry import Pose, Pose2
 from radar_loc.learning import TooLittleDataError, learn_site
@@ -24,8 +26,15 @@ PASSES = 2  # of learning first: the smoother is linear about the filter's path,
 class SmoothReplay(Replay):
     """A replay whose poses come once the whole recording has been seen."""
 
+    localizer: Localizer
+
     def __init__(self, readings: Iterable[Reading], site: Site, estimator: str = "ekf") -> None:
-        sensing = Sensing(site)
+        if estimator not in KALMAN_ESTIMATORS:
+            raise InputError(
+                f"the estimator {estimator!r} cannot smooth; drop --smooth, or use one of: "
+                + ", ".join(KALMAN_ESTIMATORS)
+            )
+        sensing = Sensing(site, estimator)
         readings = list(sensing.convert(readings))  # once for all passes; the samples are not kept
         learned = site
         if estimator == "ekf":

@@ -74,3 +74,4 @@ class Tuning:
     max_range_sigma: float = _setting(2.0, 0, 1e6, "A range whose own sigma is larger is dropped, m")
     noise_memory: float = _setting(200.0, 0, 1e9, "How many errors a noise level is learned from; 0 keeps it fixed")
     lost_sigma: float = _setting(3.0, 0.01, 1e6, "With a position sigma above this the robot counts as lost, m")
+    particles: float = _setting(1000, 10, 1e6, "How many particles track the robot in a particle filter")

@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from radar_loc.cli.progress import with_progress
-from radar_loc.estimation.localizer import ESTIMATORS
+from radar_loc.estimators import ESTIMATORS
 from radar_loc.offline import replay_to_folder
 
 

@@ -61,6 +61,12 @@ class Health:
         elif against * 3 <= len(recent):
             self.doubt_since = None
 
+    def summary(self) -> dict[str, dict[str, int]]:
+        return {
+            name: {"accepted": record.accepted, "rejected": record.rejected, "isolated": record.isolated}
+            for name, record in self.anchors.items()
+        }
+
     def start_over(self) -> None:
         """The pose is new, so nobody has contradicted it yet."""
         for record in self.anchors.values():

@@ -7,35 +7,32 @@ from typing import Any
 
 import numpy as np
 
-from radar_loc.errors import InputError, Notices
-from radar_loc.estimate import Estimate, Rejection, Status
+from radar_loc.errors import InputError
+from radar_loc.estimate import Estimate, Status
+from radar_loc.estimation.base import BaseLocalizer
 from radar_loc.estimation.free_motion import FreeMotion
 from radar_loc.estimation.fusion import Fusion
+from radar_loc.estimation.given_pose import given_covariance
 from radar_loc.estimation.phase_fusion import PhaseFusion
 from radar_loc.estimation.planar_motion import PlanarMotion
-from radar_loc.estimation.roster import Roster
 from radar_loc.estimation.thesis import thesis_site
-from radar_loc.estimation.track import Track
 from radar_loc.geometry import Array, Pose
-from radar_loc.measurements import MAX_COORDINATE, ClockReset, Motion, Sequenced, defect
+from radar_loc.measurements import Motion, Sequenced
 from radar_loc.site import Site
 from radar_loc.walls.grid import Grid
 
 _FUSIONS: dict[str, type[Fusion]] = {"ekf": Fusion, "thesis": Fusion, "phase": PhaseFusion}
-ESTIMATORS = tuple(_FUSIONS)
+KALMAN_ESTIMATORS = ESTIMATORS = tuple(_FUSIONS)
 PHASE_ESTIMATORS = tuple(name for name, fusion in _FUSIONS.items() if issubclass(fusion, PhaseFusion))
-INITIAL_SIGMA = 0.1  # m and rad: of a given pose that states none
+_RATES = slice(6, 12)  # in the state of a free body
 
 
-class Localizer(Notices):
+class Localizer(BaseLocalizer):
     def __init__(self, site: Site, estimator: str = "ekf") -> None:
-        super().__init__()
-        if estimator not in ESTIMATORS:
-            raise InputError(f"unknown estimator {estimator!r}; expected one of: {', '.join(ESTIMATORS)}")
+        if estimator not in _FUSIONS:
+            raise InputError(f"unknown estimator {estimator!r}; expected one of: {', '.join(_FUSIONS)}")
+        super().__init__(thesis_site(site) if estimator == "thesis" else site)
         self._estimator = estimator
-        self._site = thesis_site(site) if estimator == "thesis" else site
-        self._roster = Roster(site, self)
-        self._rejections: deque[Rejection] = deque(maxlen=100_000)
         self._keeps_history = False
         self._grid: Grid | None = None
         self._start()
@@ -46,8 +43,7 @@ class Localizer(Notices):
         self.filter, self._supervisor = self._fusion.filter, self._fusion.supervisor
         self.filter.history = [] if self._keeps_history else None
         self.set_map(self._grid)
-        self._newest = Track()  # the odometry ahead of the delay window
-        self._t, self._settled = -math.inf, True
+        self._settled = True
         self._waiting: deque[Sequenced] = deque()  # for the odometry of their time
         self._given: tuple[Sequence[float], Array] | None = None
         if self._site.initial_pose:
@@ -73,30 +69,14 @@ class Localizer(Notices):
 
     def set_pose(self, pose: Pose, covariance: Sequence[float] = (0.0,) * 36) -> None:
         """Take the user's word for the pose. Only the axes that are estimated are read; zero means unspecified."""
-        if not all(abs(value) <= MAX_COORDINATE for value in (*pose.position, *pose.rpy)):
-            raise InputError(f"initial pose refused: position {pose.position} and rpy {pose.rpy} must be finite")
-        axes = self.filter.motion.POSE_AXES
-        matrix = np.reshape(np.array(covariance, dtype=float), (6, 6))[np.ix_(axes, axes)]
-        if not (np.abs(matrix) <= 1e12).all():
-            raise InputError("initial pose refused: its covariance holds a NaN, an infinity or a huge value")
-        matrix = (matrix + matrix.T) / 2 + np.diag(np.where(matrix.diagonal() == 0, INITIAL_SIGMA**2, 0))
-        if np.linalg.eigvalsh(matrix)[0] < -1e-9:
-            raise InputError("initial pose refused: its covariance is not positive semi-definite")
-        self._given = self.filter.motion.pose_of(pose), matrix + 1e-8 * np.eye(len(axes))
+        matrix = given_covariance(pose, covariance, self.filter.motion.POSE_AXES)
+        self._given = self.filter.motion.pose_of(pose), matrix
         if self._fusion.blind_spots:
             self._fusion.blind_spots.take_side(pose)
         if self._t > -math.inf:
             self._take_given()
 
-    def process(self, measurement: Sequenced) -> None:
-        """Fuse the next measurement. They must come in the order of their stamps, as a `Sequencer` gives them."""
-        if isinstance(measurement, ClockReset):
-            self._start()
-            return
-        cause = defect(measurement) or (measurement.t < self._t and "it is older than the last one")
-        if cause:
-            self.notify("refused", f"measurement refused: {cause}")
-            return
+    def _fuse(self, measurement: Sequenced) -> None:
         if measurement.t > self._t:
             self._settle()
             self._t = measurement.t
@@ -124,12 +104,8 @@ class Localizer(Notices):
     def carry(self, motion: Motion) -> Estimate | None:
         """The pose carried forward to the newest odometry, which has not been through the delay window yet."""
         model = self.filter.motion
-        if defect(motion) or not isinstance(model, PlanarMotion):
+        if not isinstance(model, PlanarMotion) or not self._look_ahead(motion):
             return None
-        if motion.t < self._newest.end - 1:
-            self._newest = Track()
-        latency = self._site.latency.get("odometry", 0.0)
-        self._newest.add(Motion(motion.t - latency, motion.pose, motion.since - latency))
         if self._given:  # nothing has come through the window yet, but the pose is known
             model.place(motion.t, *self._given)
             return model.estimate(motion.t, Status.TRACKING, self._newest)
@@ -138,11 +114,14 @@ class Localizer(Notices):
             return None
         return model.estimate(motion.t, self.status, self._newest)
 
-    def take_rejections(self) -> list[Rejection]:
-        """What was not used since the last call."""
-        rejections = list(self._rejections)
-        self._rejections.clear()
-        return rejections
+    def rates(self) -> tuple[Array, Array] | None:
+        """A free body's velocity in the map and its turn rate, six numbers, with their covariance. None on a floor."""
+        kalman = self.filter.kalman
+        return (kalman.x[_RATES], kalman.P[_RATES, _RATES]) if self._site.motion == "free" else None
+
+    def particles(self, most: int) -> Array:
+        """Up to `most` rows of x, y, z and yaw, for display. A Kalman filter has none."""
+        return np.zeros((0, 4))
 
     def summary(self) -> dict[str, Any]:
         """The state of things as plain data, for diagnostics and reports."""
@@ -150,10 +129,7 @@ class Localizer(Notices):
         return {
             "estimator": self._estimator,
             "status": self.status.value,
-            "anchors": {
-                name: {"accepted": record.accepted, "rejected": record.rejected, "isolated": record.isolated}
-                for name, record in self._fusion.health.anchors.items()
-            },
+            "anchors": self._fusion.health.summary(),
             "walls": dict(self._fusion.wall_counts),
             "unknown": blind_spots.unknown if blind_spots else [],
             "mirror": bool(blind_spots and blind_spots.mirror),

@@ -1,0 +1,176 @@
+"""`--estimator particle`: Qasem, Ament and Reindl's range particle filter, behind the same door as the EKF."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from radar_loc.estimate import Estimate, Rejection, Status
+from radar_loc.estimation.base import BaseLocalizer
+from radar_loc.estimation.given_pose import given_covariance
+from radar_loc.estimation.health import Health
+from radar_loc.estimation.planar_motion import STRIDE
+from radar_loc.estimation.radio_model import screen
+from radar_loc.estimation.supervisor import MAX_START_SIGMA, MAX_START_YAW_SIGMA
+from radar_loc.estimation.track import Track
+from radar_loc.geometry import Array, Pose, Pose2
+from radar_loc.measurements import Motion, Radio, Sequenced
+from radar_loc.particles.robot_cloud import OFFSET, OFFSET_VAR, SCALE, SCALE_VAR, VX, VZ, YAW, RobotCloud
+from radar_loc.site import Site
+from radar_loc.walls.grid import Grid
+
+SEARCHING = 10  # times as many particles while the robot is not found
+MAX_SEARCHING = 100_000
+PATIENCE = 0.5  # s of contradiction before the cloud is scattered
+UNKNOWN_RATE = 1e6  # (rad/s)^2
+_AXES = np.ix_((0, 1, 2, 5), (0, 1, 2, 5))
+
+
+class ParticleLocalizer(BaseLocalizer):
+    """Of the sensors it uses odometry and radios."""
+
+    def __init__(self, site: Site, seed: int = 0) -> None:
+        super().__init__(site)
+        self._count = int(site.tuning.particles)
+        self._robot = RobotCloud(site, np.random.default_rng(seed))
+        self._start()
+
+    def _start(self) -> None:
+        self._track = Track()
+        self._health = Health(self, self._site.tuning.isolation_share)
+        self._moved = -math.inf  # the cloud's time
+        self.forget()
+        if self._site.initial_pose:
+            self.set_pose(self._site.initial_pose)
+
+    def set_map(self, grid: Grid | None) -> None:
+        self._robot.grid = grid if self._site.motion == "planar" else None
+
+    def forget(self) -> None:
+        """The next measurement scatters the cloud over the site."""
+        self._robot.cloud, self.status = None, Status.UNLOCALIZED
+
+    def set_pose(self, pose: Pose, covariance: Sequence[float] = (0.0,) * 36) -> None:
+        axes = (0, 1, 2, 5) if self._site.motion == "free" else (0, 1, 5)
+        matrix = np.zeros((6, 6))
+        matrix[np.ix_(axes, axes)] = given_covariance(pose, covariance, axes)
+        self._robot.height = pose.position[2]
+        self._robot.gather(self._count, np.array([*pose.position, pose.rpy[2]]), matrix[_AXES])
+        self._health.start_over()
+        self._moved, self.status = self._t, Status.TRACKING
+
+    def _fuse(self, measurement: Sequenced) -> None:
+        self._t = measurement.t
+        if self._moved == -math.inf:
+            self._moved = self._t
+        if isinstance(measurement, Radio):
+            self._hear(measurement)
+        elif isinstance(measurement, Motion) and self._site.motion == "planar":
+            if self._moved > self._track.end + self._track.patience:  # the cloud has coasted through the gap
+                self._track, self._moved = Track(), self._t
+            self._track.add(measurement)
+            if self._t - self._moved >= STRIDE:
+                self._move()
+
+    def estimate(self) -> Estimate | None:
+        return self._estimate(self._t, self._track)
+
+    def carry(self, motion: Motion) -> Estimate | None:
+        return self._estimate(motion.t, self._newest) if self._look_ahead(motion) else None
+
+    def rates(self) -> tuple[Array, Array] | None:
+        """The turn rates are not estimated, which their variance says."""
+        if self._site.motion != "free" or not self._robot.cloud:
+            return None
+        mean, covariance = self._robot.cloud.moments(VZ + 1)
+        full = np.eye(6) * UNKNOWN_RATE
+        full[:3, :3] = covariance[VX:, VX:]
+        return np.concatenate([mean[VX:], np.zeros(3)]), full
+
+    def particles(self, most: int) -> Array:
+        """Up to `most` of them, as rows of x, y, z and yaw, for display."""
+        cloud = self._robot.cloud
+        return cloud.states[: YAW + 1, :: math.ceil(len(cloud) / most)].T.copy() if cloud else np.zeros((0, 4))
+
+    def summary(self) -> dict[str, Any]:
+        cloud, calibration = self._robot.cloud, {}
+        if cloud:
+            mean, covariance = cloud.moments(SCALE_VAR + 1)
+            for name, row, variance in (("range_offset", OFFSET, OFFSET_VAR), ("range_scale", SCALE, SCALE_VAR)):
+                sigma = math.sqrt(max(covariance[row, row] + mean[variance], 0.0))
+                calibration[name] = {"value": float(mean[row]), "sigma": sigma}
+        return {
+            "estimator": "particle",
+            "status": self.status.value,
+            "anchors": self._health.summary(),
+            "unknown_ids": dict(self._roster.unknown),
+            "calibration": calibration,
+            "particles": len(cloud or ()),
+        }
+
+    def _steered(self) -> bool:
+        return self._t < self._track.end + self._track.patience
+
+    def _move(self) -> None:
+        cloud, dt = self._robot.cloud, self._t - self._moved
+        if cloud and dt > 0:
+            if self._steered():
+                self._robot.drive(cloud, self._track.step(self._moved, self._t), dt)
+            else:
+                self._robot.coast(cloud, dt)
+        self._moved = self._t
+
+    def _hear(self, radio: Radio) -> None:
+        link = self._roster.link(radio.observer, radio.target)
+        if link is None:
+            return
+        radio, dropped = screen(radio, self._site.tuning)
+        measured = sum(value is not None for value in radio[3:6])
+        record, doubt_since = self._health.record(link.anchor), self._health.doubt_since
+        if measured:
+            self._move()
+            if doubt_since is not None and self._t - doubt_since > PATIENCE:
+                self.notify("relocalized", f"the radios contradict the pose; searching anew at {self._t:.1f} s")
+                self._robot.cloud, self.status = None, Status.LOST
+                self._health.start_over()
+            if self._robot.cloud is None:
+                count = max(min(SEARCHING * self._count, MAX_SEARCHING), self._count)
+                self._robot.scatter(count, min(radio.range or 10.0, 1e3))
+        if measured and (cloud := self._robot.cloud):
+            unexplained = self._robot.weigh(cloud, radio, link)
+            dropped += [(quantity, "unexplained") for quantity in unexplained]
+            record.accepted += measured - len(unexplained)
+            self._health.observe(radio.t, link.anchor, not unexplained)
+            self._judge(cloud.moments(YAW + 1)[1])
+            cloud.resample(self._count if self.status is Status.TRACKING else None)
+        record.rejected += len(dropped)
+        self._rejections += [Rejection(radio.t, radio.observer, radio.target, *entry) for entry in dropped]
+
+    def _judge(self, covariance: Array) -> None:
+        spread = float(covariance[:3, :3].trace())
+        if spread > self._site.tuning.lost_sigma**2 or self._health.doubt_since is not None:
+            status = Status.UNLOCALIZED if self.status is Status.UNLOCALIZED else Status.LOST
+        elif spread < MAX_START_SIGMA**2 and (covariance[YAW, YAW] < MAX_START_YAW_SIGMA**2 or not self._steered()):
+            status = Status.TRACKING
+        else:
+            status = Status.AMBIGUOUS
+        if status is not self.status:
+            self.status = status
+            self.notify(f"status {status}", f"{status} at {self._t:.1f} s", status is Status.LOST)
+
+    def _estimate(self, t: float, track: Track) -> Estimate | None:
+        cloud = self._robot.cloud
+        if not cloud or self.status is Status.UNLOCALIZED:
+            return None
+        mean, covariance = cloud.moments(YAW + 1)
+        x, y, z, yaw = mean.tolist()
+        if t < track.end + track.patience:
+            x, y, yaw = Pose2(x, y, yaw).compose(
+                track.at(self._moved if self._moved > -math.inf else t).step_to(track.at(t))
+            )
+        full = np.zeros((6, 6))
+        full[_AXES] = covariance
+        full[0, 0] += 1e-8
+        full[1, 1] += 1e-8
+        return Estimate(t, (x, y, z), (0.0, 0.0, yaw), tuple(full.ravel().tolist()), self.status)

@@ -1,0 +1,151 @@
+"""Particles that stand for a robot: how they are spread, how they move, and what a radio says of each."""
+
+import math
+
+import numpy as np
+
+from radar_loc.estimation.blind_spots import find_mirror
+from radar_loc.estimation.floor_search import FloorSearch
+from radar_loc.estimation.links import Link
+from radar_loc.estimation.planar_motion import BLIND_SPEED, BLIND_TURN_RATE, CREEP
+from radar_loc.estimation.radio_model import far_sigma
+from radar_loc.estimation.search import Clue
+from radar_loc.geometry import Array, Pose2, Vector
+from radar_loc.measurements import Radio
+from radar_loc.particles.cloud import Cloud
+from radar_loc.site import Site
+from radar_loc.tuning import PRIORS
+from radar_loc.walls.grid import FREE, Grid
+
+# Rows. Each particle has its own agility (the log of its acceleration noise), so that the likeliest prevails, and
+# its own Kalman filter over the ranges' offset and scale, which are linear once the position is given.
+X, Y, Z, YAW, VX, VY, VZ, AGILITY, OFFSET, SCALE, OFFSET_VAR, CROSS_VAR, SCALE_VAR = range(13)
+AGILITIES = (0.05, 2.0)  # m/s after 1 s
+UNCALIBRATED = 1.5  # on the odometry's noise: particles learn none of its calibration
+TAIL = 4.0  # degrees of freedom of the Student-t likelihood
+OUTLIER = 4.0  # sigmas
+BLUR = 0.25  # of the cloud's width, added to the noise: a few particles cannot resolve a sharp likelihood
+OFF_FLOOR = -3.0  # the log weight of a step that ends on no free cell
+
+
+class RobotCloud:
+    def __init__(self, site: Site, rng: np.random.Generator) -> None:
+        self._site, self._rng, self._free = site, rng, site.motion == "free"
+        self._mirror = find_mirror(site) if self._free else None
+        self.grid: Grid | None = None
+        self.height = 0.0
+        self.cloud: Cloud | None = None
+
+    def scatter(self, count: int, reach: float) -> None:
+        """Evenly over the map's free floor, or else over the anchors' box widened by `reach`."""
+        anchors = np.array([anchor.pose.position for anchor in self._site.anchors.values() if anchor.surveyed])
+        places = self._rng.uniform(anchors.min(axis=0) - reach, anchors.max(axis=0) + reach, (count, 3)).T
+        if self.grid and (self.grid.cells == FREE).any():
+            cells = self._rng.choice(np.flatnonzero(self.grid.cells == FREE), count)
+            rows, columns = np.divmod(cells, self.grid.cells.shape[1]) + self._rng.random((2, count))
+            places[:2] = self.grid.to_world(columns, rows)
+        self._fill(np.vstack([places, self._rng.uniform(-math.pi, math.pi, count)]))
+
+    def gather(self, count: int, mean: Array, covariance: Array) -> None:
+        """Around a given x, y, z and yaw."""
+        self._fill(self._rng.multivariate_normal(mean, covariance, count).T)
+
+    def drive(self, cloud: Cloud, step: Vector, dt: float) -> None:
+        """One step of `Track.step`, with the noise of `PlanarMotion`."""
+        tuning, states, (forward, left, turn) = self._site.tuning, cloud.states, step
+        distance, turned = math.hypot(forward, left) + CREEP * dt, abs(turn)
+        variances = [
+            tuning.odometry_forward**2 * distance + tuning.odometry_pivot**2 * turned,
+            tuning.odometry_sideways**2 * distance + tuning.odometry_pivot**2 * turned,
+            tuning.odometry_veer**2 * distance + tuning.odometry_turn**2 * turned,
+        ]
+        noise = UNCALIBRATED * np.sqrt(variances)[:, None] * self._rng.standard_normal((3, len(cloud)))
+        ahead, aside, swing = noise + np.array(step)[:, None]
+        c, s = np.cos(states[YAW] + swing / 2), np.sin(states[YAW] + swing / 2)
+        states[X] += c * ahead - s * aside
+        states[Y] += s * ahead + c * aside
+        states[YAW] += swing
+        self._keep_to_floor(cloud)
+
+    def coast(self, cloud: Cloud, dt: float) -> None:
+        """With no odometry: nearly constant velocity."""
+        states, axes = cloud.states, 3 if self._free else 2
+        noise = self._rng.standard_normal((axes + 2, len(cloud))) * math.sqrt(dt)
+        push = np.exp(states[AGILITY]) * noise[:axes]
+        states[:axes] += (states[VX : VX + axes] + push / 2) * dt
+        states[VX : VX + axes] += push
+        states[YAW] += BLIND_TURN_RATE * noise[-2]
+        states[AGILITY] = (states[AGILITY] + 0.1 * noise[-1]).clip(*np.log(AGILITIES))
+        self._fold(states)
+        self._keep_to_floor(cloud)
+
+    def weigh(self, cloud: Cloud, radio: Radio, link: Link) -> list[str]:
+        """Fuse a measurement. Returns the quantities that next to no particle explains."""
+        states, unexplained = cloud.states, []
+        width = math.sqrt(float(cloud.moments(3)[1].trace())) * BLUR
+        log_likelihood = np.zeros(len(cloud))
+        distance: Array | float = radio.range or 5.0
+        for quantity in ("range", "azimuth", "elevation"):
+            value = getattr(radio, quantity)
+            if value is None:
+                continue
+            sigma = math.hypot(
+                self._site.sigma(quantity, radio.observer, radio.target), getattr(radio, f"{quantity}_sigma") or 0.0
+            )
+            errors = self._errors(states, Clue(link, quantity, value, 1.0, Pose2(), 1.0))
+            if quantity == "range":
+                squares, variance = _learn_bias(states, errors + value, value, sigma**2 + width**2)
+                log_likelihood -= np.log(variance) / 2
+            else:
+                far = far_sigma(quantity, sigma, float(distance), self._site)
+                squares = errors**2 / (sigma**2 + far**2 + (width / max(float(distance), 1.0)) ** 2)
+            log_likelihood -= (TAIL + 1) / 2 * np.log1p(squares / TAIL)
+            if cloud.weights @ (squares < OUTLIER**2) < 0.01:
+                unexplained.append(quantity)
+        cloud.weigh(log_likelihood)
+        return unexplained
+
+    def _errors(self, states: Array, clue: Clue) -> Array:
+        """By the searches' geometry. A free body is taken to be level."""
+        if not self._free:
+            return FloorSearch([clue], self.height).errors(states[[X, Y, YAW]].T)[:, 0]
+        return FloorSearch([clue], states[Z, :, None]).errors(states[[X, Y, YAW]].T)[:, 0]
+
+    def _fill(self, poses: Array) -> None:
+        count = poses.shape[1]
+        states = np.zeros((SCALE_VAR + 1, count))
+        states[: YAW + 1] = poses
+        states[VX : VZ + self._free] = self._rng.normal(0, BLIND_SPEED, (2 + self._free, count))
+        states[AGILITY] = self._rng.uniform(*np.log(AGILITIES), count)
+        for name, row, variance in (("range_offset", OFFSET, OFFSET_VAR), ("range_scale", SCALE, SCALE_VAR)):
+            value, sigma = self._site.calibration.get(name, (0.0, PRIORS[name]))
+            states[row], states[variance] = value, sigma**2
+        if not self._free:
+            states[Z] = self.height
+        self._fold(states)
+        self.cloud = Cloud(states, self._rng, SCALE + 1, YAW)
+
+    def _fold(self, states: Array) -> None:
+        """Keep to one side of coplanar anchors: the mean of both sides is on neither."""
+        if self._mirror:
+            states[:3] -= 2 * np.minimum(self._mirror.height(states[:3].T), 0) * self._mirror.normal[:, None]
+
+    def _keep_to_floor(self, cloud: Cloud) -> None:
+        if self.grid:
+            cloud.weigh(OFF_FLOOR * (self.grid.occupancy(cloud.states[X], cloud.states[Y]) != FREE))
+
+
+def _learn_bias(states: Array, distance: Array, measured: float, noise: float) -> tuple[Array, Array]:
+    """Update each particle's offset and scale. Returns the squared innovations in sigmas, and their variance."""
+    innovation = measured - distance * (1 + states[SCALE]) - states[OFFSET]
+    by_offset = states[OFFSET_VAR] + distance * states[CROSS_VAR]
+    by_scale = states[CROSS_VAR] + distance * states[SCALE_VAR]
+    variance = by_offset + distance * by_scale + noise
+    squares = innovation**2 / variance
+    gain = np.minimum((TAIL + 1) / (TAIL + squares), 1.0) / variance
+    states[OFFSET] += by_offset * gain * innovation
+    states[SCALE] += by_scale * gain * innovation
+    states[OFFSET_VAR] -= by_offset**2 * gain
+    states[CROSS_VAR] -= by_offset * by_scale * gain
+    states[SCALE_VAR] -= by_scale**2 * gain
+    return squares, variance
