@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from radar_loc.geometry import Array, Pose2, wrap
+from radar_loc.geometry import Array, Pose2, wrap, wrap_all
 from radar_loc.simulation.space import Flight, Frames, Helix, Platform, on_terrain
 
 _ARRIVED = 1e-6  # m
@@ -178,6 +178,12 @@ class Track:
     def driven(self, times: Array) -> Poses:
         """What perfect wheels would report: they feel no kidnapping."""
         return self._sample(times, slice(6, 9))
+
+    def advances(self, times: Array) -> tuple[Array, Array]:
+        """From each time to the next: how far the body went forward, and how far it turned."""
+        x, y, yaw = self.driven(times)
+        turn = wrap_all(np.diff(yaw))
+        return (np.diff(x + 1j * y) * np.exp(-1j * (yaw[:-1] + turn / 2))).real, turn
 
     def forget(self, before: float) -> None:
         """Free what only earlier times need."""

@@ -21,6 +21,10 @@ from radar_loc.simulation.sidelobes import Sidelobes
 from radar_loc.simulation.space import Flight, Helix, Platform
 from radar_loc.simulation.synchronization import Oscillator
 from radar_loc.simulation.wall_sensor import WallSettings
+from radar_loc.simulation.doppler import DopplerSettings
+from radar_loc.simulation.inertial import ImuSettings
+from radar_loc.simulation.survey import survey_route
+from radar_loc.simulation.towers import TowerSettings
 from radar_loc.site import Site
 from radar_loc.site_file import MAX_LATENCY, load_site, parse_site
 from radar_loc.walls.grid import Grid
@@ -38,7 +42,7 @@ class Scenario:
     route: Route | Flight | Helix
     duration: float
     floor: Grid | None = None
-    odometry: OdometrySettings = field(default_factory=OdometrySettings)
+    odometry: OdometrySettings | None = field(default_factory=OdometrySettings)
     radio: RadioSettings = field(default_factory=RadioSettings)
     kidnappings: tuple[Kidnapping, ...] = ()
     truth_rate: float = 20.0
@@ -49,6 +53,9 @@ class Scenario:
     laser: LaserSettings = field(default_factory=LaserSettings)
     map_error: float = 0.0  # one sigma of how far a true wall is from the map's
     tilt: TiltSettings | None = None
+    imu: ImuSettings = field(default_factory=ImuSettings)
+    doppler: DopplerSettings = field(default_factory=DopplerSettings)
+    towers: TowerSettings = field(default_factory=TowerSettings)
 
 
 def built_in_scenarios() -> list[str]:
@@ -80,6 +87,9 @@ def load_scenario(name_or_path: str | Path) -> Scenario:
         "walls": lambda value: _walls(value, site),
         "laser": lambda value: _laser(value, site),
         "map_error": _within(0, 0.5),
+        "imu": lambda value: _imu(value, site),
+        "doppler": lambda value: _doppler(value, site),
+        "towers": lambda value: _towers(value, site),
     }
     content = {name: readers[name](value) for name, value in keys.items()}
     if not 0 < content.setdefault("duration", content["route"].duration) <= MAX_DURATION:
@@ -159,10 +169,10 @@ def _route(value: Value, **more: _Reader) -> Route:
 
 
 def _robot_route(value: Value, site: Site) -> Route | Flight | Helix:
-    keys = value.fields(("flight", "helix", *(f.name for f in fields(Route))))
+    keys = value.fields(("flight", "helix", "survey", *(f.name for f in fields(Route))))
     if site.motion != "free" and keys.keys() & {"flight", "helix", "terrain"}:
         value.fail("leaves the floor, so the site needs `motion: free`")
-    for name, read in (("flight", _flight), ("helix", _helix)):
+    for name, read in (("flight", _flight), ("helix", _helix), ("survey", _survey)):
         if name in keys:
             if len(keys) > 1:
                 value.fail(f"`{name}` takes no other key beside it")
@@ -198,6 +208,11 @@ def _helix(value: Value) -> Helix:
     readers: dict[str, _Reader] = {"centre": lambda item: tuple(map(_coordinate, item.three())), "rise": _offset}
     readers |= {"radius": _within(0.001, 1e4), "turns": _within(0.01, 1e4), "speed": _speed}
     return Helix(**_read(value, readers, required=readers))
+
+
+def _survey(value: Value) -> Route:
+    readers: dict[str, _Reader] = {"area": parse_rectangle, "stops": lambda item: item.integer(1, 10_000)}
+    return survey_route(**_read(value, readers | {"pause": _time, "speed": _speed}, required=readers))
 
 
 def _size(value: Value) -> tuple[float, float, float]:
@@ -255,7 +270,9 @@ def _kidnapping(value: Value) -> Kidnapping:
     return Kidnapping(**content)
 
 
-def _odometry(value: Value) -> OdometrySettings:
+def _odometry(value: Value) -> OdometrySettings | None:
+    if value.is_scalar:
+        return OdometrySettings() if value.flag() else None
     readers = {
         "rate": _rate,
         **dict.fromkeys(("distance_noise", "lateral_noise", "heading_noise", "turn_noise"), _share),
@@ -266,6 +283,40 @@ def _odometry(value: Value) -> OdometrySettings:
         "latency": _latency,
     }
     return OdometrySettings(**_read(value, readers))
+
+
+def _imu(value: Value, site: Site) -> ImuSettings:
+    if not site.doppler and not site.steps:
+        value.fail("the site has neither `doppler` nor `steps`")
+    readers = dict.fromkeys(("gyro_noise", "gyro_bias", "gyro_drift", "step_sigma"), _share)
+    readers |= dict.fromkeys(("acceleration_noise", "bounce"), _within(0, 100))
+    return ImuSettings(**_read(value, readers | {"rate": _within(1, 1000)}))
+
+
+def _doppler(value: Value, site: Site) -> DopplerSettings:
+    if not site.doppler:
+        value.fail("the site has no `doppler`")
+    readers: dict[str, _Reader] = {
+        "rate": _within(1, 100),
+        "samples": lambda item: item.integer(100, 10_000),
+        "spread": _share,
+        "snr_db": _within(-100, 200),
+        "dc_offset": _within(0, 1e3),
+        **dict.fromkeys(("gain_imbalance", "speed_scale"), _scale),
+        "phase_imbalance": _within(-1, 1),
+    }
+    return DopplerSettings(**_read(value, readers))
+
+
+def _towers(value: Value, site: Site) -> TowerSettings:
+    if not site.fingerprints:
+        value.fail("the site has no `fingerprints`")
+    readers = {"rate": _rate, "noisy": _share, "distortion_length": _within(0.001, 1e5), "standing": Value.flag}
+    readers |= dict.fromkeys(("least_noise", "most_noise", "distortion"), _within(0, 1e3))
+    settings = TowerSettings(**_read(value, readers))
+    if settings.most_noise < settings.least_noise:
+        value.fail("`most_noise` must be at least `least_noise`")
+    return settings
 
 
 def _fault(value: Value, site: Site) -> Fault:
@@ -322,7 +373,7 @@ def _radio(value: Value, site: Site) -> RadioSettings:
         "latency": _latency,
         "faults": _list_of(lambda item: _fault(item, site)),
         "sidelobes": lambda item: Sidelobes(**_read(item, {"share": _share, "burst": _within(0.001, 1e3)})),
-        "level": lambda item: item.choice((*LEVELS, "phases")),
+        "level": lambda item: item.choice((*LEVELS, "phases", "timestamps")),
         "snr_db": _within(-100, 200),
         "oscillator": _oscillator,
         "surfaces": _surfaces,
@@ -330,6 +381,6 @@ def _radio(value: Value, site: Site) -> RadioSettings:
     }
     settings = RadioSettings(**_read(value, readers))
     arrays = any(end.array for end in (*site.anchors.values(), *site.radios.values()))
-    if settings.level != "measurements" and not arrays:
+    if settings.level in ("samples", "phases") and not arrays:
         value.fail(f"`level: {settings.level}` needs an anchor or a radio with an `array`")
     return settings

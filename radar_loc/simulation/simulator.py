@@ -26,6 +26,10 @@ from radar_loc.simulation.sampling import Sensor, ticks
 from radar_loc.simulation.scenario import MAX_DURATION, Scenario
 from radar_loc.simulation.wall_sensor import WallSensor
 from radar_loc.simulation.world import World
+from radar_loc.simulation.doppler import DopplerSensor
+from radar_loc.simulation.inertial import InertialUnit
+from radar_loc.simulation.towers import TowerReceiver
+from radar_loc.simulation.two_way import TwoWayRanging
 from radar_loc.site_file import MAX_LATENCY, save_site
 from radar_loc.walls.map_file import save_map
 
@@ -73,7 +77,7 @@ class Simulator:
             # Merged lazily: a batch of ramps would take hundreds of megabytes.
             for event in heapq.merge(*(sensor.read(start, end) for sensor in sensors), key=itemgetter(0)):
                 yield event._replace(t=event.t + scenario.start_time) if scenario.start_time else event
-            world.forget(start - _MEMORY - 1 / scenario.odometry.rate)
+            world.forget(start - _MEMORY - (1 / scenario.odometry.rate if scenario.odometry else 0))
             start = end
 
     def exchange(self, t: float, radio_id: str, other_id: str, bilateral: bool) -> list[Ramps | Radio | Phases]:
@@ -133,9 +137,12 @@ class Simulator:
     def _sensors(self, world: World, radio: bool) -> Iterator[Sensor]:
         scenario, site = self.scenario, self.site
         if site.motion == "planar" and isinstance(world.track, Track):
-            yield Odometer(scenario.odometry, world.track, self.seed, site.latency.get("odometry", 0.0))
+            yield from self._dead_reckoning(world.track)
         if radio:
-            yield from self._schedule(world)
+            for link in self._schedule(world):
+                yield TwoWayRanging(link, self.seed) if scenario.radio.level == "timestamps" else link
+        if site.fingerprints and site.anchors:
+            yield from (TowerReceiver(scenario.towers, site, world, name) for name in site.radios)
         kind = UltrasonicArray if scenario.walls.level == "samples" else WallSensor
         for slot, name in enumerate(site.wall_sensors):
             yield kind(scenario.walls, site, world, name, (slot + 0.4) / len(site.wall_sensors))
@@ -147,6 +154,15 @@ class Simulator:
         if scenario.tilt:
             yield Inclinometer(scenario.tilt, site, world)
         yield _Reference(scenario.truth_rate, world.track, site.motion == "free")
+
+    def _dead_reckoning(self, track: Track) -> Iterator[Sensor]:
+        scenario, site = self.scenario, self.site
+        if scenario.odometry:
+            yield Odometer(scenario.odometry, track, self.seed, site.latency.get("odometry", 0.0))
+        if site.doppler or site.steps:
+            yield InertialUnit(scenario.imu, site, track, self.seed)
+        if site.doppler:
+            yield DopplerSensor(scenario.doppler, site.doppler, track, self.seed)
 
     def _schedule(self, world: World) -> Iterator[Link]:
         """Every direction in which something is measured. The pairs take turns, evenly spread over the period."""
