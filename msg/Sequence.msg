@@ -10,3 +10,4 @@ Radio[] radios
 WallTag[] wall_tags
 Tilt[] tilts
 Phases[] phases
+TowerPhase[] tower_phases

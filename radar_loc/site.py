@@ -147,6 +147,11 @@ class Site:
     steps: Steps | None = None
     fingerprints: Fingerprints | None = None
 
+    @property
+    def makes_odometry(self) -> bool:
+        """Whether the odometry comes from an IMU, with a Doppler radar or by its steps."""
+        return bool(self.doppler or self.steps)
+
     def station(self, name: str) -> Station | None:
         """The anchor or the robot's radio with this id."""
         return self.anchors.get(name) or self.radios.get(name)

@@ -128,7 +128,9 @@ def _beamforming(value: Value) -> Beamforming:
 
 def _doppler(value: Value) -> DopplerRadar:
     keys = value.fields(("frequency", "rpy"))
-    return DopplerRadar(keys["frequency"].positive() if "frequency" in keys else DopplerRadar.frequency, _pose(keys).rpy)
+    return DopplerRadar(
+        keys["frequency"].positive() if "frequency" in keys else DopplerRadar.frequency, _pose(keys).rpy
+    )
 
 
 def _fingerprints(value: Value) -> Fingerprints:

@@ -13,13 +13,13 @@ from typing import Any, NamedTuple
 from radar_loc.documents import read_document
 from radar_loc.errors import InputError
 from radar_loc.geometry import Pose
-from radar_loc.measurements import Odometry, Radio, Reading, Scan, Tilt, Truth, Wall, defect
+from radar_loc.measurements import Imu, Odometry, Radio, Reading, Scan, Tilt, Truth, Wall, defect
 from radar_loc.recordings.bag_clocks import MAX_SKEW, Clock, common_offsets, widened
 from radar_loc.recordings.bag_storage import Channel, DamagedError, Record, read_records
 from radar_loc.recordings.bag_topics import RANGE_TYPE, READABLE_TYPES, STREAMS, TopicError, select, select_imu
 from radar_loc.recordings.bag_types import decoder
 from radar_loc.recordings.frames import StaticFrames
-from radar_loc.recordings.imu import ImuTilt, unplaced
+from radar_loc.recordings.imu import ImuTilt, imu_from_message, unplaced
 from radar_loc.recordings.messages import scan_from_message
 from radar_loc.recordings.recording import Recording, Skipped, Span, in_order, require_overlap, wall_source
 from radar_loc.site import Site, Topics
@@ -94,7 +94,9 @@ class BagRecording(Recording):
         self._site, self._topics = site, site.topics if site else Topics()
 
     def readings(self, kinds: Collection[type] | None = None) -> Iterator[Reading]:
-        unread = (Truth, Tilt) if self._site and self._site.motion == "planar" else (Truth,)
+        unread: list[type] = [Truth, Tilt] if self._site and self._site.motion == "planar" else [Truth]
+        if not (self._site and self._site.makes_odometry):
+            unread.append(Imu)
         return self._read([kind for kind in STREAMS if kind not in unread and (kinds is None or kind in kinds)])
 
     def truth(self) -> list[Truth]:
@@ -156,7 +158,7 @@ class BagRecording(Recording):
         mount = self._mounts()
         return lambda message: scan_from_message(message)._replace(mount=mount(message.header.frame_id))
 
-    def _imu_converter(self) -> Callable[[Any], Tilt | None]:
+    def _imu_converter(self, kind: type) -> Callable[[Any], Tilt | Imu | None]:
         imu, stated, mounts = ImuTilt(), self._site.imu if self._site else None, self._mounts()
 
         @cache
@@ -165,6 +167,12 @@ class BagRecording(Recording):
                 _log.warning("%s: %s", self.path, unplaced(frame))
             return pose or Pose()
 
+        def along_base(message: Any) -> Imu | None:
+            frame = message.header.frame_id
+            return imu_from_message(message, None if frame == "base_link" else mount(frame))
+
+        if kind is Imu:
+            return along_base
         return lambda message: imu.convert(message, mount(message.header.frame_id))
 
     def _sources(self, kinds: list[type]) -> dict[Channel, _Source]:
@@ -174,8 +182,8 @@ class BagRecording(Recording):
         for kind in kinds:
             try:
                 converters, remarks = select(kind, clocks, self._topics)
-                if kind is Tilt:
-                    converters |= {channel: self._imu_converter() for channel in select_imu(clocks, self._topics)}
+                if kind in (Tilt, Imu):
+                    converters |= {channel: self._imu_converter(kind) for channel in select_imu(clocks, self._topics)}
             except TopicError as error:
                 raise InputError(f"{self.path}: {error}; {self._listing()}") from None
             if kind is Scan and converters:
@@ -202,10 +210,10 @@ class BagRecording(Recording):
         return sources
 
     def _input_clocks(self) -> list[Clock]:
-        """Of every input, asked for or not, so that all calls agree on the clock. The truth and a laser have no say."""
+        """Of each input, asked for or not, so all calls agree on the clock. The truth, a laser and an IMU have no say."""
         clocks = self._contents.clocks
         inputs: list[Clock] = []
-        for kind in STREAMS.keys() - {Truth, Scan}:
+        for kind in STREAMS.keys() - {Truth, Scan, Imu}:
             with suppress(TopicError):
                 inputs += [clocks[channel] for channel in select(kind, clocks, self._topics).converters]
         return inputs

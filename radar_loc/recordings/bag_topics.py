@@ -5,10 +5,35 @@ import re
 from collections.abc import Callable, Collection
 from typing import Any, NamedTuple
 
-from radar_loc.measurements import Echoes, Odometry, Phases, Radio, Ramps, Scan, Tilt, Truth, Wall
+from radar_loc.measurements import (
+    Doppler,
+    Echoes,
+    Imu,
+    Odometry,
+    Phases,
+    Radio,
+    Ramps,
+    Scan,
+    Tilt,
+    TowerPhase,
+    Truth,
+    TwoWay,
+    Wall,
+)
 from radar_loc.recordings import messages
 from radar_loc.recordings.bag_storage import Channel
-from radar_loc.recordings.bag_types import ECHOES_TYPE, PHASES_TYPE, RADIO_TYPE, RAMPS_TYPE, TILT_TYPE, WALL_TYPE
+from radar_loc.recordings.bag_types import (
+    DOPPLER_TYPE,
+    ECHOES_TYPE,
+    PHASES_TYPE,
+    RADIO_TYPE,
+    RAMPS_TYPE,
+    TILT_TYPE,
+    TOWER_PHASE_TYPE,
+    TWO_WAY_TYPE,
+    WALL_TYPE,
+)
+from radar_loc.recordings.imu import imu_from_message
 from radar_loc.site import Topics
 
 RANGE_TYPE = "sensor_msgs/msg/Range"
@@ -36,11 +61,15 @@ STREAMS: dict[type, Stream] = {
     Echoes: Stream("echoes", (ECHOES_TYPE,), messages.echoes_from_message),
     Wall: Stream("walls", (WALL_TYPE,), messages.wall_from_message),
     Tilt: Stream("tilt", (TILT_TYPE,), messages.tilt_from_message),
+    Imu: Stream("imu", (IMU_TYPE,), imu_from_message),
+    Doppler: Stream("doppler", (DOPPLER_TYPE,), messages.doppler_from_message),
+    TwoWay: Stream("two_way", (TWO_WAY_TYPE,), messages.two_way_from_message),
+    TowerPhase: Stream("tower_phases", (TOWER_PHASE_TYPE,), messages.tower_phase_from_message),
     Truth: Stream(
         "truth", (*(f"geometry_msgs/msg/{name}" for name in _POSES), _ODOMETRY_TYPE), messages.truth_from_message
     ),
 }
-READABLE_TYPES = {RANGE_TYPE, IMU_TYPE, *(name for stream in STREAMS.values() for name in stream.types)}
+READABLE_TYPES = {RANGE_TYPE, *(name for stream in STREAMS.values() for name in stream.types)}
 
 
 class TopicError(Exception):
@@ -55,6 +84,8 @@ class Selection(NamedTuple):
 def select(kind: type, channels: Collection[Channel], topics: Topics) -> Selection:
     """The channels that hold `kind`; none if the bag has none and the site names none."""
     stream, selection = STREAMS[kind], Selection({}, [])
+    if kind is Imu:
+        return Selection(dict.fromkeys(select_imu(channels, topics), stream.convert), [])
     if kind is Radio:
         for name, (observer, target) in topics.ranges.items():
             links = _one_topic(_named(name, [c for c in channels if c.type == RANGE_TYPE]), "ranges")

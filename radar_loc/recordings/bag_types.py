@@ -8,6 +8,7 @@ from typing import Any
 from rosbags.typesys import Stores, TypesysError, get_types_from_msg, get_typestore
 from rosbags.typesys.store import Typestore
 
+from radar_loc.measurements import TwoWay
 from radar_loc.recordings.bag_storage import Channel
 
 RADIO_TYPE = "radar_loc/msg/Radio"
@@ -16,6 +17,9 @@ PHASES_TYPE = "radar_loc/msg/Phases"
 WALL_TYPE = "radar_loc/msg/Wall"
 ECHOES_TYPE = "radar_loc/msg/Echoes"
 TILT_TYPE = "radar_loc/msg/Tilt"
+DOPPLER_TYPE = "radar_loc/msg/Doppler"
+TWO_WAY_TYPE = "radar_loc/msg/TwoWay"
+TOWER_PHASE_TYPE = "radar_loc/msg/TowerPhase"
 
 # The fields of the files in msg/, which pip does not install. Tests keep them equal.
 _RADIO_DEFINITION = """\
@@ -46,6 +50,9 @@ _DEFINITIONS = {
     ECHOES_TYPE: _SENSOR + "float64 sample_rate\nfloat64 spacing\nfloat32[] samples\n",
     TILT_TYPE: "std_msgs/Header header\nbool has_tilt_x\nbool has_tilt_y\nbool has_still\n"
     "float64 tilt_x\nfloat64 tilt_y\nbool still\n",
+    DOPPLER_TYPE: "std_msgs/Header header\nfloat64 sample_rate\nfloat32[] i\nfloat32[] q\n",
+    TWO_WAY_TYPE: _LINK + "".join(f"uint64 {name}\n" for name in TwoWay._fields[3:]),
+    TOWER_PHASE_TYPE: _LINK + "float64 phase\n",
 }
 
 

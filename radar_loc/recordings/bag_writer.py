@@ -13,7 +13,22 @@ import numpy as np
 
 from radar_loc.errors import InputError
 from radar_loc.geometry import quaternion_from_rpy
-from radar_loc.measurements import Echoes, Odometry, Phases, Radio, Ramps, Reading, Scan, Tilt, Truth, Wall
+from radar_loc.measurements import (
+    Doppler,
+    Echoes,
+    Imu,
+    Odometry,
+    Phases,
+    Radio,
+    Ramps,
+    Reading,
+    Scan,
+    Tilt,
+    TowerPhase,
+    Truth,
+    TwoWay,
+    Wall,
+)
 from radar_loc.recordings.messages import radio_fields, scan_fields, split_stamp, tilt_fields, wall_fields
 from radar_loc.site import LASER, Topics
 
@@ -117,6 +132,29 @@ def _tilt(types: Any, tilt: Tilt) -> Any:
     return types["radar_loc/msg/Tilt"](_header(types, tilt.t, "base_link"), **tilt_fields(tilt))
 
 
+def _imu(types: Any, imu: Imu) -> Any:
+    """A first covariance of -1 means not measured."""
+    absent = np.array([-1.0, *[0.0] * 8])
+    parts = [types["geometry_msgs/msg/Quaternion"](0.0, 0.0, 0.0, 1.0), absent]
+    for vector in (imu.turn_rate, imu.acceleration):
+        values, covariance = ((0.0, 0.0, 0.0), absent) if vector is None else (vector, np.zeros(9))
+        parts += [types["geometry_msgs/msg/Vector3"](*values), covariance]
+    return types["sensor_msgs/msg/Imu"](_header(types, imu.t, "base_link"), *parts)
+
+
+def _doppler(types: Any, doppler: Doppler) -> Any:
+    i, q = (part.astype(np.float32) for part in (doppler.samples.real, doppler.samples.imag))
+    return types["radar_loc/msg/Doppler"](_header(types, doppler.t, "base_link"), doppler.sample_rate, i, q)
+
+
+def _two_way(types: Any, exchange: TwoWay) -> Any:
+    return types["radar_loc/msg/TwoWay"](_header(types, exchange.t, exchange.observer), *exchange[1:])
+
+
+def _tower_phase(types: Any, heard: TowerPhase) -> Any:
+    return types["radar_loc/msg/TowerPhase"](_header(types, heard.t, heard.observer), *heard[1:])
+
+
 def _truth(types: Any, truth: Truth) -> Any:
     """A pose with no yaw has the zero quaternion, which is how ROS leaves it unset."""
     pose = _pose(types, (truth.x, truth.y, truth.z or 0.0), (truth.roll or 0.0, truth.pitch or 0.0, truth.yaw or 0.0))
@@ -134,5 +172,9 @@ _BUILDERS: dict[type, Callable[[Any, Any], Any]] = {
     Echoes: _echoes,
     Wall: _wall,
     Tilt: _tilt,
+    Imu: _imu,
+    Doppler: _doppler,
+    TwoWay: _two_way,
+    TowerPhase: _tower_phase,
     Truth: _truth,
 }

@@ -2,12 +2,47 @@
 
 from typing import Any, NamedTuple
 
-from radar_loc.measurements import Echoes, Odometry, Phases, Radio, Scan, Tilt, Truth, Wall
+from radar_loc.measurements import (
+    Doppler,
+    Echoes,
+    Imu,
+    Odometry,
+    Phases,
+    Radio,
+    Scan,
+    Tilt,
+    TowerPhase,
+    Truth,
+    TwoWay,
+    Wall,
+)
 
 RAMPS_FILE = "ramps.npz"
 ID_COLUMNS = ("observer", "target", "sensor")
 FLAG_COLUMNS = ("still",)
 ANGLE_COLUMNS = ("azimuth", "elevation", "angle", "tilt_x", "tilt_y", "roll", "pitch")  # and yaw, which may not wrap
+TICK_COLUMNS = TwoWay._fields[3:]
+
+
+class ImuRow(NamedTuple):
+    """An `Imu` with a column for each axis."""
+
+    t: float
+    turn_x: float | None = None
+    turn_y: float | None = None
+    turn_z: float | None = None
+    acceleration_x: float | None = None
+    acceleration_y: float | None = None
+    acceleration_z: float | None = None
+
+    @classmethod
+    def of(cls, imu: Imu) -> "ImuRow":
+        return cls(imu.t, *(value for vector in imu[1:] for value in ((None,) * 3 if vector is None else vector)))
+
+    def reading(self) -> Imu:
+        """An axis that is missing beside others counts as zero, as for a gyroscope with one axis."""
+        vectors = (self[1:4], self[4:])
+        return Imu(self.t, *(None if x is y is z is None else (x or 0.0, y or 0.0, z or 0.0) for x, y, z in vectors))
 
 
 class Layout(NamedTuple):
@@ -33,10 +68,14 @@ class Layout(NamedTuple):
 
 # Readings with equal stamps come in this order.
 LAYOUTS: dict[type, Layout] = {
-    layout.kind: layout
+    Imu if layout.kind is ImuRow else layout.kind: layout
     for layout in (
         Layout(Odometry, "odometry.csv"),
+        Layout(ImuRow, "imu.csv", one_of=ImuRow._fields[1:]),
+        Layout(Doppler, "doppler.csv", array="samples", prefix="sample_", also=("sample_rate",), rows=2),
         Layout(Radio, "radio.csv", one_of=("range", "azimuth", "elevation")),
+        Layout(TwoWay, "two_way.csv"),
+        Layout(TowerPhase, "tower_phases.csv"),
         Layout(Wall, "walls.csv"),
         Layout(Scan, "scan.csv", array="ranges", prefix="range_"),
         Layout(Echoes, "echoes.csv", array="samples", prefix="sample_", also=("sample_rate", "spacing"), rows=3),

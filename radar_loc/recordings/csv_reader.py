@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from radar_loc.errors import InputError
-from radar_loc.measurements import MAX_COORDINATE, MAX_RANGE, Ramps, Reading, Scan, Truth, defect
-from radar_loc.recordings.csv_layout import FLAG_COLUMNS, ID_COLUMNS, LAYOUTS, RAMPS_FILE, Layout
+from radar_loc.measurements import MAX_COORDINATE, MAX_RANGE, Doppler, Ramps, Reading, Scan, Truth, defect
+from radar_loc.recordings.csv_layout import FLAG_COLUMNS, ID_COLUMNS, LAYOUTS, RAMPS_FILE, TICK_COLUMNS, ImuRow, Layout
 from radar_loc.recordings.csv_survey import Timing, survey
 from radar_loc.recordings.recording import Recording, Skipped, in_order, require_overlap
 from radar_loc.recordings.table import Batch, Table, open_table
@@ -93,8 +93,10 @@ class CsvRecording(Recording):
                 if spread:
                     arrays = _arrays(table, batch, spread, layout.kind is Scan)
                     arrays = [array.reshape(layout.rows, -1) for array in arrays] if layout.rows else arrays
+                    arrays = [i + 1j * q for i, q in arrays] if layout.kind is Doppler else arrays
                     columns.insert(len(columns) - len(layout.also), arrays)
-                yield _sound_readings(layout, columns, batch.lines, skipped)
+                rows = _sound_readings(layout, columns, batch.lines, skipped)
+                yield [row.reading() for row in rows] if layout.kind is ImuRow else rows
         skipped.report()
 
     def _column(self, table: Table, batch: Batch, name: str, required: bool) -> list[Any]:
@@ -109,6 +111,8 @@ class CsvRecording(Recording):
         if name in FLAG_COLUMNS:
             return _flags(table, batch, name)
         numbers = table.numbers(batch, name)
+        if name in TICK_COLUMNS:
+            return [int(number) if abs(number) < 2**53 else number for number in numbers]
         return numbers if required else [number if number == number else None for number in numbers]
 
     def _known_id(self, text: str) -> str:
@@ -181,4 +185,4 @@ def _defect(reading: Any) -> str | None:
             return f"{name} is empty"
         if name in ("z", "roll", "pitch") and value is not None and abs(value) > MAX_COORDINATE:
             return f"{name} is {value:g}"
-    return defect(reading)
+    return defect(reading.reading() if isinstance(reading, ImuRow) else reading)

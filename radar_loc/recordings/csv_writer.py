@@ -10,8 +10,8 @@ from typing import Any, Self
 import numpy as np
 
 from radar_loc.errors import InputError
-from radar_loc.measurements import Ramps, Reading, Truth
-from radar_loc.recordings.csv_layout import LAYOUTS, RAMPS_FILE
+from radar_loc.measurements import Doppler, Imu, Ramps, Reading, Truth
+from radar_loc.recordings.csv_layout import LAYOUTS, RAMPS_FILE, TICK_COLUMNS, ImuRow
 from radar_loc.recordings.ramps_file import RampsWriter
 from radar_loc.recordings.table import text_cell
 
@@ -41,8 +41,11 @@ class CsvWriter:
             return
         layout = LAYOUTS[type(reading)]
         scalars = layout.scalars
-        values = [getattr(reading, name) for name in scalars]
-        if layout.array:
+        row = ImuRow.of(reading) if isinstance(reading, Imu) else reading
+        values = [f"{getattr(row, name):.0f}" if name in TICK_COLUMNS else getattr(row, name) for name in scalars]
+        if isinstance(reading, Doppler):
+            values += [*reading.samples.real.tolist(), *reading.samples.imag.tolist()]
+        elif layout.array:
             values += np.ravel(getattr(reading, layout.array)).tolist()
         if layout.kind not in self._tables:
             file = self._stack.enter_context((self._folder / layout.file).open("w", encoding="utf-8", newline=""))

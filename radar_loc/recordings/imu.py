@@ -1,10 +1,10 @@
-"""A sensor_msgs/Imu as an inclinometer, for a bag's messages and live ones alike."""
+"""A sensor_msgs/Imu as an inclinometer or as an `Imu`, for a bag's messages and live ones alike."""
 
 import math
 from typing import Any
 
 from radar_loc.geometry import Pose, Vector, rpy_from_quaternion
-from radar_loc.measurements import Tilt
+from radar_loc.measurements import Imu, Tilt
 from radar_loc.recordings.messages import stamp_seconds
 
 GRAVITY = 9.80665  # m/s^2
@@ -45,6 +45,16 @@ class ImuTilt:
         x, y, z = (mean + (value - mean) / self._count for mean, value in zip(self._mean, force, strict=True))
         self._mean = x, y, z
         return t - self._calm_since >= CALM_TIME
+
+
+def imu_from_message(message: Any, mount: Pose | None = None) -> Imu | None:
+    """Turned from the IMU's `mount` to the base's axes. None if the message has neither a turn rate nor a force."""
+    turn = _vector(message.angular_velocity, message.angular_velocity_covariance)
+    force = _vector(message.linear_acceleration, message.linear_acceleration_covariance)
+    vectors = [turn, force if force and any(force) else None]
+    if mount and any(mount.rpy):
+        vectors = [vector and tuple((mount.rotation @ vector).tolist()) for vector in vectors]
+    return Imu(stamp_seconds(message.header.stamp), *vectors) if any(vectors) else None
 
 
 def unplaced(frame: str) -> str:

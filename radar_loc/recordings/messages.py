@@ -10,7 +10,20 @@ import numpy as np
 
 from radar_loc.errors import InputError
 from radar_loc.geometry import rpy_from_quaternion
-from radar_loc.measurements import Echoes, Odometry, Phases, Radio, Ramps, Scan, Tilt, Truth, Wall
+from radar_loc.measurements import (
+    Doppler,
+    Echoes,
+    Odometry,
+    Phases,
+    Radio,
+    Ramps,
+    Scan,
+    Tilt,
+    TowerPhase,
+    Truth,
+    TwoWay,
+    Wall,
+)
 
 _NANO = 1_000_000_000
 _LASER_REACH = 1000.0  # m
@@ -97,6 +110,25 @@ def tilt_from_message(msg: Any) -> Tilt:
     """From a radar_loc/Tilt."""
     values = (getattr(msg, name) if getattr(msg, f"has_{name}") else None for name in Tilt._fields[1:])
     return Tilt(stamp_seconds(msg.header.stamp), *values)
+
+
+def doppler_from_message(msg: Any) -> Doppler:
+    """From a radar_loc/Doppler. Samples that do not pair up are an `InputError`."""
+    i, q = np.array(msg.i, float), np.array(msg.q, float)
+    if not 0 < i.size == q.size:
+        raise InputError(f"{i.size} I and {q.size} Q samples do not make pairs")
+    return Doppler(stamp_seconds(msg.header.stamp), i + 1j * q, msg.sample_rate)
+
+
+def two_way_from_message(msg: Any) -> TwoWay:
+    """From a radar_loc/TwoWay."""
+    ticks = (int(getattr(msg, name)) for name in TwoWay._fields[3:])
+    return TwoWay(stamp_seconds(msg.header.stamp), msg.observer, msg.target, *ticks)
+
+
+def tower_phase_from_message(msg: Any) -> TowerPhase:
+    """From a radar_loc/TowerPhase."""
+    return TowerPhase(stamp_seconds(msg.header.stamp), msg.observer, msg.target, msg.phase)
 
 
 def truth_from_message(msg: Any) -> Truth:
