@@ -15,7 +15,8 @@ from radar_loc.recordings.bag_writer import write_bag
 from radar_loc.recordings.csv_layout import LAYOUTS, RAMPS_FILE
 from radar_loc.recordings.csv_writer import CsvWriter
 from radar_loc.simulation.beacon_truth import BEACON_TRUTH_FILE, write_beacon_truth
-from radar_loc.simulation.scenario import MAX_DURATION, built_in_scenarios, load_scenario
+from radar_loc.simulation.keys.values import MAX_DURATION
+from radar_loc.simulation.scenario import built_in_scenarios, load_scenario
 from radar_loc.simulation.simulator import Simulator
 
 _MANIFEST = "simulation.json"  # lists what a run wrote, which is all that a later run may replace or remove

@@ -15,7 +15,7 @@ from radar_loc.evaluation.metrics import Comparison, Metrics, compare, summarize
 from radar_loc.evaluation.report import render_report
 from radar_loc.files import staged_folder
 from radar_loc.geometry import Array, quaternion_from_rpy
-from radar_loc.measurements import Phases, Radio, Ramps
+from radar_loc.measurements import Phases, Radio, Ramps, TowerPhase, TwoWay
 from radar_loc.recordings.reader import open_recording
 from radar_loc.recordings.recording import Recording
 from radar_loc.recordings.results import read_rejections, read_series, read_summary, read_trajectory
@@ -61,8 +61,8 @@ def evaluate_folder(folder: Path, recording: Path, site: Site | None = None) -> 
 def _links(recording: Recording) -> Iterator[tuple[float, str, str]]:
     """A recording may hold nothing but the truth, which is no reason to refuse a report."""
     try:
-        for reading in recording.readings((Radio, Phases, Ramps)):
-            if isinstance(reading, Radio | Phases | Ramps):
+        for reading in recording.readings((Radio, Phases, Ramps, TwoWay, TowerPhase)):
+            if isinstance(reading, Radio | Phases | Ramps | TwoWay | TowerPhase):
                 yield reading.t, reading.observer, reading.target
     except InputError as error:
         log.warning("the animation lacks accepted rays: %s", error)

@@ -86,7 +86,8 @@ def _caveats(summary: Summary) -> str:
 
 
 def _tiles(metrics: Metrics) -> str:
-    lengths = {"RMSE": metrics.rmse, "68 % within": metrics.p68, "95 % within": metrics.p95, "Largest": metrics.max}
+    lengths = {"RMSE": metrics.rmse, "Mean": metrics.mean}
+    lengths |= {"68 % within": metrics.p68, "95 % within": metrics.p95, "Largest": metrics.max}
     tiles = {name: f"{100 * value:.1f} cm" if value < 1 else f"{value:.2f} m" for name, value in lengths.items()}
     if metrics.attitude_rms is not None:
         tiles["Attitude RMS"] = f"{math.degrees(metrics.attitude_rms):.2f}°"

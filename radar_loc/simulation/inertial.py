@@ -31,7 +31,7 @@ class ImuSettings:
 
 
 class InertialUnit:
-    """Each turn rate is the mean since the reading before. It feels gravity, steps and bends, but no change of speed."""
+    """Each turn rate is the mean since the reading before. It feels gravity, steps and bends, but no braking."""
 
     def __init__(self, settings: ImuSettings, site: Site, track: Track, seed: int) -> None:
         self._settings, self._track, self._steps = settings, track, site.steps

@@ -14,8 +14,11 @@ from radar_loc.geometry import Array, wrap_all
 from radar_loc.measurements import Phases, Radio, Ramps, Reading, Truth
 from radar_loc.simulation.antennas import ArrayErrors
 from radar_loc.simulation.crowd import Crowd
+from radar_loc.simulation.doppler import DopplerSensor
 from radar_loc.simulation.echoes import PrimaryRadar, UltrasonicArray
 from radar_loc.simulation.inclinometer import Inclinometer
+from radar_loc.simulation.inertial import InertialUnit
+from radar_loc.simulation.keys.values import MAX_DURATION
 from radar_loc.simulation.laser import Scanner
 from radar_loc.simulation.odometry import Odometer
 from radar_loc.simulation.phases import PhaseLink
@@ -23,13 +26,11 @@ from radar_loc.simulation.radio import Link
 from radar_loc.simulation.ramps import RampsLink, array_errors
 from radar_loc.simulation.route import AirTrack, Route, Track
 from radar_loc.simulation.sampling import Sensor, ticks
-from radar_loc.simulation.scenario import MAX_DURATION, Scenario
-from radar_loc.simulation.wall_sensor import WallSensor
-from radar_loc.simulation.world import World
-from radar_loc.simulation.doppler import DopplerSensor
-from radar_loc.simulation.inertial import InertialUnit
+from radar_loc.simulation.scenario import Scenario
 from radar_loc.simulation.towers import TowerReceiver
 from radar_loc.simulation.two_way import TwoWayRanging
+from radar_loc.simulation.wall_sensor import WallSensor
+from radar_loc.simulation.world import World
 from radar_loc.site_file import MAX_LATENCY, save_site
 from radar_loc.walls.map_file import save_map
 

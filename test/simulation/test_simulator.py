@@ -36,7 +36,7 @@ def test_built_in_scenarios_are_ordered_sound_and_clear_of_walls(name):
     scenario = load_scenario(name)
     blind = replace(scenario.site, laser=None, wall_sensors={})  # they are slow, and have tests of their own
     simulator = Simulator(replace(scenario, site=blind, duration=130))
-    events = list(simulator.events(radio=simulator.scenario.radio.level == "measurements"))
+    events = list(simulator.events(radio=simulator.scenario.radio.level in ("measurements", "timestamps")))
     order = [(event.t, not isinstance(event, Odometry)) for event in events]
     assert order == sorted(order)
     assert not any(map(defect, events))

@@ -1,0 +1,1 @@
+"""Reads the keys of a scenario file into settings."""
