@@ -10,7 +10,19 @@ from radar_loc.estimation.odometry import OdometryModel
 from radar_loc.estimation.sequencer import Sequencer
 from radar_loc.estimators import make_localizer
 from radar_loc.following.tracker import BeaconTracker
-from radar_loc.measurements import ClockReset, Motion, Odometry, Phases, Radio, Reading, Sequenced, Tilt, Wall, WallTag
+from radar_loc.measurements import (
+    ClockReset,
+    Motion,
+    Odometry,
+    Phases,
+    Radio,
+    Reading,
+    Sequenced,
+    Tilt,
+    TowerPhase,
+    Wall,
+    WallTag,
+)
 from radar_loc.sensing import Sensing, sees_walls
 from radar_loc.site import Site
 
@@ -99,7 +111,7 @@ class Replay:
     def _sequenced(self) -> Iterator[Sequenced]:
         for reading in self._readings:
             measurement = self.odometry.step(reading) if isinstance(reading, Odometry) else reading
-            if isinstance(measurement, Motion | Radio | Wall | Tilt | Phases):
+            if isinstance(measurement, Motion | Radio | Wall | Tilt | Phases | TowerPhase):
                 yield from self.sequencer.push(measurement)
         yield from self.sequencer.flush()
 

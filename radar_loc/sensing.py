@@ -1,18 +1,35 @@
-"""The offline twin of the beamformer and wall detector nodes: raw data in, measurements out."""
+"""The offline twin of the nodes that read raw sensors: raw data in, measurements out."""
 
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING
 
+from radar_loc.doppler.odometer import DopplerOdometer
+from radar_loc.doppler.two_way import two_way_range
 from radar_loc.errors import Notice
 from radar_loc.estimation.localizer import PHASE_ESTIMATORS
-from radar_loc.measurements import Echoes, Odometry, Phases, Radio, Ramps, Reading, Scan, Tilt, Wall
+from radar_loc.measurements import (
+    Doppler,
+    Echoes,
+    Imu,
+    Odometry,
+    Phases,
+    Radio,
+    Ramps,
+    Reading,
+    Scan,
+    Tilt,
+    TowerPhase,
+    TwoWay,
+    Wall,
+)
 from radar_loc.radar.stream import FrontEnd
 from radar_loc.site import Site
 
 if TYPE_CHECKING:
+    from radar_loc.fingerprints.steps import StepOdometer
     from radar_loc.walls.detection import WallDetector
 
-KINDS = (Odometry, Radio, Phases, Ramps, Tilt)
+KINDS = (Radio, Phases, Ramps, Tilt, TwoWay, TowerPhase)
 WALL_KINDS = (Wall, Scan, Echoes)
 
 
@@ -21,8 +38,9 @@ def sees_walls(site: Site) -> bool:
 
 
 def kinds_for(site: Site) -> tuple[type, ...]:
-    """What is worth reading from a recording."""
-    return KINDS + WALL_KINDS if sees_walls(site) else KINDS
+    """What is worth reading from a recording. There is one source of odometry, since two would not join up."""
+    odometry = (Doppler, Imu) if site.doppler else (Imu,) if site.steps else (Odometry,)
+    return odometry + KINDS + (WALL_KINDS if sees_walls(site) else ())
 
 
 class Sensing:
@@ -33,13 +51,32 @@ class Sensing:
         direct = estimator in PHASE_ESTIMATORS
         self.front_end = FrontEnd(site, phases=direct or estimator is None, angles=not direct)
         self._detector: WallDetector | None = None
+        self._doppler = DopplerOdometer(site) if site.doppler else None
+        self._steps: StepOdometer | None = None
+        if site.steps and not site.doppler:
+            from radar_loc.fingerprints import steps
+
+            self._steps = steps.StepOdometer(site)
 
     def convert(self, readings: Iterable[Reading]) -> Iterator[Reading]:
-        """The readings, with `Radio` and `Wall` in place of samples and scans."""
-        return self.front_end.convert(self._walls(readings))
+        """The readings, with `Odometry`, `Radio` and `Wall` in place of samples, timestamps and scans."""
+        return self.front_end.convert(self._walls(self._derived(readings)))
 
     def take_notices(self) -> list[Notice]:
-        return self.front_end.take_notices() + (self._detector.take_notices() if self._detector else [])
+        stages = (self.front_end, self._detector, self._doppler, self._steps)
+        return [notice for stage in stages if stage for notice in stage.take_notices()]
+
+    def _derived(self, readings: Iterable[Reading]) -> Iterator[Reading]:
+        for reading in readings:
+            derived: Reading | None = reading
+            if isinstance(reading, TwoWay):
+                derived = two_way_range(reading)
+            elif self._doppler and isinstance(reading, Doppler | Imu):
+                derived = self._doppler.step(reading)
+            elif self._steps and isinstance(reading, Imu):
+                derived = self._steps.step(reading)
+            if derived:
+                yield derived
 
     def _walls(self, readings: Iterable[Reading]) -> Iterator[Reading]:
         wanted = sees_walls(self._site)

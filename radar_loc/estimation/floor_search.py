@@ -10,7 +10,8 @@ from radar_loc.geometry import Array, Pose2, wrap_all
 
 
 class FloorSearch(Search):
-    def __init__(self, clues: Sequence[Clue], height: float) -> None:
+    def __init__(self, clues: Sequence[Clue], height: float | Array) -> None:
+        """`height` is that of the base: one for all poses, or a column with one for each."""
         super().__init__(clues, 2, 1)
         self._antenna = np.array([clue.base.compose(Pose2(*clue.link.lever[:2])) for clue in clues]).T
         self._sign = 1 - 2.0 * self._on_robot

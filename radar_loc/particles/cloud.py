@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from radar_loc.geometry import Array, wrap_all
+from radar_loc.geometry import Array
 
 RESAMPLE_BELOW = 0.5  # of the particles, by effective size
 _ANY_HEADING = 1.0  # rad^2: past this variance a heading is not one blob
 
 
 class Cloud:
-    """`states` is row by particle. Its first `blurred` rows are kept diverse when resampling; `angle` is one of them."""
+    """`states` is row by particle. Resampling keeps its first `blurred` rows diverse; `angle` is one of them."""
 
     def __init__(self, states: Array, rng: np.random.Generator, blurred: int, angle: int | None = None) -> None:
         self.states, self.rng = states, rng
@@ -75,6 +75,8 @@ class Cloud:
         offsets = self.states[:rows] - mean[:, None]
         if self._angle is not None and self._angle < rows:
             angles = self.states[self._angle]
-            mean[self._angle] = math.atan2(np.sin(angles) @ self.weights, np.cos(angles) @ self.weights)
-            offsets[self._angle] = wrap_all(angles - mean[self._angle])
+            short = angles.astype(np.float32)  # whose sines are far quicker
+            mean[self._angle] = math.atan2(np.sin(short) @ self.weights, np.cos(short) @ self.weights)
+            turned = angles - mean[self._angle]
+            offsets[self._angle] = turned - math.tau * np.rint(turned / math.tau)
         return mean, offsets

@@ -8,20 +8,25 @@ import numpy as np
 
 from radar_loc.estimate import Estimate, Rejection, Status
 from radar_loc.estimation.base import BaseLocalizer
+from radar_loc.estimation.blind_spots import BlindSpots
+from radar_loc.estimation.free_motion import UNKNOWN
 from radar_loc.estimation.given_pose import given_covariance
 from radar_loc.estimation.health import Health
+from radar_loc.estimation.links import QUANTITIES
 from radar_loc.estimation.planar_motion import STRIDE
 from radar_loc.estimation.radio_model import screen
 from radar_loc.estimation.supervisor import MAX_START_SIGMA, MAX_START_YAW_SIGMA
 from radar_loc.estimation.track import Track
 from radar_loc.geometry import Array, Pose, Pose2
 from radar_loc.measurements import Motion, Radio, Sequenced
+from radar_loc.particles.cloud import Cloud
 from radar_loc.particles.robot_cloud import OFFSET, OFFSET_VAR, SCALE, SCALE_VAR, VX, VZ, YAW, RobotCloud
 from radar_loc.site import Site
 from radar_loc.walls.grid import Grid
 
 SEARCHING = 10  # times as many particles while the robot is not found
 MAX_SEARCHING = 100_000
+MAX_REACH = 1e3  # m beyond the anchors
 PATIENCE = 0.5  # s of contradiction before the cloud is scattered
 UNKNOWN_RATE = 1e6  # (rad/s)^2
 _AXES = np.ix_((0, 1, 2, 5), (0, 1, 2, 5))
@@ -38,6 +43,7 @@ class ParticleLocalizer(BaseLocalizer):
 
     def _start(self) -> None:
         self._track = Track()
+        self._blind_spots = BlindSpots(self._site, self) if self._site.motion == "free" else None
         self._health = Health(self, self._site.tuning.isolation_share)
         self._moved = -math.inf  # the cloud's time
         self.forget()
@@ -55,6 +61,9 @@ class ParticleLocalizer(BaseLocalizer):
         axes = (0, 1, 2, 5) if self._site.motion == "free" else (0, 1, 5)
         matrix = np.zeros((6, 6))
         matrix[np.ix_(axes, axes)] = given_covariance(pose, covariance, axes)
+        if self._blind_spots:
+            self._blind_spots.take_side(pose)
+            self._robot.mirror = self._blind_spots.mirror
         self._robot.height = pose.position[2]
         self._robot.gather(self._count, np.array([*pose.position, pose.rpy[2]]), matrix[_AXES])
         self._health.start_over()
@@ -69,9 +78,13 @@ class ParticleLocalizer(BaseLocalizer):
         elif isinstance(measurement, Motion) and self._site.motion == "planar":
             if self._moved > self._track.end + self._track.patience:  # the cloud has coasted through the gap
                 self._track, self._moved = Track(), self._t
-            self._track.add(measurement)
+            guessed, cloud = self._track.add(measurement), self._robot.cloud
+            if cloud and guessed:
+                self._robot.jolt(cloud, guessed)
             if self._t - self._moved >= STRIDE:
                 self._move()
+                if cloud:
+                    self._review(cloud)
 
     def estimate(self) -> Estimate | None:
         return self._estimate(self._t, self._track)
@@ -104,6 +117,8 @@ class ParticleLocalizer(BaseLocalizer):
             "estimator": "particle",
             "status": self.status.value,
             "anchors": self._health.summary(),
+            "unknown": self._blind_spots.unknown if self._blind_spots else [],
+            "mirror": bool(self._blind_spots and self._blind_spots.mirror),
             "unknown_ids": dict(self._roster.unknown),
             "calibration": calibration,
             "particles": len(cloud or ()),
@@ -126,28 +141,38 @@ class ParticleLocalizer(BaseLocalizer):
         if link is None:
             return
         radio, dropped = screen(radio, self._site.tuning)
-        measured = sum(value is not None for value in radio[3:6])
-        record, doubt_since = self._health.record(link.anchor), self._health.doubt_since
+        measured = [quantity for quantity in QUANTITIES if getattr(radio, quantity) is not None]
+        record = self._health.record(link.anchor)
         if measured:
+            if self._blind_spots:
+                self._blind_spots.hear(radio, link)
+                self._robot.mirror = self._blind_spots.mirror
             self._move()
-            if doubt_since is not None and self._t - doubt_since > PATIENCE:
-                self.notify("relocalized", f"the radios contradict the pose; searching anew at {self._t:.1f} s")
-                self._robot.cloud, self.status = None, Status.LOST
-                self._health.start_over()
-            if self._robot.cloud is None:
-                count = max(min(SEARCHING * self._count, MAX_SEARCHING), self._count)
-                self._robot.scatter(count, min(radio.range or 10.0, 1e3))
-        if measured and (cloud := self._robot.cloud):
-            unexplained = self._robot.weigh(cloud, radio, link)
-            dropped += [(quantity, "unexplained") for quantity in unexplained]
-            record.accepted += measured - len(unexplained)
+            cloud = self._cloud_for(radio)
+            isolated = record.isolated
+            unexplained = self._robot.weigh(cloud, radio, link, fuse=not isolated)
             self._health.observe(radio.t, link.anchor, not unexplained)
-            self._judge(cloud.moments(YAW + 1)[1])
-            cloud.resample(self._count if self.status is Status.TRACKING else None)
+            unused = [(quantity, "isolated") for quantity in measured] if isolated else []
+            unused = unused or [(quantity, "unexplained") for quantity in unexplained]
+            record.accepted += len(measured) - len(unused)
+            dropped += unused
+            self._review(cloud)
         record.rejected += len(dropped)
         self._rejections += [Rejection(radio.t, radio.observer, radio.target, *entry) for entry in dropped]
 
-    def _judge(self, covariance: Array) -> None:
+    def _cloud_for(self, radio: Radio) -> Cloud:
+        """The present one, unless there is none or the radios keep contradicting it."""
+        doubt_since = self._health.doubt_since
+        if doubt_since is not None and self._t - doubt_since > PATIENCE:
+            self.notify("relocalized", f"the radios contradict the pose; searching anew at {self._t:.1f} s")
+            self._robot.cloud = None
+            self._health.start_over()
+        count = max(min(SEARCHING * self._count, MAX_SEARCHING), self._count)
+        return self._robot.cloud or self._robot.scatter(count, min(radio.range or 10.0, MAX_REACH))
+
+    def _review(self, cloud: Cloud) -> None:
+        """Set the status by the cloud's width, and resample."""
+        covariance = cloud.moments(YAW + 1)[1]
         spread = float(covariance[:3, :3].trace())
         if spread > self._site.tuning.lost_sigma**2 or self._health.doubt_since is not None:
             status = Status.UNLOCALIZED if self.status is Status.UNLOCALIZED else Status.LOST
@@ -158,6 +183,7 @@ class ParticleLocalizer(BaseLocalizer):
         if status is not self.status:
             self.status = status
             self.notify(f"status {status}", f"{status} at {self._t:.1f} s", status is Status.LOST)
+        cloud.resample(self._count if status is Status.TRACKING else None)
 
     def _estimate(self, t: float, track: Track) -> Estimate | None:
         cloud = self._robot.cloud
@@ -171,6 +197,8 @@ class ParticleLocalizer(BaseLocalizer):
             )
         full = np.zeros((6, 6))
         full[_AXES] = covariance
-        full[0, 0] += 1e-8
-        full[1, 1] += 1e-8
-        return Estimate(t, (x, y, z), (0.0, 0.0, yaw), tuple(full.ravel().tolist()), self.status)
+        full[(0, 1), (0, 1)] += 1e-8
+        if self._blind_spots:
+            full[(3, 4), (3, 4)] = UNKNOWN
+        estimate = Estimate(t, (x, y, z), (0.0, 0.0, yaw), tuple(full.ravel().tolist()), self.status)
+        return self._blind_spots.widen(estimate) if self._blind_spots else estimate

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from radar_loc.estimation.blind_spots import find_mirror
+from radar_loc.estimation.blind_spots import Mirror
 from radar_loc.estimation.floor_search import FloorSearch
 from radar_loc.estimation.links import Link
 from radar_loc.estimation.planar_motion import BLIND_SPEED, BLIND_TURN_RATE, CREEP
@@ -22,7 +22,7 @@ from radar_loc.walls.grid import FREE, Grid
 X, Y, Z, YAW, VX, VY, VZ, AGILITY, OFFSET, SCALE, OFFSET_VAR, CROSS_VAR, SCALE_VAR = range(13)
 AGILITIES = (0.05, 2.0)  # m/s after 1 s
 UNCALIBRATED = 1.5  # on the odometry's noise: particles learn none of its calibration
-TAIL = 4.0  # degrees of freedom of the Student-t likelihood
+TAIL = 8.0  # degrees of freedom of the Student-t likelihood
 OUTLIER = 4.0  # sigmas
 BLUR = 0.25  # of the cloud's width, added to the noise: a few particles cannot resolve a sharp likelihood
 OFF_FLOOR = -3.0  # the log weight of a step that ends on no free cell
@@ -31,12 +31,12 @@ OFF_FLOOR = -3.0  # the log weight of a step that ends on no free cell
 class RobotCloud:
     def __init__(self, site: Site, rng: np.random.Generator) -> None:
         self._site, self._rng, self._free = site, rng, site.motion == "free"
-        self._mirror = find_mirror(site) if self._free else None
+        self.mirror: Mirror | None = None
         self.grid: Grid | None = None
         self.height = 0.0
         self.cloud: Cloud | None = None
 
-    def scatter(self, count: int, reach: float) -> None:
+    def scatter(self, count: int, reach: float) -> Cloud:
         """Evenly over the map's free floor, or else over the anchors' box widened by `reach`."""
         anchors = np.array([anchor.pose.position for anchor in self._site.anchors.values() if anchor.surveyed])
         places = self._rng.uniform(anchors.min(axis=0) - reach, anchors.max(axis=0) + reach, (count, 3)).T
@@ -44,7 +44,7 @@ class RobotCloud:
             cells = self._rng.choice(np.flatnonzero(self.grid.cells == FREE), count)
             rows, columns = np.divmod(cells, self.grid.cells.shape[1]) + self._rng.random((2, count))
             places[:2] = self.grid.to_world(columns, rows)
-        self._fill(np.vstack([places, self._rng.uniform(-math.pi, math.pi, count)]))
+        return self._fill(np.vstack([places, self._rng.uniform(-math.pi, math.pi, count)]))
 
     def gather(self, count: int, mean: Array, covariance: Array) -> None:
         """Around a given x, y, z and yaw."""
@@ -67,6 +67,11 @@ class RobotCloud:
         states[YAW] += swing
         self._keep_to_floor(cloud)
 
+    def jolt(self, cloud: Cloud, dt: float) -> None:
+        """For a time in which the odometry's motion was only guessed."""
+        sigmas = np.array([[BLIND_SPEED], [BLIND_SPEED], [BLIND_TURN_RATE]]) * dt
+        cloud.states[[X, Y, YAW]] += sigmas * self._rng.standard_normal((3, len(cloud)))
+
     def coast(self, cloud: Cloud, dt: float) -> None:
         """With no odometry: nearly constant velocity."""
         states, axes = cloud.states, 3 if self._free else 2
@@ -79,12 +84,12 @@ class RobotCloud:
         self._fold(states)
         self._keep_to_floor(cloud)
 
-    def weigh(self, cloud: Cloud, radio: Radio, link: Link) -> list[str]:
-        """Fuse a measurement. Returns the quantities that next to no particle explains."""
-        states, unexplained = cloud.states, []
+    def weigh(self, cloud: Cloud, radio: Radio, link: Link, fuse: bool) -> list[str]:
+        """Test a measurement, and perhaps fuse it. Returns the quantities that next to no particle explains."""
+        states, unexplained = cloud.states if fuse else cloud.states.copy(), []
         width = math.sqrt(float(cloud.moments(3)[1].trace())) * BLUR
         log_likelihood = np.zeros(len(cloud))
-        distance: Array | float = radio.range or 5.0
+        distance = radio.range or 5.0
         for quantity in ("range", "azimuth", "elevation"):
             value = getattr(radio, quantity)
             if value is None:
@@ -92,26 +97,22 @@ class RobotCloud:
             sigma = math.hypot(
                 self._site.sigma(quantity, radio.observer, radio.target), getattr(radio, f"{quantity}_sigma") or 0.0
             )
-            errors = self._errors(states, Clue(link, quantity, value, 1.0, Pose2(), 1.0))
+            search = FloorSearch([Clue(link, quantity, value, 1.0, Pose2(), 1.0)], states[Z, :, None])
+            errors = search.errors(states[[X, Y, YAW]].T)[:, 0]  # a free body is taken to be level
             if quantity == "range":
                 squares, variance = _learn_bias(states, errors + value, value, sigma**2 + width**2)
                 log_likelihood -= np.log(variance) / 2
             else:
-                far = far_sigma(quantity, sigma, float(distance), self._site)
-                squares = errors**2 / (sigma**2 + far**2 + (width / max(float(distance), 1.0)) ** 2)
+                far = far_sigma(quantity, sigma, distance, self._site)
+                squares = errors**2 / (sigma**2 + far**2 + (width / max(distance, 1.0)) ** 2)
             log_likelihood -= (TAIL + 1) / 2 * np.log1p(squares / TAIL)
             if cloud.weights @ (squares < OUTLIER**2) < 0.01:
                 unexplained.append(quantity)
-        cloud.weigh(log_likelihood)
+        if fuse:
+            cloud.weigh(log_likelihood)
         return unexplained
 
-    def _errors(self, states: Array, clue: Clue) -> Array:
-        """By the searches' geometry. A free body is taken to be level."""
-        if not self._free:
-            return FloorSearch([clue], self.height).errors(states[[X, Y, YAW]].T)[:, 0]
-        return FloorSearch([clue], states[Z, :, None]).errors(states[[X, Y, YAW]].T)[:, 0]
-
-    def _fill(self, poses: Array) -> None:
+    def _fill(self, poses: Array) -> Cloud:
         count = poses.shape[1]
         states = np.zeros((SCALE_VAR + 1, count))
         states[: YAW + 1] = poses
@@ -124,11 +125,12 @@ class RobotCloud:
             states[Z] = self.height
         self._fold(states)
         self.cloud = Cloud(states, self._rng, SCALE + 1, YAW)
+        return self.cloud
 
     def _fold(self, states: Array) -> None:
         """Keep to one side of coplanar anchors: the mean of both sides is on neither."""
-        if self._mirror:
-            states[:3] -= 2 * np.minimum(self._mirror.height(states[:3].T), 0) * self._mirror.normal[:, None]
+        if self.mirror:
+            states[:3] -= 2 * np.minimum(self.mirror.height(states[:3].T), 0) * self.mirror.normal[:, None]
 
     def _keep_to_floor(self, cloud: Cloud) -> None:
         if self.grid:
