@@ -57,7 +57,7 @@ class TowerReceiver:
         phases = wrap_all(self._wavenumbers * paths + noise + self._offsets.uniform(0, math.tau, (len(stamps), 1)))
         heard = np.ones(len(stamps), bool)
         if settings.standing:
-            heard = (np.abs(np.hstack(frames) - np.hstack(self._track.frames(times - 1e-3))) < 1e-9).all(axis=1)
+            heard &= (np.abs(np.hstack(frames) - np.hstack(self._track.frames(times - 1e-3))) < 1e-9).all(axis=1)
         for t, row in zip(stamps[heard].tolist(), phases[heard].tolist(), strict=True):
             for tower, phase in zip(self._towers, row, strict=True):
                 yield TowerPhase(t, self._radio, tower, phase)
