@@ -9,10 +9,12 @@ set(NODES
   follow_me
   follower
   fusion
+  odometer
   odometry_model
   player
   radar_driver
   radar_simulator
+  ranger
   recorder
   sequencer
   viewer

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from radar_loc.documents import suggestion
 from radar_loc.errors import InputError
-from radar_loc.measurements import Echoes, Phases, Ramps, Scan, Wall
+from radar_loc.measurements import Doppler, Echoes, Imu, Odometry, Phases, Ramps, Scan, TwoWay, Wall
 from radar_loc.site import Site
 
 Setting = bool | int | float | str
@@ -36,6 +36,8 @@ PARAMETERS = {
     "base_frame_id": Parameter("base_link", "The frame of the robot", required=True),
     "tf_broadcast": Parameter(True, "Publish the transform from the global frame to the odometry frame"),
     "transform_tolerance": Parameter(1.0, "How far that transform is dated ahead, s", (0, 60)),
+    "use_odometry": Parameter(True, "If false, poses follow the measurements, and the transform goes to the base"),
+    "odom_tf_broadcast": Parameter(True, "Publish the transform from the odometry frame to the base"),
     "autostart": Parameter(True, "Start active. If false, wait for the lifecycle services"),
     "mounts": Parameter("", "Sensors whose poses come from `tf_static`, as `SENSOR=FRAME`, separated by spaces"),
     "mount_timeout": Parameter(10.0, "How long to wait for those transforms, s", (0.1, 3600)),
@@ -44,11 +46,14 @@ PARAMETERS = {
     "loop": Parameter(False, "Start again at the end"),
     "scenario": Parameter("building_raw", "Name or path of the scenario", required=True),
     "seed": Parameter(0, "Seed of the simulated noise", (0, 2**31 - 1)),
+    "duration": Parameter(0.0, "How long to simulate, s, or 0 for the whole scenario", (0, 86400)),
     "speed": Parameter(1.0, "Multiple of real time", (0.01, 1000)),
     "publish_clock": Parameter(True, "Publish `/clock`. If false, the stamps are moved to the present"),
     "wait_for": Parameter("", "Nodes of this package, separated by spaces, that must be connected before the start"),
     "output": Parameter("", "Folder for the recording and the trajectory", required=True),
-    "record_raw": Parameter(False, "Record phases too, and ramps in place of their radios: 1 MiB for each"),
+    "record_raw": Parameter(
+        False, "Record raw readings in place of what the nodes make of them. Ramps take 1 MiB each"
+    ),
     "on_request": Parameter(False, "Measure only what the coordinator asks for"),
     "measurement_rate": Parameter(30.0, "Measurements a second; a bilateral exchange is two", (0.1, 1000)),
     "driver": Parameter("", "The kind of radio on the serial port", required=True),
@@ -72,14 +77,24 @@ _PURSUIT = ("beacon", "follow_distance", "max_speed", "max_turn_rate")
 
 # The parameters of each node. The node `some_name` is the class `SomeNameNode` in radar_loc/nodes/some_name.py.
 NODES = {
-    "radar_simulator": ("scenario", "seed", "on_request", *_PLAYBACK),
+    "radar_simulator": ("scenario", "seed", "duration", "on_request", *_PLAYBACK),
     "player": ("recording", "site", "loop", *_PLAYBACK),
     "radar_driver": ("site", "driver", "port", "observer", "baud", "latency", "azimuth_sign", "azimuth_offset"),
     "beamformer": ("site", "estimator", "input_timeout"),
+    "ranger": ("site", "input_timeout"),
+    "odometer": ("site", "odom_frame_id", "base_frame_id", "odom_tf_broadcast", "input_timeout"),
     "coordinator": (*_MOUNTED, "measurement_rate", "input_timeout"),
     "odometry_model": ("site", "input_timeout"),
-    "sequencer": ("site", "estimator", "base_frame_id", "input_timeout"),
-    "fusion": (*_MOUNTED, "estimator", "tf_broadcast", "transform_tolerance", "autostart", "input_timeout"),
+    "sequencer": ("site", "estimator", "use_odometry", "base_frame_id", "input_timeout"),
+    "fusion": (
+        *_MOUNTED,
+        "estimator",
+        "use_odometry",
+        "tf_broadcast",
+        "transform_tolerance",
+        "autostart",
+        "input_timeout",
+    ),
     "wall_detector": (*_MOUNTED, "input_timeout"),
     "wall_tag": (*_MOUNTED, "input_timeout"),
     "follow_me": (*_MOUNTED, "input_timeout"),
@@ -104,12 +119,20 @@ class Preset(NamedTuple):
 
     scenario: str
     estimator: str = "ekf"
+    demo_duration: float = 0.0  # s of it that `demo` runs, if not all
 
 
-PRESETS = {"rover": Preset("rover"), "drone": Preset("drone"), "phase": Preset("helix", "phase")}
+PRESETS = {
+    "rover": Preset("rover"),
+    "drone": Preset("drone"),
+    "phase": Preset("helix", "phase"),
+    "particle": Preset("train", "particle", 30.0),
+    "uwb_doppler": Preset("office_walk", "ekf", 45.0),
+    "fingerprint": Preset("towers", "fingerprint", 45.0),
+}
 
 # The nodes that join a graph unasked, if `suited` finds work for them.
-AUTOMATIC = ("beamformer", "wall_detector", "wall_tag", "follow_me", "viewer")
+AUTOMATIC = ("beamformer", "ranger", "odometer", "wall_detector", "wall_tag", "follow_me", "viewer")
 _ON_A_ROBOT = ("radar_driver", *AUTOMATIC, "coordinator", "follower", "recorder")
 
 # The nodes that may join each graph. Those in `_JOINS_WITH` do so when that parameter is set.
@@ -162,12 +185,19 @@ def suited(graph: str, site: Site, recording: str = "") -> list[str]:
     detector = walls and _holds(recording, site, Scan, Echoes)
     needed = {
         "beamformer": arrays and _holds(recording, site, Ramps, Phases),
+        "ranger": (recording or site.doppler or "two_way" in site.topics.names) and _holds(recording, site, TwoWay),
+        "odometer": site.makes_odometry and _holds(recording, site, Doppler if site.doppler else Imu),
         "wall_detector": detector,
         "wall_tag": detector or (walls and _holds(recording, site, Wall)),
         "follow_me": site.beacons,
         "viewer": True,
     }
     return [node for node in AUTOMATIC if needed[node]]
+
+
+def holds_odometry(recording: str, site: Site) -> bool:
+    """Whether playing the recording gives odometry, from its own or through the odometer."""
+    return _holds(recording, site, Imu if site.makes_odometry else Odometry)
 
 
 def _holds(recording: str, site: Site, *kinds: type) -> bool:
@@ -187,8 +217,9 @@ def plan(
 ) -> tuple[tuple[str, ...], dict[str, Setting]]:
     """The nodes that run `graph` with its `extras` and the parameters `given`, and the checked parameters for all."""
     joined = (node for node in OPTIONAL[graph] if node in extras or given.get(_JOINS_WITH.get(node, "")))
-    nodes = tuple(node for node in (*GRAPHS[graph], *joined) if motion == "planar" or node != "odometry_model")
     settings = {name: checked(name, value) for name, value in given.items()}
+    odometry = motion == "planar" and settings.get("use_odometry", True)
+    nodes = tuple(node for node in (*GRAPHS[graph], *joined) if odometry or node not in ("odometry_model", "odometer"))
     played, output = str(settings.get("recording", "")), str(settings.get("output", ""))
     if played and output and Path(played).resolve() == Path(output, RECORDING_FOLDER).resolve():
         raise InputError(f"{played}: would be replaced by its own replay; choose another output folder")

@@ -12,16 +12,16 @@ from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
 
-from radar_loc import graph
+from radar_loc import graph, staging
 from radar_loc.cli import evaluate
 from radar_loc.cli.live import add_parameter, why_no_ros
 from radar_loc.errors import InputError
-from radar_loc.estimation.localizer import ESTIMATORS, PHASE_ESTIMATORS
+from radar_loc.estimation.localizer import PHASE_ESTIMATORS
+from radar_loc.estimators import ESTIMATORS
 from radar_loc.files import staged_folder
 from radar_loc.measurements import Truth
 from radar_loc.recordings.csv_writer import CsvWriter
 from radar_loc.simulation.beacon_truth import write_beacon_truth
-from radar_loc.simulation.scenario import load_scenario
 from radar_loc.simulation.simulator import Simulator
 from radar_loc.site_file import load_site
 
@@ -34,25 +34,29 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_parameter(parser, "scenario", SCENARIO)
     for name in ("seed", "speed"):
         add_parameter(parser, name)
-    parser.add_argument("--estimator", choices=ESTIMATORS, help="default: phase for the helix scenarios, else ekf")
+    parser.add_argument("--estimator", choices=ESTIMATORS, help="default: that of the scenario's launch file, or ekf")
+    parser.add_argument(
+        "--duration", metavar="S", help="seconds to simulate, or 0 for all (default: all but long ones)"
+    )
     parser.add_argument("--coordinator", action="store_true", help="let the coordinator choose what the radios measure")
 
 
 def run(args: argparse.Namespace) -> None:
     folder = Path(str(graph.checked("output", args.output)))
     site, recording, trajectory = folder / "site.yaml", folder / graph.RECORDING_FOLDER, folder / "trajectory.csv"
-    estimator = args.estimator or _estimator_for(args.scenario)
+    preset = _preset_for(args.scenario)
+    estimator, duration = args.estimator or preset.estimator, args.duration or preset.demo_duration
     given = {"scenario": args.scenario, "seed": args.seed, "speed": args.speed, "output": args.output}
-    simulator = Simulator(load_scenario(args.scenario), int(graph.checked("seed", args.seed)))
+    given |= {"site": str(site), "estimator": estimator, "duration": duration}
+    simulator = staging.simulator_for(given)
+    given["use_odometry"] = staging.gives_odometry(simulator)
     extras = graph.suited("simulation", replace(simulator.site, map=folder / "map.yaml" if simulator.grid else None))
     extras += ["follower"] * bool(simulator.site.beacons) + ["coordinator"] * args.coordinator
-    nodes, settings = graph.plan(
-        "simulation", given | {"site": str(site), "estimator": estimator}, extras, simulator.site.motion
-    )
+    nodes, settings = graph.plan("simulation", given, extras, simulator.site.motion)
     if site.exists() and not (recording.is_dir() or _is_site_of(simulator, site)):
         raise InputError(f"{site}: is not from an earlier demo, and would be replaced; choose another folder with -o")
     with staged_folder(folder) as stage:
-        simulator.write_site(stage)
+        staging.write_site(simulator, settings, stage)
     earlier, finished = _identity(trajectory), True
     if reason := why_no_ros():
         print(f"ROS 2 is not available ({reason}), so the demo runs offline, on a fixed schedule.", flush=True)
@@ -79,10 +83,10 @@ def run(args: argparse.Namespace) -> None:
         raise KeyboardInterrupt
 
 
-def _estimator_for(scenario: str) -> str:
+def _preset_for(scenario: str) -> graph.Preset:
     """That of the launch file which shows this scenario, or the one of which it is a variant."""
-    family = scenario.partition("_")[0]
-    return next((preset.estimator for preset in graph.PRESETS.values() if preset.scenario == family), "ekf")
+    names = (scenario, scenario.partition("_")[0])
+    return next((preset for preset in graph.PRESETS.values() if preset.scenario in names), graph.Preset(scenario))
 
 
 def _is_site_of(simulator: Simulator, path: Path) -> bool:

@@ -37,6 +37,7 @@ class BaseNode(Node):
         self.finished = False  # set it to end the process
         self.failure: InputError | None = None  # why it ended: the executor would print a raised one's stack
         self.settings: dict[str, Any] = {key: self._declare(key) for key in graph.NODES[name]}
+        self.intermittent: set[str] = set()  # watched inputs whose silence is no fault while they have a publisher
         self._steady = Clock(clock_type=ClockType.STEADY_TIME)
         self._jump_handles: list[object] = []
         self._heard: dict[str, float] = {}
@@ -51,6 +52,11 @@ class BaseNode(Node):
         """The site file, with any mounting poses that come from the static transforms."""
         site = load_site(self.settings["site"])
         return mounted(site, self, self.settings) if self.settings.get("mounts") else site
+
+    @property
+    def has_odometry(self) -> bool:
+        """Whether the robot moves on a floor, and is meant to have odometry."""
+        return self.site.motion == "planar" and bool(self.settings["use_odometry"])
 
     def now(self) -> float:
         """The ROS clock, in seconds."""
@@ -147,7 +153,7 @@ class BaseNode(Node):
             del self._notices[key], self._logged[key]
         unmatched = [w for w, group in self._watched.items() if not any(s.get_publisher_count() for s in group)]
         for watch, heard in self._heard.items():
-            if now - heard > self.settings["input_timeout"]:
+            if now - heard > self.settings["input_timeout"] and (watch in unmatched or watch not in self.intermittent):
                 hint = ", and no publisher of its type" if watch in unmatched else ""
                 self.notify([Notice(f"silent {watch}", f"{watch}: no message for {now - heard:.1f} s{hint}")])
             elif self._notices.pop(f"silent {watch}", None):

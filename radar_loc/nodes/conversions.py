@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 from builtin_interfaces.msg import Time
-from geometry_msgs.msg import TwistWithCovariance
+from geometry_msgs.msg import Pose as PoseMessage
+from geometry_msgs.msg import PoseArray, TwistWithCovariance
 from nav_msgs.msg import Odometry as OdometryMessage
+from sensor_msgs.msg import Imu as ImuMessage
 from sensor_msgs.msg import LaserScan
 from std_msgs.msg import Header
 
@@ -15,7 +17,21 @@ import radar_loc.msg as msg
 from radar_loc.errors import InputError
 from radar_loc.estimate import Estimate, Status
 from radar_loc.geometry import Array, Pose, Pose2, quaternion_from_rpy, rpy_from_quaternion
-from radar_loc.measurements import Echoes, Motion, Phases, Radio, Ramps, Scan, Tilt, Wall, WallTag
+from radar_loc.measurements import (
+    Doppler,
+    Echoes,
+    Imu,
+    Motion,
+    Phases,
+    Radio,
+    Ramps,
+    Scan,
+    Tilt,
+    TowerPhase,
+    TwoWay,
+    Wall,
+    WallTag,
+)
 from radar_loc.recordings.messages import (
     radio_fields,
     scan_fields,
@@ -113,6 +129,47 @@ def echoes_message(echoes: Echoes) -> msg.Echoes:
 
 def tilt_message(tilt: Tilt) -> msg.Tilt:
     return msg.Tilt(header=header(tilt.t), **tilt_fields(tilt))
+
+
+def doppler_message(doppler: Doppler) -> msg.Doppler:
+    message = msg.Doppler(header=header(doppler.t), sample_rate=float(doppler.sample_rate))
+    message.i.frombytes(doppler.samples.real.astype(np.float32).tobytes())
+    message.q.frombytes(doppler.samples.imag.astype(np.float32).tobytes())
+    return message
+
+
+def imu_message(imu: Imu, frame: str = "base_link") -> ImuMessage:
+    """A first covariance of -1 means not measured."""
+    message = ImuMessage(header=header(imu.t, frame))
+    message.orientation_covariance[0] = -1.0
+    for name, vector in (("angular_velocity", imu.turn_rate), ("linear_acceleration", imu.acceleration)):
+        if vector is None:
+            getattr(message, f"{name}_covariance")[0] = -1.0
+        else:
+            part = getattr(message, name)
+            part.x, part.y, part.z = map(float, vector)
+    return message
+
+
+def two_way_message(exchange: TwoWay) -> msg.TwoWay:
+    ticks = {name: int(getattr(exchange, name)) for name in TwoWay._fields[3:]}
+    return msg.TwoWay(header=header(exchange.t), observer=exchange.observer, target=exchange.target, **ticks)
+
+
+def tower_phase_message(heard: TowerPhase) -> msg.TowerPhase:
+    return msg.TowerPhase(
+        header=header(heard.t), observer=heard.observer, target=heard.target, phase=float(heard.phase)
+    )
+
+
+def particles_message(t: float, particles: Array, frame: str) -> PoseArray:
+    """From rows of x, y, z and yaw."""
+    message = PoseArray(header=header(t, frame))
+    for x, y, z, yaw in particles.tolist():
+        pose = PoseMessage()
+        fill_pose(pose.position, pose.orientation, Pose((x, y, z), (0.0, 0.0, yaw)))
+        message.poses.append(pose)
+    return message
 
 
 def wall_message(wall: Wall) -> msg.Wall:

@@ -7,7 +7,7 @@ from itertools import zip_longest
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticStatus
-from geometry_msgs.msg import PoseWithCovarianceStamped
+from geometry_msgs.msg import PoseArray, PoseWithCovarianceStamped
 from std_msgs.msg import String
 from std_srvs.srv import Empty
 
@@ -15,12 +15,12 @@ import radar_loc.msg as msg
 from radar_loc.documents import suggestion
 from radar_loc.errors import InputError, Notice
 from radar_loc.estimate import Status
-from radar_loc.estimation.localizer import ESTIMATORS, Localizer
+from radar_loc.estimators import ESTIMATORS, make_localizer
 from radar_loc.geometry import Pose
 from radar_loc.measurements import ClockReset, Motion
 from radar_loc.nodes import qos
 from radar_loc.nodes.base import DIAGNOSTICS_PERIOD, BaseNode
-from radar_loc.nodes.conversions import motion_from_message, pose_from_message, stamp, twist_message
+from radar_loc.nodes.conversions import motion_from_message, particles_message, pose_from_message, stamp, twist_message
 from radar_loc.nodes.lifecycle import Lifecycle
 from radar_loc.nodes.pose_output import PoseOutput
 from radar_loc.nodes.process import run_executable
@@ -33,7 +33,8 @@ _CONDITIONS = {
     Status.TRACKING: (DiagnosticStatus.OK, "tracking"),
     Status.LOST: (DiagnosticStatus.ERROR, "lost: the radios contradict the pose, or are silent"),
 }
-_RATES = slice(6, 12)  # the velocity and the turn rate, in the state of a free body
+CLOUD_PERIOD = 0.2  # s
+CLOUD_SIZE = 500  # particles shown, at most
 
 
 class FusionNode(BaseNode):
@@ -42,17 +43,19 @@ class FusionNode(BaseNode):
         estimator = self.settings["estimator"]
         if estimator not in ESTIMATORS:
             raise InputError(f"parameter estimator: {estimator!r} is not known; {suggestion(estimator, ESTIMATORS)}")
-        self._localizer = Localizer(self.site, estimator)
+        self._localizer = make_localizer(self.site, estimator)
         self._output = PoseOutput(self)
         self._lifecycle = Lifecycle(self, self._transition)
-        self._free = self.site.motion == "free"
         self._motion: Motion | None = None  # the newest
         self._announced: Status | None = None
         self._status = self.create_publisher(String, "status", qos.LATCHED)
         self._summary = self.create_publisher(String, "summary", qos.LATCHED)
         self._rejections = self.create_publisher(msg.Rejection, "rejections", qos.RELIABLE)
+        self._cloud = self.create_publisher(PoseArray, "particles", qos.NEWEST)
+        self._cloud_shown = False
+        self.every(CLOUD_PERIOD, self._publish_cloud)
         self.listen(msg.Sequence, "sequence", self._fuse, qos.RELIABLE, watch="sequence")
-        if not self._free:
+        if self.has_odometry:
             self.listen(msg.Motion, "motion", self._carry)
         self.listen(PoseWithCovarianceStamped, "initialpose", self._set_pose)
         self.create_service(Empty, "reinitialize_global_localization", self._reinitialize)
@@ -69,11 +72,11 @@ class FusionNode(BaseNode):
         if not self._lifecycle.active:
             return DiagnosticStatus.WARN, f"{self._lifecycle.state}: no pose is published"
         level, headline = _CONDITIONS[self._localizer.status]
-        if self._free and self._localizer.status != Status.UNLOCALIZED:
+        if self.site.motion == "free" and self._localizer.status != Status.UNLOCALIZED:
             summary = self._localizer.summary()
-            if summary["unknown"]:  # no fault: the sensors may never have been meant to show them
+            if summary.get("unknown"):  # no fault: the sensors may never have been meant to show them
                 headline += f"; unknown: {', '.join(summary['unknown'])}"
-            if summary["mirror"]:
+            if summary.get("mirror"):
                 level = max(level, DiagnosticStatus.WARN)
                 headline += "; the mirror image in the anchors' plane fits as well"
         return level, headline
@@ -101,8 +104,8 @@ class FusionNode(BaseNode):
             self._localizer.process(measurement)
             if isinstance(measurement, ClockReset):
                 self._output.restart()
-            elif self._free and (following is None or following.t != measurement.t):
-                self._publish_free()
+            elif not self.has_odometry and (following is None or following.t != measurement.t):
+                self._publish_direct()
         self._announce()
         rejections = self._localizer.take_rejections()
         if rejections and self._rejections.get_subscription_count():
@@ -114,16 +117,24 @@ class FusionNode(BaseNode):
         odometry_is_silent = measurements and measurements[-1].t - motion_t > self.settings["input_timeout"]
         if (
             odometry_is_silent
-            and not self._free
+            and self.has_odometry
             and self._lifecycle.active
             and (estimate := self._localizer.estimate())
         ):
             self._output.publish(estimate)
 
-    def _publish_free(self) -> None:
+    def _publish_direct(self) -> None:
         if self._lifecycle.active and (estimate := self._localizer.estimate()):
-            kalman, pose = self._localizer.filter.kalman, Pose(estimate.position, estimate.rpy)
-            self._output.publish(estimate, twist=twist_message(kalman.x[_RATES], kalman.P[_RATES, _RATES], pose))
+            rates, pose = self._localizer.rates(), Pose(estimate.position, estimate.rpy)
+            self._output.publish(estimate, twist=twist_message(*rates, pose) if rates else None)
+
+    def _publish_cloud(self) -> None:
+        """Also while unlocalized, when it shows the search. One empty message clears the view when the cloud ends."""
+        if self._cloud.get_subscription_count():
+            particles = self._localizer.particles(CLOUD_SIZE)
+            if len(particles) or self._cloud_shown:
+                self._cloud.publish(particles_message(self.now(), particles, self.settings["global_frame_id"]))
+            self._cloud_shown = len(particles) > 0
 
     def _carry(self, message: msg.Motion) -> None:
         motion, previous = motion_from_message(message), self._motion

@@ -11,12 +11,12 @@ from tf2_msgs.msg import TFMessage
 
 from radar_loc.errors import InputError, Notice
 from radar_loc.geometry import Pose
-from radar_loc.measurements import Tilt
+from radar_loc.measurements import Radio, TwoWay
 from radar_loc.nodes import qos
 from radar_loc.nodes.base import BaseNode
 from radar_loc.nodes.streams import Stream
 from radar_loc.recordings.frames import StaticFrames
-from radar_loc.recordings.imu import ImuTilt, unplaced
+from radar_loc.recordings.imu import ImuTilt, imu_from_message, unplaced
 from radar_loc.recordings.messages import odometry_from_message, radio_from_range
 
 CHANNEL_PHASES = "channel_phases"  # the beamformer's topic
@@ -46,6 +46,8 @@ def listen_to_sensors(node: BaseNode, take: Callable[[Any], None], watch: bool, 
 
     sources = [(stream, source) for stream in streams.values() for source in _sources(node, stream)]
     main = ", ".join(source.topic for stream, source in sources if not stream.optional)
+    if node.site.doppler and streams.keys() & {Radio, TwoWay}:  # out of reach between the zones
+        node.intermittent.add(main)
     for stream, source in sources:
         named = source.topic if source.topic in node.site.topics.names.values() else ""
         label = (named if stream.optional else main) if watch else ""
@@ -55,21 +57,28 @@ def listen_to_sensors(node: BaseNode, take: Callable[[Any], None], watch: bool, 
 def _sources(node: BaseNode, stream: Stream) -> list[_Source]:
     """The stream's own topic, and those of standard types that carry the same."""
     topics = node.site.topics
+    if stream.sensor == "imu":
+        return [_Source(Imu, topics.name("imu"), _imu_decoder(node, partial(_along_base, node)))]
     sources = [_Source(stream.message, topics.name(stream.sensor), stream.decode)]
     if stream.sensor == "radio":
         for topic, (observer, target) in topics.ranges.items():
             sources.append(_Source(Range, topic, partial(radio_from_range, observer=observer, target=target)))
     if stream.sensor == "tilt":
-        sources.append(_Source(Imu, topics.name("imu"), _imu_decoder(node)))
+        sources.append(_Source(Imu, topics.name("imu"), _imu_decoder(node, ImuTilt().convert)))
     return sources
 
 
-def _imu_decoder(node: BaseNode) -> Callable[[Imu], Tilt | None]:
-    imu, frames, first = ImuTilt(), StaticFrames(), None
+def _along_base(node: BaseNode, message: Imu, mount: Pose) -> Any:
+    """A message in the base frame, as the player's is, has been turned already."""
+    return imu_from_message(message, None if message.header.frame_id == node.settings["base_frame_id"] else mount)
+
+
+def _imu_decoder(node: BaseNode, convert: Callable[[Imu, Pose], Any]) -> Callable[[Imu], Any]:
+    frames, first = StaticFrames(), None
     if not node.site.imu:
         node.listen(TFMessage, "tf_static", frames.add, qos.STATIC)
 
-    def decode(message: Imu) -> Tilt | None:
+    def decode(message: Imu) -> Any:
         nonlocal first
         frame = message.header.frame_id
         mount = node.site.imu or frames.pose(frame, node.settings["base_frame_id"])
@@ -78,7 +87,7 @@ def _imu_decoder(node: BaseNode) -> Callable[[Imu], Tilt | None]:
             if time.monotonic() - first < MOUNT_PATIENCE:
                 return None
             node.notify([Notice("imu mount", unplaced(frame))])
-        return imu.convert(message, mount or Pose())
+        return convert(message, mount or Pose())
 
     return decode
 

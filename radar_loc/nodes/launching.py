@@ -85,12 +85,14 @@ def _actions(context: Any, name: str, parameters: list[str]) -> list[Any]:
     if name == "nav2" and words["params_file"]:
         given = _amcl_settings(words["params_file"]) | given
     extras = [node for node in (*graph.AUTOMATIC, *_ON_REQUEST) if words.get(node, "").lower() == "true"]
-    if name == "simulation" and "site" not in given:
-        given["site"] = _simulated_site(given)
+    if name == "simulation":
+        given = _simulated(given) | given
     if "site" in given or not words["params_file"]:
         site = load_site(str(graph.checked("site", given.get("site", ""))))  # one message, not one from each node
         extras += [node for node in graph.suited(name, site, str(given.get("recording", ""))) if words[node] == "auto"]
         motion = site.motion
+        if "recording" in given and not graph.holds_odometry(str(given["recording"]), site):
+            given.setdefault("use_odometry", False)
     nodes, settings = graph.plan(name, given, extras, motion)
     settings |= {"use_sim_time": use_sim_time, "publish_clock": use_sim_time}
     values = {key: ParameterValue(value, value_type=type(value)) for key, value in settings.items()}
@@ -167,13 +169,14 @@ def _on_exit(respawn: bool, event: Any, context: Any) -> Any:
     return Shutdown()
 
 
-def _simulated_site(settings: dict[str, graph.Setting]) -> str:
-    """Write the scenario's site where the other nodes can read it for as long as the launch lasts."""
-    from radar_loc.simulation.scenario import load_scenario
-    from radar_loc.simulation.simulator import Simulator
+def _simulated(settings: dict[str, graph.Setting]) -> dict[str, graph.Setting]:
+    """What the scenario implies. Its site goes where the other nodes can read it for as long as the launch lasts."""
+    from radar_loc import staging
 
-    scenario, seed = (settings.get(key, graph.PARAMETERS[key].default) for key in ("scenario", "seed"))
-    folder = Path(tempfile.mkdtemp(prefix="radar_loc-"))
-    atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    Simulator(load_scenario(str(scenario)), int(seed)).write_site(folder)
-    return str(folder / "site.yaml")
+    simulator = staging.simulator_for(settings)
+    implied: dict[str, graph.Setting] = {"use_odometry": staging.gives_odometry(simulator)}
+    if "site" not in settings:
+        folder = Path(tempfile.mkdtemp(prefix="radar_loc-"))
+        atexit.register(shutil.rmtree, folder, ignore_errors=True)
+        implied["site"] = str(staging.write_site(simulator, settings, folder))
+    return implied

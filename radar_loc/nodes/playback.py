@@ -14,11 +14,11 @@ from tf2_msgs.msg import TFMessage
 from radar_loc.errors import InputError, Notice
 from radar_loc.geometry import Pose
 from radar_loc.graph import known_node
-from radar_loc.measurements import Odometry, Ramps, Scan, Truth
+from radar_loc.measurements import Imu, Odometry, Ramps, Scan, Truth
 from radar_loc.nodes import qos
 from radar_loc.nodes.base import UNMATCHED, BaseNode
-from radar_loc.nodes.conversions import fill_pose, header, odometry_message, stamp
-from radar_loc.nodes.streams import RAW, RETURNS, SENSORS, WALLS
+from radar_loc.nodes.conversions import fill_pose, header, imu_message, odometry_message, stamp
+from radar_loc.nodes.streams import EXCHANGES, RAW, RECKONING, RETURNS, SENSORS, WALLS
 from radar_loc.site import LASER
 
 TICK = 0.01  # s
@@ -28,7 +28,7 @@ SETTLE = 0.5  # s for the subscribers to find the publishers in turn
 LINGER = 1.0  # s for the other nodes to finish with the last readings
 MAX_HOLD = 5.0  # s for which the clock waits for the beamformer
 
-_PLAYED = SENSORS | RAW | RETURNS | WALLS
+_PLAYED = SENSORS | RAW | RETURNS | WALLS | RECKONING | EXCHANGES
 
 
 class PlaybackNode(BaseNode):
@@ -148,6 +148,8 @@ class PlaybackNode(BaseNode):
             message = odometry_message(event.t, pose, self.settings["global_frame_id"], base)
             if event.yaw is None:
                 message.pose.pose.orientation = Quaternion(w=0.0)  # all zero: no attitude
+        elif isinstance(event, Imu):
+            message = imu_message(event, base)
         elif isinstance(event, Scan):
             if not (laser := self.site.laser):
                 return

@@ -27,7 +27,7 @@ class PoseOutput:
     def __init__(self, node: BaseNode) -> None:
         self._node = node
         self._frame: str = node.settings["global_frame_id"]
-        self._free = node.site.motion == "free"
+        self._direct = not node.has_odometry
         self._pose = node.create_publisher(PoseWithCovarianceStamped, "pose", qos.RELIABLE)
         self._latched = node.create_publisher(PoseWithCovarianceStamped, "amcl_pose", qos.LATCHED)
         self._odometry = node.create_publisher(Odometry, "odometry/map", qos.RELIABLE)
@@ -65,7 +65,7 @@ class PoseOutput:
         message.pose.covariance[:] = estimate.covariance
         self._pose.publish(message)
         self._latched.publish(message)
-        if self._free and self._tf:  # nothing carries the base between poses, so this is neither dated ahead nor held
+        if self._direct and self._tf:  # nothing carries the base between poses: this is neither dated ahead nor held
             link = TransformStamped(header=message.header, child_frame_id=self._node.settings["base_frame_id"])
             fill_pose(link.transform.translation, link.transform.rotation, pose)
             self._tf.publish(TFMessage(transforms=[link]))

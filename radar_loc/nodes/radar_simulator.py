@@ -11,8 +11,7 @@ from radar_loc.nodes.playback import PlaybackNode
 from radar_loc.nodes.process import run_executable
 from radar_loc.nodes.scene import publish_map
 from radar_loc.recordings.messages import stamp_seconds
-from radar_loc.simulation.scenario import load_scenario
-from radar_loc.simulation.simulator import Simulator
+from radar_loc.staging import simulator_for
 
 MAX_QUEUE = 20  # requests; older ones are dropped
 TURNAROUND = 0.002  # s between two exchanges, at least
@@ -21,7 +20,7 @@ TURNAROUND = 0.002  # s between two exchanges, at least
 class RadarSimulatorNode(PlaybackNode):
     def __init__(self, name: str, **options: Any) -> None:
         super().__init__(name, **options)
-        self._simulator = Simulator(load_scenario(self.settings["scenario"]), self.settings["seed"])
+        self._simulator = simulator_for(self.settings)
         self.site = self._simulator.site
         if self._simulator.grid:
             publish_map(self, self._simulator.grid)

@@ -18,13 +18,13 @@ from radar_loc.files import staged_folder
 from radar_loc.following.state import BeaconState, Kinematics
 from radar_loc.geometry import Pose
 from radar_loc.graph import RECORDING_FOLDER
-from radar_loc.measurements import Phases, Radio, Ramps, Scan, Wall, defect
+from radar_loc.measurements import Phases, Radio, Ramps, Scan, TwoWay, Wall, defect
 from radar_loc.nodes import qos
 from radar_loc.nodes.base import BaseNode
 from radar_loc.nodes.conversions import estimate_from_message, wall_tag_from_message
 from radar_loc.nodes.inputs import listen_to_odometry, listen_to_sensors
 from radar_loc.nodes.process import run_executable
-from radar_loc.nodes.streams import RAW, RETURNS, WALLS, fused
+from radar_loc.nodes.streams import EXCHANGES, RAW, RECKONING, RETURNS, WALLS, fused
 from radar_loc.recordings.csv_layout import LAYOUTS, RAMPS_FILE
 from radar_loc.recordings.csv_writer import CsvWriter
 from radar_loc.recordings.messages import stamp_seconds, truth_from_message
@@ -42,13 +42,16 @@ class RecorderNode(BaseNode):
         self._folder = Path(self.settings["output"])
         self._readings = 0
         self._kinds: set[type] = set()
-        self._ramp_observers: set[str] = set()
+        self._raw_observers: set[str] = set()
         self._raw_wall_sensors: set[str | None] = set()
         self._status = Status.TRACKING
         self._summary = "{}"
         self._counts: dict[str, int] = {}  # the sequencer's
-        listen_to_odometry(self, lambda odometry, _: self._write(odometry), watch=False)
-        raw = RAW | RETURNS if self.settings["record_raw"] else {}
+        raw = RAW | RETURNS | EXCHANGES if self.settings["record_raw"] else {}
+        if self.site.makes_odometry:  # the odometer makes the odometry, and will again
+            raw |= RECKONING
+        else:
+            listen_to_odometry(self, lambda odometry, _: self._write(odometry), watch=False)
         listen_to_sensors(self, self._write, watch=False, streams=fused(self.site, self.settings) | WALLS | raw)
         self.listen(Odometry, self.site.topics.name("truth"), lambda truth: self._write(truth_from_message(truth)))
         self.listen(PoseWithCovarianceStamped, "pose", self._write_pose, qos.RELIABLE, watch="pose")
@@ -88,8 +91,8 @@ class RecorderNode(BaseNode):
                 self._counts = {item.key: int(item.value) for item in counts}
 
     def _write(self, reading: Any) -> None:
-        if isinstance(reading, Radio) and reading.observer in self._ramp_observers:
-            return  # the beamformer made it, and will again
+        if isinstance(reading, Radio) and reading.observer in self._raw_observers:
+            return  # the beamformer or the ranger made it, and will again
         if isinstance(reading, Wall) and reading.sensor in self._raw_wall_sensors:
             return  # so did the wall detector
         if isinstance(reading, Scan) and not self._site_describes(reading):
@@ -105,8 +108,8 @@ class RecorderNode(BaseNode):
             self.notify([Notice(kind, f"{kind} not recorded: {error}")])
             return
         self._raw_wall_sensors.add(wall_source(reading))
-        if isinstance(reading, Ramps) and not reading.is_primary:
-            self._ramp_observers.add(reading.observer)
+        if isinstance(reading, TwoWay) or (isinstance(reading, Ramps) and not reading.is_primary):
+            self._raw_observers.add(reading.observer)
         self._kinds.add(type(reading))
         self._readings += 1
 

@@ -23,8 +23,9 @@ class SequencerNode(BaseNode):
         self._sequencer = Sequencer(self.site)
         self._last_input, self._quiet = 0.0, False
         self._sequence = self.create_publisher(msg.Sequence, "sequence", qos.RELIABLE)
-        watch = "motion" if self.site.motion == "planar" else ""
-        self.listen(msg.Motion, "motion", lambda message: self._push(motion_from_message(message)), watch=watch)
+        if self.settings["use_odometry"]:
+            watch = "motion" if self.has_odometry else ""
+            self.listen(msg.Motion, "motion", lambda message: self._push(motion_from_message(message)), watch=watch)
         streams = fused(self.site, self.settings)
         listen_to_sensors(self, self._push, watch=True, streams=streams)
         if Phases in streams:

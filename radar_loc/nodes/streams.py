@@ -4,14 +4,32 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
 from rclpy.qos import QoSProfile
+from sensor_msgs.msg import Imu as ImuMessage
 from sensor_msgs.msg import LaserScan
 
 import radar_loc.msg as msg
 from radar_loc.estimation.localizer import PHASE_ESTIMATORS
-from radar_loc.measurements import ClockReset, Echoes, Motion, Phases, Radio, Ramps, Scan, Tilt, Wall, WallTag
+from radar_loc.measurements import (
+    ClockReset,
+    Doppler,
+    Echoes,
+    Imu,
+    Motion,
+    Phases,
+    Radio,
+    Ramps,
+    Scan,
+    Tilt,
+    TowerPhase,
+    TwoWay,
+    Wall,
+    WallTag,
+)
 from radar_loc.nodes import qos
 from radar_loc.nodes.conversions import (
+    doppler_message,
     echoes_message,
+    imu_message,
     motion_from_message,
     motion_message,
     phases_message,
@@ -20,11 +38,15 @@ from radar_loc.nodes.conversions import (
     scan_message,
     stamp,
     tilt_message,
+    tower_phase_message,
+    two_way_message,
     wall_message,
     wall_tag_from_message,
     wall_tag_message,
 )
+from radar_loc.recordings.imu import imu_from_message
 from radar_loc.recordings.messages import (
+    doppler_from_message,
     echoes_from_message,
     phases_from_message,
     radio_from_message,
@@ -32,6 +54,8 @@ from radar_loc.recordings.messages import (
     scan_from_message,
     stamp_seconds,
     tilt_from_message,
+    tower_phase_from_message,
+    two_way_from_message,
     wall_from_message,
 )
 from radar_loc.site import Site
@@ -73,6 +97,14 @@ STREAMS: dict[type, Stream] = {
         "phases",
         wanted=lambda _, name: name in PHASE_ESTIMATORS,
     ),
+    TowerPhase: Stream(
+        "tower_phases",
+        tower_phase_message,
+        tower_phase_from_message,
+        msg.TowerPhase,
+        "tower_phases",
+        wanted=lambda _, name: name == "fingerprint",
+    ),
 }
 SENSORS = {kind: stream for kind, stream in STREAMS.items() if stream.sensor}
 # What the beamformer takes. These are played, and recorded on request.
@@ -86,6 +118,12 @@ RETURNS: dict[type, Stream] = {
     Echoes: Stream("", echoes_message, echoes_from_message, msg.Echoes, "echoes"),
 }
 WALLS: dict[type, Stream] = {Wall: Stream("", wall_message, wall_from_message, msg.Wall, "walls")}
+# What the odometer takes, and the ranger.
+RECKONING: dict[type, Stream] = {
+    Imu: Stream("", imu_message, imu_from_message, ImuMessage, "imu"),
+    Doppler: Stream("", doppler_message, doppler_from_message, msg.Doppler, "doppler"),
+}
+EXCHANGES: dict[type, Stream] = {TwoWay: Stream("", two_way_message, two_way_from_message, msg.TwoWay, "two_way")}
 _INDEX = {kind: index for index, kind in enumerate(STREAMS)}
 
 

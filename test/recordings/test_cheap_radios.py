@@ -19,7 +19,7 @@ anchors: {a: {position: [0, 0, 0], frequency: 9e5}}
 radios: {tag: {}}
 imu: {rpy: [0, 0, 1]}
 doppler: {rpy: [0, 0.5, 0]}
-fingerprints: {database: survey/prints.csv, method: weighted}
+fingerprints: {database: survey/prints.json, method: weighted}
 """
 READINGS = [
     Imu(1.0, (0.0, 0.1, 0.2), None),

@@ -1,0 +1,72 @@
+"""The odometer's node: Doppler samples and a gyroscope, or an IMU's steps, in; `odom` and its transform out."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from geometry_msgs.msg import TransformStamped
+from nav_msgs.msg import Odometry as OdometryMessage
+from tf2_msgs.msg import TFMessage
+
+from radar_loc.doppler.odometer import DopplerOdometer
+from radar_loc.errors import InputError, Notice
+from radar_loc.fingerprints.steps import StepOdometer
+from radar_loc.geometry import Pose, Pose2
+from radar_loc.measurements import Doppler, Imu, Odometry, defect
+from radar_loc.nodes import qos
+from radar_loc.nodes.base import BaseNode
+from radar_loc.nodes.conversions import fill_pose, odometry_message
+from radar_loc.nodes.inputs import listen_to_sensors
+from radar_loc.nodes.process import run_executable
+from radar_loc.nodes.streams import RECKONING
+
+
+class OdometerNode(BaseNode):
+    def __init__(self, name: str, **options: Any) -> None:
+        super().__init__(name, **options)
+        if not self.site.makes_odometry:
+            raise InputError(f"{self.settings['site']}: has neither `doppler` nor `steps`, so gives no odometry")
+        self._counts = dict.fromkeys(("received", "published"), 0)
+        self._restart()
+        topic = self.checked_topic(self.site.topics.name("odometry"))
+        self._output = self.create_publisher(OdometryMessage, topic, qos.RELIABLE)
+        self._tf = self.create_publisher(TFMessage, "tf", 100) if self.settings["odom_tf_broadcast"] else None
+        for kind in (Imu, Doppler) if self.site.doppler else (Imu,):
+            listen_to_sensors(self, self._step, watch=True, streams={kind: RECKONING[kind]})
+        self.on_clock_back(self._restart)
+
+    def report(self) -> Mapping[str, Any]:
+        return self._counts
+
+    def _restart(self) -> None:
+        self._odometer = DopplerOdometer(self.site) if self.site.doppler else StepOdometer(self.site)
+        self._last: Odometry | None = None
+
+    def _step(self, reading: Any) -> None:
+        self._counts["received"] += 1
+        if cause := defect(reading):
+            kind = type(reading).__name__
+            self.notify([Notice(f"refused {kind}", f"{kind} refused: {cause}")])
+            return
+        odometry = self._odometer.step(reading)
+        self.notify(self._odometer.take_notices())
+        if odometry:
+            self._publish(odometry)
+
+    def _publish(self, odometry: Odometry) -> None:
+        t, x, y, yaw = odometry
+        pose, base = Pose((x, y, 0.0), (0.0, 0.0, yaw)), self.settings["base_frame_id"]
+        message = odometry_message(t, pose, self.settings["odom_frame_id"], base)
+        if self._last and t > self._last.t:
+            step, dt = Pose2(*self._last[1:]).step_to(pose.planar), t - self._last.t
+            message.twist.twist.linear.x, message.twist.twist.angular.z = float(step.x / dt), float(step.yaw / dt)
+        self._last = odometry
+        self._output.publish(message)
+        self._counts["published"] += 1
+        if self._tf:
+            link = TransformStamped(header=message.header, child_frame_id=base)
+            fill_pose(link.transform.translation, link.transform.rotation, pose)
+            self._tf.publish(TFMessage(transforms=[link]))
+
+
+def main() -> int:
+    return run_executable("odometer", ["odometer"])
