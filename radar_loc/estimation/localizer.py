@@ -22,7 +22,7 @@ from radar_loc.site import Site
 from radar_loc.walls.grid import Grid
 
 _FUSIONS: dict[str, type[Fusion]] = {"ekf": Fusion, "thesis": Fusion, "phase": PhaseFusion}
-KALMAN_ESTIMATORS = ESTIMATORS = tuple(_FUSIONS)
+KALMAN_ESTIMATORS = tuple(_FUSIONS)
 PHASE_ESTIMATORS = tuple(name for name, fusion in _FUSIONS.items() if issubclass(fusion, PhaseFusion))
 _RATES = slice(6, 12)  # in the state of a free body
 

@@ -172,7 +172,7 @@ class ParticleLocalizer(BaseLocalizer):
 
     def _review(self, cloud: Cloud) -> None:
         """Set the status by the cloud's width, and resample."""
-        covariance = cloud.moments(YAW + 1)[1]
+        _, covariance = self._robot.pose = cloud.moments(YAW + 1)
         spread = float(covariance[:3, :3].trace())
         if spread > self._site.tuning.lost_sigma**2 or self._health.doubt_since is not None:
             status = Status.UNLOCALIZED if self.status is Status.UNLOCALIZED else Status.LOST
@@ -186,10 +186,9 @@ class ParticleLocalizer(BaseLocalizer):
         cloud.resample(self._count if status is Status.TRACKING else None)
 
     def _estimate(self, t: float, track: Track) -> Estimate | None:
-        cloud = self._robot.cloud
-        if not cloud or self.status is Status.UNLOCALIZED:
+        if not self._robot.cloud or self.status is Status.UNLOCALIZED:
             return None
-        mean, covariance = cloud.moments(YAW + 1)
+        mean, covariance = self._robot.pose
         x, y, z, yaw = mean.tolist()
         if t < track.end + track.patience:
             x, y, yaw = Pose2(x, y, yaw).compose(

@@ -14,13 +14,13 @@ from radar_loc.geometry import Array, Pose2, Vector
 from radar_loc.measurements import Radio
 from radar_loc.particles.cloud import Cloud
 from radar_loc.site import Site
-from radar_loc.tuning import PRIORS
+from radar_loc.tuning import FREE_PRIORS, PRIORS
 from radar_loc.walls.grid import FREE, Grid
 
 # Rows. Each particle has its own agility (the log of its acceleration noise), so that the likeliest prevails, and
 # its own Kalman filter over the ranges' offset and scale, which are linear once the position is given.
 X, Y, Z, YAW, VX, VY, VZ, AGILITY, OFFSET, SCALE, OFFSET_VAR, CROSS_VAR, SCALE_VAR = range(13)
-AGILITIES = (0.05, 2.0)  # m/s after 1 s
+AGILITIES = (math.log(0.05), math.log(2.0))  # of m/s after 1 s
 UNCALIBRATED = 1.5  # on the odometry's noise: particles learn none of its calibration
 TAIL = 8.0  # degrees of freedom of the Student-t likelihood
 OUTLIER = 4.0  # sigmas
@@ -35,6 +35,7 @@ class RobotCloud:
         self.grid: Grid | None = None
         self.height = 0.0
         self.cloud: Cloud | None = None
+        self.pose = np.zeros(YAW + 1), np.zeros((YAW + 1, YAW + 1))  # mean and covariance, as last reviewed
 
     def scatter(self, count: int, reach: float) -> Cloud:
         """Evenly over the map's free floor, or else over the anchors' box widened by `reach`."""
@@ -75,19 +76,20 @@ class RobotCloud:
     def coast(self, cloud: Cloud, dt: float) -> None:
         """With no odometry: nearly constant velocity."""
         states, axes = cloud.states, 3 if self._free else 2
-        noise = self._rng.standard_normal((axes + 2, len(cloud))) * math.sqrt(dt)
+        # Uniform draws are cheaper than normal ones, and a few steps sum to the same.
+        noise = (self._rng.random((axes + 2, len(cloud))) - 0.5) * math.sqrt(12 * dt)
         push = np.exp(states[AGILITY]) * noise[:axes]
         states[:axes] += (states[VX : VX + axes] + push / 2) * dt
         states[VX : VX + axes] += push
         states[YAW] += BLIND_TURN_RATE * noise[-2]
-        states[AGILITY] = (states[AGILITY] + 0.1 * noise[-1]).clip(*np.log(AGILITIES))
+        states[AGILITY] = (states[AGILITY] + 0.1 * noise[-1]).clip(*AGILITIES)
         self._fold(states)
         self._keep_to_floor(cloud)
 
     def weigh(self, cloud: Cloud, radio: Radio, link: Link, fuse: bool) -> list[str]:
         """Test a measurement, and perhaps fuse it. Returns the quantities that next to no particle explains."""
         states, unexplained = cloud.states if fuse else cloud.states.copy(), []
-        width = math.sqrt(float(cloud.moments(3)[1].trace())) * BLUR
+        width = math.sqrt(float(self.pose[1][:3, :3].trace())) * BLUR
         log_likelihood = np.zeros(len(cloud))
         distance = radio.range or 5.0
         for quantity in ("range", "azimuth", "elevation"):
@@ -97,12 +99,12 @@ class RobotCloud:
             sigma = math.hypot(
                 self._site.sigma(quantity, radio.observer, radio.target), getattr(radio, f"{quantity}_sigma") or 0.0
             )
-            search = FloorSearch([Clue(link, quantity, value, 1.0, Pose2(), 1.0)], states[Z, :, None])
-            errors = search.errors(states[[X, Y, YAW]].T)[:, 0]  # a free body is taken to be level
             if quantity == "range":
-                squares, variance = _learn_bias(states, errors + value, value, sigma**2 + width**2)
+                squares, variance = _learn_bias(states, _distances(states, link), value, sigma**2 + width**2)
                 log_likelihood -= np.log(variance) / 2
             else:
+                search = FloorSearch([Clue(link, quantity, value, 1.0, Pose2(), 1.0)], states[Z, :, None])
+                errors = search.errors(states[[X, Y, YAW]].T)[:, 0]  # a free body is taken to be level
                 far = far_sigma(quantity, sigma, distance, self._site)
                 squares = errors**2 / (sigma**2 + far**2 + (width / max(distance, 1.0)) ** 2)
             log_likelihood -= (TAIL + 1) / 2 * np.log1p(squares / TAIL)
@@ -117,14 +119,16 @@ class RobotCloud:
         states = np.zeros((SCALE_VAR + 1, count))
         states[: YAW + 1] = poses
         states[VX : VZ + self._free] = self._rng.normal(0, BLIND_SPEED, (2 + self._free, count))
-        states[AGILITY] = self._rng.uniform(*np.log(AGILITIES), count)
+        states[AGILITY] = self._rng.uniform(*AGILITIES, count)
+        priors = PRIORS | (FREE_PRIORS if self._free else {})
         for name, row, variance in (("range_offset", OFFSET, OFFSET_VAR), ("range_scale", SCALE, SCALE_VAR)):
-            value, sigma = self._site.calibration.get(name, (0.0, PRIORS[name]))
+            value, sigma = self._site.calibration.get(name, (0.0, priors[name]))
             states[row], states[variance] = value, sigma**2
         if not self._free:
             states[Z] = self.height
         self._fold(states)
         self.cloud = Cloud(states, self._rng, SCALE + 1, YAW)
+        self.pose = self.cloud.moments(YAW + 1)
         return self.cloud
 
     def _fold(self, states: Array) -> None:
@@ -135,6 +139,15 @@ class RobotCloud:
     def _keep_to_floor(self, cloud: Cloud) -> None:
         if self.grid:
             cloud.weigh(OFF_FLOOR * (self.grid.occupancy(cloud.states[X], cloud.states[Y]) != FREE))
+
+
+def _distances(states: Array, link: Link) -> Array:
+    ahead, left, up = link.lever
+    x, y, z = states[:3] - np.array(link.anchor_position)[:, None]
+    if ahead or left:
+        c, s = np.cos(states[YAW]), np.sin(states[YAW])
+        x, y = x + c * ahead - s * left, y + s * ahead + c * left
+    return np.asarray(np.sqrt(x * x + y * y + (z + up) ** 2))
 
 
 def _learn_bias(states: Array, distance: Array, measured: float, noise: float) -> tuple[Array, Array]:
