@@ -8,20 +8,25 @@ MAX_GAP = 2.0  # s: across a longer silence the rates on either side say nothing
 MAX_BIAS = 0.06  # rad/s: before the bias is known, anything faster is a turn on the spot
 QUIET = 0.015  # rad/s off the known bias: the same
 SETTLE = 0.2  # s at either end of a standstill, which may hold the tail of a turn
+LEARNABLE = 0.3  # rad: once the filter's prior of the drift spans this much heading, it has been learning the bias
 NOISE, WANDER = 5e-4, 2e-5  # of a MEMS gyroscope's angle and bias after 1 s, rad and rad/s; only their ratio matters
 
 
 class Gyroscope:
-    """Integrates the rate about z, so that the turn can be read between another sensor's stamps."""
+    """Integrates the rate about z, so that the turn can be read between another sensor's stamps.
 
-    def __init__(self) -> None:
+    `drift` is the value and the sigma that the filter's `heading_drift` starts with.
+    """
+
+    def __init__(self, drift: tuple[float, float]) -> None:
+        self._drift = drift
         self._samples: deque[tuple[float, float, float]] = deque(maxlen=2000)  # stamp, rate and its integral
         self._read: float | None = None  # the integral at the last reading
         self._quiet: deque[tuple[float, float]] = deque()  # durations and turns of the standstill, not yet used
         self._stood = 0.0
-        self.bias, self._variance = 0.0, math.inf
-        self._left_in = 0.0
-        self._moved_unknowing = False
+        self.bias, self._variance = -drift[0], math.inf
+        self._left_in = -drift[0]  # the share of the bias that is the filter's to take out
+        self._unknowing = 0.0  # s of motion before the first standstill; 0 once that is over
 
     @property
     def t(self) -> float:
@@ -58,7 +63,7 @@ class Gyroscope:
                 self._stand(dt, raw)
             return 0.0
         self._quiet.clear()
-        self._stood, self._moved_unknowing = 0.0, not known and (self._moved_unknowing or not stopped)
+        self._stood, self._unknowing = 0.0, 0.0 if known else self._unknowing + dt
         return raw - (self.bias - self._left_in) * dt
 
     def _angle(self, t: float) -> float:
@@ -81,7 +86,8 @@ class Gyroscope:
             noise = NOISE**2 / duration
             self._variance = 1 / (1 / self._variance + 1 / noise)
             self.bias += self._variance / noise * (turn / duration - self.bias)
-            if self._moved_unknowing:
+            value, sigma = self._drift
+            if sigma * self._unknowing > LEARNABLE:
                 # The filter has been learning this bias as its heading drift, and cannot be told that it is gone.
                 # So it stays in, and only what later standstills find on top is taken out.
-                self._left_in = self.bias
+                self._left_in = self.bias if abs(self.bias + value) < 4 * sigma else -value

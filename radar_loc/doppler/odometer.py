@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from radar_loc.doppler.defaults import with_doppler_defaults
 from radar_loc.doppler.gyroscope import HOLD, MAX_GAP, Gyroscope
 from radar_loc.doppler.shift import MIN_SAMPLES, doppler_shift
 from radar_loc.errors import InputError, Notices
@@ -30,7 +31,8 @@ class DopplerOdometer(Notices):
             raise InputError(f"doppler.rpy {list(site.doppler.rpy)} points the beam across the direction of travel")
         self._speed_per_hertz = SPEED_OF_LIGHT / site.doppler.frequency / 2 / forward
         self._max_speed = site.tuning.max_speed
-        self._gyroscope, self._pose = Gyroscope(), Pose2()
+        self._gyroscope = Gyroscope(with_doppler_defaults(site).calibration["heading_drift"])
+        self._pose = Pose2()
         self._t = self._heard = -math.inf  # of the last block, and of the last with an echo
         self._speed = 0.0
         self._behind = {Doppler: 0, Imu: 0}

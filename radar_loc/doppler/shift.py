@@ -11,7 +11,8 @@ from radar_loc.geometry import Array
 MIN_SAMPLES = 16
 _PADDING = 4
 _FALSE_ALARM = 1e-7  # per block, were the noise floor known exactly
-_LOBE, _SPREAD = 2.5, 0.25  # how far an echo reaches from its peak: in bins, and as a share of its shift
+_LOBE, _SPREAD = 2.5, 0.5  # how far an echo reaches from its peak: in bins, and as a share of its shift
+_NOISY = 5.0  # times the mean noise power, below which a point of the spectrum gets no weight
 _SLOW = 2.5  # bins: below this the offset, the echo and its image overlap
 _SLOWEST = 0.2  # cycles per block, below which an echo cannot be told from an offset that drifts
 
@@ -19,8 +20,8 @@ _SLOWEST = 0.2  # cycles per block, below which an echo cannot be told from an o
 def doppler_shift(samples: NDArray[np.complexfloating], sample_rate: float) -> float | None:
     """The shift in Hz, positive when closing in. None if nothing that moves stands out of the noise.
 
-    It is the centre of power of the strongest echo, since a wide beam spreads that. The mixer's DC offset is taken
-    out. I/Q imbalance only adds a weaker image at the opposite shift, which is left aside.
+    It is the centre of the strongest echo, which a wide beam spreads. Weights are amplitudes, since powers follow
+    the fading more. The mixer's DC offset is taken out. I/Q imbalance only adds a weaker image at the opposite shift.
     """
     count = len(samples)
     window, bins = _window(count)
@@ -37,9 +38,9 @@ def doppler_shift(samples: NDArray[np.complexfloating], sample_rate: float) -> f
         centre = _slow_cycles(varying)
         return centre * sample_rate / count if abs(centre) >= _SLOWEST else None
     for _ in range(2):
-        offsets = (bins - centre + count / 2) % count - count / 2
+        offsets = bins - centre
         near = np.abs(offsets) <= max(_LOBE, _SPREAD * abs(centre))
-        weights = np.maximum(power[near] - 2 * floor, 0.0)
+        weights = np.sqrt(np.maximum(power[near] - _NOISY * floor, 0.0))
         centre += float(weights @ offsets[near] / weights.sum())
     return centre * sample_rate / count
 
