@@ -50,7 +50,9 @@ class Field:
 
     def _kernel(self, points: Array) -> Array:
         x, y = self._places.T[:, :, None]
-        return np.asarray(np.exp(np.maximum(((points[0] - x) ** 2 + (points[1] - y) ** 2) / -(2 * self.length**2), -50)))
+        return np.asarray(
+            np.exp(np.maximum(((points[0] - x) ** 2 + (points[1] - y) ** 2) / -(2 * self.length**2), -50))
+        )
 
     def _residuals(self, database: Database) -> tuple[Array, Array]:
         """Tower by place: the phase beyond geometry and the tower's own constant, and how many readings it rests on."""

@@ -64,7 +64,7 @@ class FingerprintLocalizer(Notices):
         self._track, self._newest = Track(), Track()
         self._t = self._moved = self._fused = -math.inf
         self._pending: dict[str, Array] = {}  # by radio, the fingerprint of this stamp
-        self._rows, self._usual_rows = 0, len(self._towers.names)
+        self._rows = self._usual_rows = 0  # at this stamp, and at the last that had any
         self._last_heard: dict[str, float] = {}
         self.forget()
         if self._site.initial_pose:
@@ -124,6 +124,10 @@ class FingerprintLocalizer(Notices):
         latency = self._site.latency.get("odometry", 0.0)
         self._newest.add(Motion(motion.t - latency, motion.pose, motion.since - latency))
         return self._estimate(motion.t, self._newest)
+
+    def rates(self) -> tuple[Array, Array] | None:
+        """None, as for any robot on the ground."""
+        return None
 
     def particles(self, most: int = 1000) -> Array:
         """Up to `most` of them, as rows of x, y, z and yaw, for display."""

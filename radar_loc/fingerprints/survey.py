@@ -40,6 +40,11 @@ def build_database(readings: Iterable[object], truth: Sequence[Truth], site: Sit
         squares = (heard * (clean - means[labels]) ** 2).sum(axis=0)
         variances = (squares + towers.variances) / ((freedom * repeats).sum(axis=0) + 1)  # the site's counts as one
         variances = variances.clip(MIN_SIGMA**2, math.pi**2)
+    constants = (means * counts).sum(axis=0) / np.maximum(counts.sum(axis=0), 1)
+    for mean, count in zip(means, counts, strict=True):  # the first round's even weights left a line in each
+        columns = np.flatnonzero(count)
+        noise = np.diag(variances[columns] / count[columns])
+        mean[columns] = constants[columns] + noise @ towers.precision(columns, noise) @ (mean - constants)[columns]
     places = _totals(labels, points) / np.bincount(labels)[:, None]
     stored = np.where(counts > 0, wrap_all(means + towers.phases(places[:, :2].T, places[:, 2]).T), np.nan)
     kept = counts.any(axis=0)

@@ -1,6 +1,7 @@
 """The particle filter on fingerprints, with or without odometry."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,11 +13,13 @@ from radar_loc.site import Site
 from radar_loc.tuning import PRIORS
 
 # The rows. The heading is a vector whose length is the odometry's scale: motion is linear in it, so an unknown heading
-# is one blob. From ERRORS on, each particle has the Kalman mean of the field's error, per tower; they share a covariance.
+# is one blob. From ERRORS on, each particle has the Kalman mean of the field's error, per tower, with one covariance.
 POSITION, HEADING, VELOCITY, DRIFT, ERRORS = slice(0, 2), slice(2, 4), slice(4, 6), 6, 7
-STEP_SIGMA = 0.06  # m after 1 m on foot
-CREEP = 0.03  # m after 1 s, whatever the odometry says
+STEP_SIGMA = 0.06  # m along the path after 1 m on foot
+GYRO_VEER, GYRO_TURN = 0.002, 0.005  # rad after 1 m and after 1 rad: a gyroscope does not slip as wheels do
+CREEP = 0.02  # m after 1 s, whatever the odometry says
 SPEED_SIGMA, SPEED_MEMORY = 1.0, 6.0  # m/s and s, of motion with no odometry
+SCALE_DRIFT, BIAS_DRIFT = 0.002, 1e-5  # of the odometry's scale after 1 m, and in rad/s after 1 s
 GATE = 4.5  # sigmas
 LEARNING_RATE = 0.01  # per fingerprint, of the towers' noise
 _STAGES = 20
@@ -26,7 +29,11 @@ class TowerCloud:
     def __init__(self, site: Site, field: Field, rng: np.random.Generator) -> None:
         self._tuning, self._field, self._rng = site.tuning, field, rng
         self._count = int(site.tuning.particles)
-        self._slip = max(site.tuning.odometry_forward, STEP_SIGMA if site.steps else 0.0)
+        if site.steps:
+            forward = max(site.tuning.odometry_forward, STEP_SIGMA)
+            self._tuning = replace(
+                site.tuning, odometry_forward=forward, odometry_veer=GYRO_VEER, odometry_turn=GYRO_TURN
+            )
         self._variances = field.variances.copy()
         self.scatter()
 
@@ -43,15 +50,16 @@ class TowerCloud:
         """By the odometry's step: forward, to the left, and the turn."""
         (forward, left, turn), states, tuning = step, self.cloud.states, self._tuning
         distance, noise = math.hypot(forward, left), self._rng.standard_normal((5, self._count))
+        sigmas = tuning.odometry_forward, tuning.odometry_sideways
         veer = math.sqrt(tuning.odometry_veer**2 * distance + tuning.odometry_turn**2 * abs(turn)) / 2
         half = np.exp(0.5j * (turn + states[DRIFT] * dt + veer * noise[0]))
         heading = (states[2] + 1j * states[3]) * half
-        moved = heading * complex(forward, left)
-        heading *= half * (1 + 0.003 * math.sqrt(distance) * noise[1])
-        spread = math.sqrt(self._slip**2 * distance + CREEP**2 * dt)
-        states[POSITION] += np.array((moved.real, moved.imag)) + spread * noise[2:4]
+        along, across = (math.sqrt(sigma**2 * distance + CREEP**2 * dt) for sigma in sigmas)
+        moved = heading * (forward + along * noise[2] + 1j * (left + across * noise[3]))
+        heading *= half * (1 + SCALE_DRIFT * math.sqrt(distance) * noise[1])
+        states[POSITION] += moved.real, moved.imag
         states[HEADING] = heading.real, heading.imag
-        states[DRIFT] += 1e-5 * math.sqrt(dt) * noise[4]
+        states[DRIFT] += BIAS_DRIFT * math.sqrt(dt) * noise[4]
         states[VELOCITY] = SPEED_SIGMA * self._rng.standard_normal((2, self._count))
         self._travelled += distance
 
