@@ -180,7 +180,7 @@ class FingerprintLocalizer(Notices):
             else:
                 used, reason = self._fuse(phases, heard, self._site.radios[radio].pose.position), "unexplained"
             self._accepted.update(self._towers.names[index] for index in used)
-            for index in sorted(set(heard) - set(used)):
+            for index in sorted(set(heard.tolist()) - set(used.tolist())):
                 self._reject(radio, index, reason)
             if self._pose and self._t - self._fused > SILENCE:
                 self._become(Status.LOST)

@@ -24,6 +24,12 @@ class StepOdometer(Notices):
         self._gravity: float | None = None
         self._restart(-math.inf)
 
+    def _restart(self, t: float) -> None:
+        self._t = self._felt = t
+        self._sent = self._stepped = -math.inf
+        self._rate = self._bounce = self._owed = self._speed = 0.0
+        self._period, self._armed = USUAL_PERIOD, True
+
     def step(self, imu: Imu) -> Odometry | None:
         """The pose, about 20 times a second."""
         if cause := defect(imu):
@@ -50,12 +56,6 @@ class StepOdometer(Notices):
             return None
         self._sent = imu.t
         return Odometry(imu.t, *self._pose)
-
-    def _restart(self, t: float) -> None:
-        self._t = self._felt = t
-        self._sent = self._stepped = -math.inf
-        self._rate = self._bounce = self._owed = self._speed = 0.0
-        self._period, self._armed = USUAL_PERIOD, True
 
     def _feel(self, t: float, magnitude: float) -> None:
         dt, self._felt = t - self._felt, t

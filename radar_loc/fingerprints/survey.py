@@ -47,8 +47,8 @@ def build_database(readings: Iterable[object], truth: Sequence[Truth], site: Sit
         mean[columns] = constants[columns] + noise @ towers.precision(columns, noise) @ (mean - constants)[columns]
     places = _totals(labels, points) / np.bincount(labels)[:, None]
     stored = np.where(counts > 0, wrap_all(means + towers.phases(places[:, :2].T, places[:, 2]).T), np.nan)
-    kept = counts.any(axis=0)
-    names = tuple(name for name, keep in zip(towers.names, kept, strict=True) if keep)
+    kept = np.flatnonzero(counts.any(axis=0))
+    names = tuple(towers.names[index] for index in kept)
     return Database(names, towers.frequencies[kept], np.sqrt(variances[kept]), places, stored[:, kept], counts[:, kept])
 
 

@@ -26,6 +26,8 @@ _STAGES = 20
 
 
 class TowerCloud:
+    _errors: Array  # the covariance of the field's errors
+
     def __init__(self, site: Site, field: Field, rng: np.random.Generator) -> None:
         self._tuning, self._field, self._rng = site.tuning, field, rng
         self._count = int(site.tuning.particles)
@@ -112,7 +114,7 @@ class TowerCloud:
         states[DRIFT] *= PRIORS["heading_drift"]
         states[HEADING] = np.array((np.cos(poses[2]), np.sin(poses[2]))) * (1 + PRIORS["distance_scale"] * noise[3])
         self.cloud = Cloud(states, self._rng, len(states))
-        self._errors: Array = np.zeros((len(self._variances),) * 2)
+        self._errors = np.zeros((len(self._variances),) * 2)
         self._travelled = math.inf
 
     def _age_errors(self) -> None:
