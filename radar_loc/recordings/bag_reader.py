@@ -210,7 +210,7 @@ class BagRecording(Recording):
         return sources
 
     def _input_clocks(self) -> list[Clock]:
-        """Of each input, asked for or not, so all calls agree on the clock. The truth, a laser and an IMU have no say."""
+        """Of every input, asked for or not, so that all calls agree. The truth, a laser and an IMU have no say."""
         clocks = self._contents.clocks
         inputs: list[Clock] = []
         for kind in STREAMS.keys() - {Truth, Scan, Imu}:
