@@ -13,6 +13,9 @@ _ANY_HEADING = 1.0  # rad^2: past this variance a heading is not one blob
 class Cloud:
     """`states` is row by particle. Resampling keeps its first `blurred` rows diverse; `angle` is one of them."""
 
+    weights: Array
+    _logs: Array
+
     def __init__(self, states: Array, rng: np.random.Generator, blurred: int, angle: int | None = None) -> None:
         self.states, self.rng = states, rng
         self._blurred, self._angle = blurred, angle
@@ -67,8 +70,8 @@ class Cloud:
         self._even()
 
     def _even(self) -> None:
-        self.weights: Array = np.full(len(self), 1 / len(self))
-        self._logs: Array = np.log(self.weights)
+        self.weights = np.full(len(self), 1 / len(self))
+        self._logs = np.log(self.weights)
 
     def _centred(self, rows: int) -> tuple[Array, Array]:
         mean = self.states[:rows] @ self.weights
