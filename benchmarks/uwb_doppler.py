@@ -90,7 +90,8 @@ def papers_filter(walk: Walk, odometry: Array, fixes: Array, settings: Settings)
     fixes = fixes[np.abs(fixes[:, 1] + 1j * fixes[:, 2] - centre) < settings.radius]
     at_fixes = np.interp(fixes[:, 0], stamps, reckoned).tolist()
     point, turn = complex(*walk.start[:2]), complex(np.exp(1j * (walk.start.yaw - odometry[0, 3])))
-    last, mark, variance, track = -math.inf, complex(reckoned[0]), 0.0, []
+    last, mark, variance = -math.inf, complex(reckoned[0]), 0.0
+    track: list[tuple[complex, complex]] = []
     states = [(last, point, mark, turn)]
     for (t, x, y), here in zip(fixes.tolist(), at_fixes, strict=True):
         if t - last > ABSENCE:
@@ -124,7 +125,9 @@ def main() -> None:
     parser.add_argument("--gyro-bias", type=float, help="its sigma at the start in rad/s, in place of the scenario's")
     parser.add_argument("--drift-sigma", type=float, help="the site's sigma of `heading_drift`, rad/s")
     args = parser.parse_args()
-    scenario, cold, warm, papers = load_scenario("office_walk"), [], [], []
+    scenario, papers = load_scenario("office_walk"), []
+    cold: list[Array] = []
+    warm: list[Array] = []
     if args.gyro_bias is not None and scenario.imu:
         scenario = replace(scenario, imu=replace(scenario.imu, gyro_bias=args.gyro_bias))
     if args.drift_sigma is not None:
