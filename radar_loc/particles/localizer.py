@@ -78,6 +78,7 @@ class ParticleLocalizer(BaseLocalizer):
         elif isinstance(measurement, Motion) and self._site.motion == "planar":
             if self._moved > self._track.end + self._track.patience:  # the cloud has coasted through the gap
                 self._track, self._moved = Track(), self._t
+            self._robot.expect_odometry()
             guessed, cloud = self._track.add(measurement), self._robot.cloud
             if cloud and guessed:
                 self._robot.jolt(cloud, guessed)

@@ -34,6 +34,7 @@ class RobotCloud:
         self.mirror: Mirror | None = None
         self.grid: Grid | None = None
         self.height = 0.0
+        self._priors = PRIORS | FREE_PRIORS  # until there is odometry
         self.cloud: Cloud | None = None
         self.pose = np.zeros(YAW + 1), np.zeros((YAW + 1, YAW + 1))  # mean and covariance, as last reviewed
 
@@ -50,6 +51,12 @@ class RobotCloud:
     def gather(self, count: int, mean: Array, covariance: Array) -> None:
         """Around a given x, y, z and yaw."""
         self._fill(self._rng.multivariate_normal(mean, covariance, count).T)
+
+    def expect_odometry(self) -> None:
+        """With a yardstick the range scale can be told from the position, so it is let loose."""
+        if self._priors is not PRIORS and self.cloud and "range_scale" not in self._site.calibration:
+            self.cloud.states[SCALE_VAR] += PRIORS["range_scale"] ** 2 - self._priors["range_scale"] ** 2
+        self._priors = PRIORS
 
     def drive(self, cloud: Cloud, step: Vector, dt: float) -> None:
         """One step of `Track.step`, with the noise of `PlanarMotion`."""
@@ -120,9 +127,8 @@ class RobotCloud:
         states[: YAW + 1] = poses
         states[VX : VZ + self._free] = self._rng.normal(0, BLIND_SPEED, (2 + self._free, count))
         states[AGILITY] = self._rng.uniform(*AGILITIES, count)
-        priors = PRIORS | (FREE_PRIORS if self._free else {})
         for name, row, variance in (("range_offset", OFFSET, OFFSET_VAR), ("range_scale", SCALE, SCALE_VAR)):
-            value, sigma = self._site.calibration.get(name, (0.0, priors[name]))
+            value, sigma = self._site.calibration.get(name, (0.0, self._priors[name]))
             states[row], states[variance] = value, sigma**2
         if not self._free:
             states[Z] = self.height

@@ -93,7 +93,7 @@ def test_particles_that_drive_into_a_wall_die_out():
 
 
 def test_it_learns_a_range_bias():
-    site = site_of(SQUARE)
+    site = site_of(SQUARE, calibration={"range_scale": (0.0, 0.04)})
     localizer = ParticleLocalizer(site)
     estimate = fed(localizer, ranges(site, lambda t: (2, 3, 0), error=lambda name, distance: 0.05 * distance))
     assert estimate.position[:2] == pytest.approx((2, 3), abs=0.1)
