@@ -9,6 +9,7 @@ site:
   radios:
     ring: {position: [0, 0, 0.8], noise: {azimuth: 0.0295}}  # 1.69 degrees, as the thesis measured of its 8-channel ring
   noise: {range: 0.08, azimuth: 0.01396, elevation: 0.02094, tilt: 0.001745}
+  tuning: {wheel_slip: 0.02}  # it has wheels, so it moves along its own x
 floor:
   rooms: [[0, 0, 14, 8]]
 route:
