@@ -19,6 +19,8 @@ COMMANDS = {
     "beamform": "turn raw ramps or phases into ranges and angles",
     "calibrate": "fit an antenna array's errors from a recording with known directions",
     "fingerprint": "build a database of tower phases from a survey recording",
+    "plan": "map the attainable accuracy, and place anchors",
+    "survey": "find the anchors marked `surveyed: false` from a recording",
     "play": "publish a recording on live topics, with a clock",
 }
 
