@@ -1,0 +1,1 @@
+"""Setting a site up: accuracy bounds, anchor placement and surveying."""
