@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 from scoring import path_of, print_header, print_row
 
-from radar_loc.doppler.defaults import with_doppler_defaults
 from radar_loc.doppler.odometer import DopplerOdometer
 from radar_loc.doppler.trilateration import trilaterate
 from radar_loc.doppler.two_way import two_way_range
@@ -138,7 +137,7 @@ def main() -> None:
         walk = record(Simulator(scenario, seed))
         x, y, yaw = walk.start
         for results, start in ((cold, None), (warm, Pose((x, y, 0.0), (0.0, 0.0, yaw)))):
-            site = with_doppler_defaults(replace(walk.site, initial_pose=start))
+            site = replace(walk.site, initial_pose=start)
             results.append(mean_squares(path_of(replay(walk.readings, site)), walk.truth))
         odometry, fixes = np.array([r for r in walk.readings if isinstance(r, Odometry)]), fixes_of(walk)
         papers.append([mean_squares(papers_filter(walk, odometry, fixes, s), walk.truth) for s in GRID])

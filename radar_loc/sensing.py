@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from radar_loc.doppler.odometer import DopplerOdometer
 from radar_loc.doppler.two_way import two_way_range
-from radar_loc.errors import Notice
+from radar_loc.errors import Notice, Notices
 from radar_loc.estimation.localizer import PHASE_ESTIMATORS
 from radar_loc.measurements import (
     Doppler,
@@ -43,10 +43,11 @@ def kinds_for(site: Site) -> tuple[type, ...]:
     return odometry + KINDS + (WALL_KINDS if sees_walls(site) else ())
 
 
-class Sensing:
+class Sensing(Notices):
     """Gives the `estimator` angles or phases, whichever it fuses. With none named it gives both, to serve any."""
 
     def __init__(self, site: Site, estimator: str | None = None) -> None:
+        super().__init__()
         self._site = site
         direct = estimator in PHASE_ESTIMATORS
         self.front_end = FrontEnd(site, phases=direct or estimator is None, angles=not direct)
@@ -64,13 +65,17 @@ class Sensing:
 
     def take_notices(self) -> list[Notice]:
         stages = (self.front_end, self._detector, self._doppler, self._steps)
-        return [notice for stage in stages if stage for notice in stage.take_notices()]
+        return super().take_notices() + [notice for stage in stages if stage for notice in stage.take_notices()]
 
     def _derived(self, readings: Iterable[Reading]) -> Iterator[Reading]:
         for reading in readings:
             derived: Reading | None = reading
             if isinstance(reading, TwoWay):
                 derived = two_way_range(reading)
+                if derived is None:
+                    self.notify(
+                        "two way", f"the exchange at {reading.t:.3f} s is refused: its timestamps give no range"
+                    )
             elif self._doppler and isinstance(reading, Doppler | Imu):
                 derived = self._doppler.step(reading)
             elif self._steps and isinstance(reading, Imu):

@@ -21,7 +21,7 @@ FREE_PRIORS = {"range_scale": 0.005, "azimuth_offset": 0.003, "elevation_offset"
 # The noises whose level is learned. An angle has three: white, growing with distance, and slowly varying.
 NOISE_SOURCES = (
     *(f"odometry_{part}" for part in ("forward", "sideways", "pivot", "veer", "turn")),
-    *("range", "range_multipath", "hidden_range", "hidden_angle"),
+    *("range", "range_multipath", "hidden_range", "hidden_angle", "no_odometry"),
     *(
         quantity + part
         for quantity in ("azimuth", "elevation", "anchor_azimuth", "anchor_elevation")

@@ -4,6 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections import deque
 
+from radar_loc.doppler.defaults import with_doppler_defaults
 from radar_loc.errors import Notices
 from radar_loc.estimate import Rejection
 from radar_loc.estimation.roster import Roster
@@ -15,7 +16,7 @@ from radar_loc.site import Site
 class BaseLocalizer(Notices, ABC):
     def __init__(self, site: Site) -> None:
         super().__init__()
-        self._site = site
+        self._site = with_doppler_defaults(site)
         self._roster = Roster(site, self)
         self._rejections: deque[Rejection] = deque(maxlen=100_000)
         self._newest = Track()  # the odometry ahead of the delay window

@@ -118,7 +118,7 @@ class PlanarMotion:
         track, goal = self._track, self._clock(t)
         if goal > track.end + track.patience:
             if goal > self._t:
-                self._wander(goal - self._t)
+                self._wander(goal - self._t, self._noise.source("no_odometry", 1e-3))
                 self._t, self._blind = goal, True
             return
         goal = min(goal, track.end)
@@ -226,7 +226,9 @@ class PlanarMotion:
             ]
         )
 
-    def _wander(self, dt: float) -> None:
+    def _wander(self, dt: float, source: int = UNLEARNED) -> None:
         dt = max(dt, 0.0)
-        self.loosen(np.diag([BLIND_SPEED, BLIND_SPEED, BLIND_TURN_RATE]) * math.sqrt(dt))
+        speed = BLIND_SPEED * math.sqrt(self._noise.scale[source])
+        noise = np.diag([speed, speed, BLIND_TURN_RATE]) * math.sqrt(dt)
+        self._kalman.move(self._kalman.x[:3].tolist(), np.eye(3), noise, (source, source, UNLEARNED))
         self._terms.advance(dt, dt * BLIND_SPEED)

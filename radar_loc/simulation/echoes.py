@@ -110,7 +110,9 @@ class PrimaryRadar:
                 distances, angles, gains = np.ones(1), np.zeros(1), np.zeros(1)
             directions = np.column_stack((np.cos(angles), np.sin(angles), np.zeros(len(angles))))
             gains = _RADAR_GAIN * gains * transmit_gain(directions, facing)
-            heard = receive(elements, facing, directions * distances[:, None], gains + 0j, np.zeros(len(gains)))
+            heard = receive(
+                elements, facing, directions * distances[:, None], gains.astype(complex), np.zeros(len(gains))
+            )
             ramps = sample(
                 self._site.radar, heard, distances, np.zeros(2), self._noise, None, self._errors.coupling, rng
             )

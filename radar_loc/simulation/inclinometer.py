@@ -32,6 +32,6 @@ class Inclinometer:
         stamps = ticks(start, end, self._settings.rate, 0.5)
         now, before = (self._track.frames(stamps - self._latency - ago) for ago in (0.0, _AT_REST))
         tilts = np.arcsin(now.rotation[:, 2, :2]) + self._sigma * self._random.normal(size=(len(stamps), 2))
-        resting = (np.abs(np.hstack(now) - np.hstack(before)) < 1e-6).all(axis=1)
+        resting = np.abs(np.hstack(now) - np.hstack(before)).max(axis=1, initial=0.0) < 1e-6
         for t, (x, y), still in zip(stamps.tolist(), tilts.tolist(), resting.tolist(), strict=True):
             yield Tilt(t, x, y, still if self._settings.still else None)

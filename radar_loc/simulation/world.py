@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from radar_loc.geometry import Array, Pose
 from radar_loc.simulation.crowd import Crowd
@@ -28,7 +29,7 @@ class World(NamedTuple):
             self.track.forget(before)
         self.crowd.forget(before)
 
-    def look(self, times: Array, mount: Pose, angles: Array, reach: float) -> Array:
+    def look(self, times: Array, mount: Pose, angles: NDArray[np.floating], reach: float) -> Array:
         """The true distances from a sensor on the robot, time by angle; infinity beyond `reach`."""
         x, y, yaw = self.track.poses(times)
         origins = x + 1j * y + np.exp(1j * yaw) * complex(*mount.position[:2])

@@ -169,7 +169,7 @@ def test_each_zone_corrects_position_heading_bias_and_scale(initial_pose, standi
                 ranges.append(Radio(k * DT, "tag", name, distance + rng.normal(0, 0.1)))
     site = replace(SITE, anchors=ANCHORS, initial_pose=initial_pose, calibration={} if standing else UNKNOWN_BIAS)
     merged = sorted([*reckon(readings, site)[0], *ranges], key=lambda reading: reading.t)
-    run = replay(merged, with_doppler_defaults(site))
+    run = replay(merged, site)
     estimates = {round(estimate.t / DT): estimate for estimate in run}
     for second in (12, 52, 92, 132):  # on leaving a zone
         k = round((standing + second) / DT)

@@ -3,7 +3,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from simulated import record, scenario
 
 from radar_loc.estimate import Status
 from radar_loc.estimation.filter import Filter
@@ -19,6 +18,7 @@ from radar_loc.simulation.simulator import Simulator
 from radar_loc.site import Site, Station
 from radar_loc.site_file import load_site
 from radar_loc.walls.grid import OCCUPIED, Grid
+from simulated import record, scenario
 
 LEFT = Pose((0.2, 0.25, 0.3), (0, 0, math.pi / 2))
 SITE = Site({"a": Station(Pose((0.2, 1, 1)))}, {"r": Station(Pose((0, 0, 1)))}, wall_sensors={"left": LEFT})
