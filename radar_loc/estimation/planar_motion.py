@@ -173,7 +173,7 @@ class PlanarMotion:
         return Output(pose, covariance, cross)
 
     def estimate(self, t: float, status: Status, track: Track | None = None) -> Estimate:
-        (x, y, yaw), covariance, _ = self.output(t, track)
+        (x, y, yaw), covariance = self._terms.either_way(*self.output(t, track))
         return Estimate(t, (x, y, self.height), (0.0, 0.0, wrap(yaw)), _in_six(covariance), status)
 
     def corrected(self, estimate: Estimate, shift: Array, shrink: Array) -> Estimate:

@@ -104,6 +104,7 @@ class RadioModel:
         key = (radio.observer, radio.target, quantity)
         if key not in self._channels:
             source = quantity if quantity == "range" or link.on_robot else f"anchor_{quantity}"
+            self._terms.radar |= source != quantity
             sigma = self._site.sigma(quantity, radio.observer, radio.target)
             least = min(LEAST_RANGE_SIGMA if quantity == "range" else LEAST_ANGLE_SIGMA, sigma) ** 2 / sigma**2
             white = self._noise.source(source, FLOOR * least)

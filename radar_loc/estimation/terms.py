@@ -1,14 +1,16 @@
 """The states beside the pose: calibration terms, and each link's slowly varying error."""
 
 import math
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 
 from radar_loc.estimation.kalman import UNLEARNED, Kalman
 from radar_loc.estimation.noise import NoiseLevels
+from radar_loc.geometry import Array
 from radar_loc.tuning import PRIORS, Tuning
 
 WANDER_TIME = 3600.0  # s: calibration is not for ever, as tyres wear and radios warm up
+TRUE_SCALE = 0.001  # the sigma of a range scale that is as good as right
 CAPACITY = 40  # states of single links and anchors; the longest unused one makes room, so site size costs nothing
 
 
@@ -27,6 +29,7 @@ class Terms:
         self._kalman, self._noise, self._tuning = kalman, noise, tuning
         self._priors = known
         self._resting: dict[str, tuple[float, float]] = {}  # terms that gave up their state
+        self.radar = False  # whether anchors have measured angles, as radars do
         self._fixed: dict[str, int] = {}
         self._slots: dict[Hashable, _Slot] = {}  # the most recently used last
         self._age = self._unwandered = 0.0
@@ -74,6 +77,23 @@ class Terms:
             for name, state in self._named().items():
                 value, sigma = self.prior(name)
                 self._kalman.fade(state, keep, (1 - keep * keep) * sigma**2, UNLEARNED, value)
+
+    def either_way(self, pose: Sequence[float], covariance: Array, cross: Array) -> tuple[Sequence[float], Array]:
+        """An output, averaged over whether a radar's ranges have a scale error at all.
+
+        A radar times its sweep by a crystal and should have next to none, but the state allows for percents.
+        Conditioning it on none gives that case exactly, and how much this surprises it gives the odds.
+        """
+        state = self._fixed.get("range_scale")
+        if state is None or not self.radar or "range_scale" in self._priors:
+            return pose, covariance
+        value, variance = self._kalman.x.item(state), self._kalman.P.item(state, state) + TRUE_SCALE**2
+        odds = PRIORS["range_scale"] / math.sqrt(variance) * math.exp(-value * value / (2 * variance))
+        if odds < 1e-3:
+            return pose, covariance
+        share, gain = odds / (1 + odds), cross[:, state] / variance
+        widening = share * ((1 - share) * value * value - variance)
+        return (pose - gain * (share * value)).tolist(), covariance + gain[:, None] * (gain * widening)
 
     def reopen(self, prefixes: tuple[str, ...]) -> None:
         """Unlearn the terms whose names start so."""

@@ -189,3 +189,19 @@ def test_replay_uses_nothing_later_than_the_window():
     site, readings, _ = record(scenario("hall", duration=10))
     whole, cut = list(Replay(readings, site)), list(Replay([r for r in readings if r.t < 6.1], site))
     assert [e for e in whole if e.t < 6] == [e for e in cut if e.t < 6]
+
+
+def test_a_radars_range_scale_may_well_be_right():
+    def variance(**site):
+        localizer = Localizer(replace(ONE_ANCHOR, **site))
+        localizer.set_pose(Pose((8, 0, 0)), np.diag([2.0, 0.1, 0, 0, 0, 0.01]).ravel())
+        return standing(localizer, Radio(0, "a", "r", 8.0, 0.0)).covariance[0]
+
+    # With no evidence either way, half of the scale's variance goes.
+    assert variance(calibration={"range_scale": (0.0, 0.04)}) - variance() == pytest.approx(0.32**2 / 2, rel=0.2)
+
+
+def test_a_radars_wrong_range_scale_is_still_learned():
+    world = scenario("building", {"range_scale": 1.05}, duration=25)
+    presumed, unsure = localize(world), localize(world, calibration={"range_scale": (0.0, 0.04)})
+    assert presumed.metrics(since=15).rmse == pytest.approx(unsure.metrics(since=15).rmse, rel=0.05)
