@@ -136,7 +136,7 @@ class Placer:
         """The candidate that adds most. Only links whose point has changed since the last call are worked out again."""
         total = self._sum(chosen)
         known, by_link = self._last.get(shape) or (np.full_like(total, np.nan), np.zeros(len(self._link_point)))
-        stale = np.flatnonzero(~np.isclose(total, known, rtol=1e-9).all(axis=0)[self._link_point])
+        stale = np.flatnonzero(~np.isclose(total, known, rtol=1e-9).all(axis=0).take(self._link_point))
         points, self._last[shape] = self._link_point[stale], (total, by_link)
         with_link = total.take(points, axis=1) + self._link_gives.take(stale, axis=1)
         by_link[stale] = self._worth(with_link, shape) - self._worth(total, shape)[points]
