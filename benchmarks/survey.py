@@ -66,12 +66,12 @@ def gtsam_slam(case: Case, settings: Settings, calibrate: bool) -> Array:
     for index, point in enumerate(found):
         values.insert(L(index), point)
     white = gtsam.noiseModel.Isotropic.Sigma(1, settings.noise_factor * sigma)
-    noise = gtsam.noiseModel.Robust.Create(gtsam.noiseModel.mEstimator.Cauchy.Create(2.385), white)
+    robust = gtsam.noiseModel.Robust.Create(gtsam.noiseModel.mEstimator.Cauchy.Create(2.385), white)
     travel, scale = np.linalg.norm(np.diff(np.array(driven)[:, :2], axis=0), axis=1).sum(), 1.0
     for _ in range(4 if calibrate else 1):
         graph = gtsam.NonlinearFactorGraph(fixed)
         for node, (index, distance) in enumerate(zip(which, ranges / scale, strict=True)):
-            graph.add(gtsam.RangeFactorWithTransformBias2D(X(node), L(index), B(0), distance, noise, gtsam.Pose2()))
+            graph.add(gtsam.RangeFactorWithTransformBias2D(X(node), L(index), B(0), distance, robust, gtsam.Pose2()))
         values = gtsam.LevenbergMarquardtOptimizer(graph, values).optimize()
         found = np.array([values.atPoint2(L(index)) for index in range(len(found))])
         path = gtsam.utilities.extractPose2(values)[:, :2]

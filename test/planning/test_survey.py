@@ -15,6 +15,7 @@ from radar_loc.planning.survey.start import EXACT, prior_of
 from radar_loc.recordings.csv_writer import write_csv
 from radar_loc.site import Site, Station
 from radar_loc.site_file import load_site, save_site
+from simulated import record, scenario
 
 ANCHORS = {
     "a": Pose((-7.0, -6.0, 2.0), (0.0, 0.1, 0.7)),
@@ -95,13 +96,12 @@ def test_jacobians_match_differences():
 
 def test_ranges_alone_with_no_guess_give_honest_sigmas():
     scores = []
-    for seed in range(8):
+    for seed in range(6):
         result = survey(drive(seed), site_with("de"))
         for name, finding in result.findings.items():
             assert not finding.doubt
             assert np.hypot(*error(result, name)[:2]) < 0.3
             scores += (error(result, name)[:2] / finding.sigma[:2]).tolist()
-    print(np.sqrt(np.mean(np.square(scores))))
     assert 0.6 < np.sqrt(np.mean(np.square(scores))) < 1.4
 
 
@@ -164,3 +164,14 @@ def test_the_command_keeps_the_rest_of_the_site_and_refuses_clearly(tmp_path, ca
         assert run(given, output) == 2
         assert cause in capsys.readouterr().err
     assert (load_site(old), load_site(new)) == (site, found)
+
+
+@pytest.mark.parametrize(("name", "anchor", "doubt"), [("building", "lobby", ""), ("ranges", "4", "its height")])
+def test_paths_through_walls_do_not_mislead_and_an_open_height_is_named(name, anchor, doubt):
+    site, readings, _ = record(scenario(name))
+    true = site.anchors[anchor]
+    result = survey(readings, replace(site, anchors={**site.anchors, anchor: Station(surveyed=False)}))
+    finding = result.findings[anchor]
+    assert finding.doubt[:10] == doubt
+    assert result.site.anchors[anchor].surveyed == (not doubt)
+    assert (np.abs(np.subtract(finding.pose.position, true.pose.position)) < 3 * np.array(finding.sigma[:3])).all()

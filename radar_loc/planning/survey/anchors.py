@@ -64,7 +64,7 @@ def survey(readings: Sequence[Reading], site: Site) -> Survey:
     problem = problem.reweighted(state, rows)
     state = problem.solve(state)
     covariance = problem.covariance(state)
-    state, kept = _hold_heights(problem, state, covariance)
+    state, kept = _hold_heights(problem, state, covariance, set(guesses_of(site)))
     sigma = np.sqrt(np.abs(covariance.diagonal()))
     shape = _shape_sigma(state, covariance, own_frame=not known)
     fixes = locate_all(replace(state, fixed=state.fixed.copy()), drive, problem.rows, known, guesses_of(site))
@@ -120,13 +120,18 @@ def _shape_sigma(state: State, covariance: Array, own_frame: bool) -> Array:
     return np.asarray(np.sqrt(np.abs(covariance.diagonal())))
 
 
-def _hold_heights(problem: Problem, state: State, covariance: Array) -> tuple[State, list[int]]:
-    """Put back the heights that are poorly known and agree with the site's, and fit the rest again."""
+def _hold_heights(problem: Problem, state: State, covariance: Array, stated: set[int]) -> tuple[State, list[int]]:
+    """Put back the heights that are poorly known and agree with the site's, and fit the rest again.
+
+    An anchor with no position has no height to put back, unless the whole site is drawn flat.
+    """
     spread = per_station(np.sqrt(np.abs(covariance.diagonal())))[:, 2]
     given, rows = per_station(problem.prior.mean)[:, 2], problem.rows
     link = model.ends(state, problem.drive, rows)
     kept = []
     for anchor in np.flatnonzero(spread).tolist():
+        if given.any() and anchor not in stated:
+            continue
         level = np.r_[link.target[rows.observer == anchor, 2], link.observer[rows.target == anchor, 2]].mean()
         height, sigma = state.stations[anchor, 2], spread[anchor]
         flat = abs(height - level) < 5 * sigma and sigma > MAX_HEIGHT_SIGMA / 4  # ranges show only the rise's square
@@ -158,8 +163,8 @@ def _doubt(problem: Problem, state: State, anchor: int, fix: Fix | None, sigma: 
     misfits = np.mean(np.abs(model.radio_errors(state, rows, link)) > 3 * rows.sigma)
     if misfits > MAX_MISFITS or np.linalg.norm(fix.pose[:2] - state.stations[anchor, :2]) > 2 * limit:
         return "its measurements disagree. Check that it stood still and has its own id, and drive in plain sight of it"
-    if sigma[2] > limit:
-        return "its height is open, and not the site's. Measure it with a tape, or drive close by and far off"
+    if sigma[2] > MAX_SIGMA:
+        return "its height is open. Measure it and give it with a rough position, or drive close by and far off"
     if sigma[3:].max() > MAX_ANGLE_SIGMA:
         return "its attitude is open. Drive across its whole field of view, near and far"
     return ""

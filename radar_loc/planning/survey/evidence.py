@@ -58,6 +58,9 @@ class Rows:
         """Weights for errors of which this share of the variance is common to a correlation length either way."""
         place = self.channel * (self.age.max(initial=0.0) + 3) + self.age
         neighbours = np.searchsorted(place, place + 1) - np.searchsorted(place, place - 1)
+        # Where a link is heard only now and then it is probably blocked: such rows get no more weight than usual ones.
+        for link in np.split(neighbours, np.flatnonzero(np.diff(self.channel)) + 1) if len(self) else ():
+            np.maximum(link, int(np.percentile(link, 40)), out=link)
         return replace(self, weight=1 / (1 + slow_share * (neighbours - 1)))
 
 
