@@ -24,7 +24,7 @@ from radar_loc.estimation.radio_model import RadioModel, screen
 from radar_loc.estimation.roster import Roster
 from radar_loc.estimation.search import Clue, Search
 from radar_loc.estimation.standstill import Standstill
-from radar_loc.estimation.supervisor import Supervisor
+from radar_loc.estimation.supervisor import PROBATION_SIGMAS, Supervisor
 from radar_loc.estimation.thesis import ThesisGate, thesis_updates
 from radar_loc.estimation.tilt_model import tilt_rows, tilt_sines
 from radar_loc.estimation.track import Track
@@ -103,6 +103,11 @@ class Fusion:
             for row in rows[1:]:
                 self._reject(radio, link, row.quantity, "sidelobe")
             rows = self._radio.rows(mended, link, frame)
+        on_probation = self.supervisor.probation > 0
+        if on_probation:
+            self.supervisor.probation -= 1
+            if rows[0].quantity == "range":
+                rows[0] = rows[0]._replace(limit=PROBATION_SIGMAS)
         verdict = self.filter.fuse(rows, test_only=record.isolated)
         if lobes and not verdict.kept:
             lobes.doubt()
@@ -115,7 +120,7 @@ class Fusion:
         agrees = len(verdict.kept) == len(rows)
         # A detour that only the hidden path's lax gate let through says nothing for the pose or against it.
         excused = hidden and agrees and abs(rows[0].innovation) > 4 * self._site.sigma(rows[0].quantity, *radio[1:3])
-        if not (self._thesis or excused):
+        if not (self._thesis or excused or on_probation):
             self.health.observe(radio.t, link.anchor, agrees)
 
     def _lobes_of(self, radio: Radio, link: Link) -> Lobes | None:

@@ -26,6 +26,8 @@ PROOF = 25.0  # how much lower the cost of a new pose must be than that of the p
 # A search cannot say how its pose depends on the calibration. The filter gets that many times the variance on top,
 # and works the dependence out from the next measurements.
 HANDOVER, MAX_HANDOVER = 8.0, (0.5, 0.03)  # the most in m^2 and rad^2
+# So loose a filter would take an outlier for its calibration. Its first measurements must be within these sigmas.
+PROBATION, PROBATION_SIGMAS = 6, 1.2
 
 
 class Supervisor:
@@ -35,6 +37,7 @@ class Supervisor:
         self._moves = ekf.motion.POSITION_AXES
         self._t = self._looked = self._loosened = -math.inf
         self.grid: Grid | None = None
+        self.probation = 0  # how many more measurements must fit closely
         self.forget()
 
     @property
@@ -57,6 +60,7 @@ class Supervisor:
         self._filter.motion.place(t, pose, covariance)
         self._health.start_over()
         self._in_wall_since = None
+        self.probation = PROBATION if handover else 0
         self._set_status(Status.TRACKING if sharp else Status.AMBIGUOUS)
 
     def check(self, t: float) -> None:
@@ -82,7 +86,8 @@ class Supervisor:
             return
         if self._unsure_since is None:
             self._unsure_since = t
-        pause = FIRST_PAUSE if self.status is Status.UNLOCALIZED else PAUSE
+        starting = self.status is Status.UNLOCALIZED or (not self.filtering and t - self._unsure_since < 0.5)
+        pause = FIRST_PAUSE if starting else PAUSE
         if t - self._searched >= (pause if t - self._unsure_since < PATIENCE else LONG_PAUSE):
             self._searched = t
             self._search(t, doubt_since)

@@ -78,6 +78,11 @@ def test_gross_outliers_cost_little():
     assert dirty < 1.25 * clean
 
 
+def test_an_outlier_right_after_the_start_does_not_pass_for_calibration():
+    runs = [localize(scenario("ranges", {"outliers": 0.1}, duration=5), seed) for seed in range(8, 14)]
+    assert max(run.metrics(since=3).max for run in runs) < 0.5
+
+
 def test_a_wrong_anchor_is_isolated_named_and_readmitted():
     run = localize(scenario("ranges", {"faults": (Fault("2", 10, 25, range_offset=2.0),)}, duration=30))
     said = run.said()
