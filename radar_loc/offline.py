@@ -55,6 +55,16 @@ def replay_to_folder(
     return summary
 
 
+def site_beside(recording: Path) -> Path:
+    """The site.yaml in a recording's folder."""
+    if not recording.exists():
+        raise InputError(f"{recording}: No such file or directory")
+    site = (recording if recording.is_dir() else recording.parent) / "site.yaml"
+    if not site.is_file():
+        raise InputError(f"{recording}: there is no {site}; name the site file with --site")
+    return site
+
+
 def _report(path: Path, notices: list[Notice], summary: dict[str, Any]) -> None:
     for notice in notices:
         if notice.warning and notice.key != "unknown id":
