@@ -11,7 +11,7 @@ from typing import Any, NoReturn
 import yaml
 
 from radar_loc.errors import InputError
-from radar_loc.files import open_text, write_text
+from radar_loc.files import garbled, open_text, write_text
 
 MAX_CHARACTERS = 4_000_000
 MAX_DEPTH = 32
@@ -95,6 +95,8 @@ class Value:
     def text(self) -> str:
         if not self.is_scalar or not self._node.value.strip():
             self.fail("expected a single value")
+        if cause := garbled(self._node.value):
+            self.fail(cause)
         return str(self._node.value).strip()
 
     def choice(self, options: Collection[str]) -> str:

@@ -31,21 +31,18 @@ def _encoding(head: bytes) -> str:
 
 @contextmanager
 def open_text(path: Path) -> Iterator[TextIO]:
-    """Open UTF-8, -16 or -32 text. A legacy code page cannot be told from the bytes, so it is an error."""
+    """Open UTF-8, -16 or -32 text. Other bytes do no harm in a comment: ask `garbled` about the text that is used."""
     try:
         raw = path.open("rb")
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
-    encoding = _encoding(raw.peek(256)[:256])
-    with io.TextIOWrapper(raw, encoding) as text:
-        try:
-            yield text
-        except UnicodeError:
-            with path.open(encoding=encoding, errors="replace") as again:
-                number, line = next(((n, s) for n, s in enumerate(again, 1) if "\ufffd" in s), (1, ""))
-            raise InputError(
-                f"{path}: line {number}: {line.strip()[:60]!r} is not Unicode text; save the file as UTF-8"
-            ) from None
+    with io.TextIOWrapper(raw, _encoding(raw.peek(256)[:256]), errors="replace") as text:
+        yield text
+
+
+def garbled(text: str) -> str | None:
+    """Why `text` cannot be used, if it was saved in a legacy code page. The bytes do not tell which one."""
+    return f"{text.strip()[:60]!r} is not Unicode text; save the file as UTF-8" if "\ufffd" in text else None
 
 
 @contextmanager
@@ -64,6 +61,8 @@ def staged_folder(folder: Path) -> Iterator[Path]:
         for _, target in moves:
             if target.is_dir():
                 raise InputError(f"{target}: is a folder, but the output is a file")
+            if target.exists() and not target.is_file():
+                raise InputError(f"{target}: is a device or a pipe, but the output is a file")
             for parent in target.parents:
                 if parent.is_file():
                     raise InputError(f"{parent}: is a file, but the output is a folder")

@@ -1,7 +1,7 @@
 import pytest
 
 from radar_loc.errors import InputError
-from radar_loc.files import open_text, staged_folder, write_text
+from radar_loc.files import garbled, open_text, staged_folder, write_text
 
 
 def contents(folder):
@@ -28,10 +28,10 @@ def test_reads_unicode_however_it_was_saved(tmp_path, mark, encoding):
         assert file.read() == "id: Tür\nx: 1\n"
 
 
-def test_a_code_page_is_refused_with_its_line(tmp_path):
-    (tmp_path / "a").write_bytes("x: 1\nid: Tür\n".encode("cp1252"))
-    with pytest.raises(InputError, match=r"line 2: .*save the file as UTF-8"), open_text(tmp_path / "a") as file:
-        file.read()
+def test_a_code_page_spoils_only_the_text_that_it_is_in(tmp_path):
+    (tmp_path / "a").write_bytes("id: Tür\nx: 1\n".encode("cp1252"))
+    with open_text(tmp_path / "a") as file:
+        assert list(map(garbled, file)) == ["'id: T\ufffdr' is not Unicode text; save the file as UTF-8", None]
 
 
 @pytest.mark.parametrize(("name", "cause"), [("absent", "No such file"), ("", "Is a directory")])

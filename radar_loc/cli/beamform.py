@@ -12,6 +12,7 @@ from radar_loc.files import staged_folder
 from radar_loc.measurements import Phases, Radio, Ramps
 from radar_loc.radar.fix import position_fix
 from radar_loc.radar.stream import FrontEnd, naming
+from radar_loc.recordings.csv_reader import CsvRecording
 from radar_loc.recordings.csv_writer import CsvWriter
 from radar_loc.recordings.reader import open_recording
 from radar_loc.recordings.table import text_cell
@@ -37,6 +38,8 @@ def run(args: argparse.Namespace) -> None:
     table = args.output / "radio.csv"
     if table.exists() and args.output.samefile(args.recording):
         raise InputError(f"{table}: is part of the recording, and would be lost; write to another folder")
+    if not isinstance(recording, CsvRecording) and args.output.is_dir() and args.output.samefile(args.recording):
+        raise InputError(f"{args.output}: is the bag, which a radio.csv in it would hide; write to another folder")
     raw = with_progress(recording.readings((Phases, Ramps)), lambda: recording.progress, "beamform")
     written = doubtful = 0
     with (

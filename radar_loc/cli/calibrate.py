@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from radar_loc.cli.inputs import refuse_input
 from radar_loc.errors import InputError
 from radar_loc.files import staged_folder
 from radar_loc.geometry import Array
@@ -41,6 +42,8 @@ def run(args: argparse.Namespace) -> None:
     recording = open_recording(args.recording, site)
     with staged_folder(output) as stage:
         outcome = calibrate(recording, site, stage / CALIBRATION, args.station, args.directions, args.fit)
+        others = (station for name, station in {**site.anchors, **site.radios}.items() if name != outcome.station)
+        refuse_input(output / CALIBRATION, [station.array_calibration for station in others])
         from radar_loc.radar.calibration_plot import plot_calibration
 
         plot_calibration(outcome, stage / PLOT)

@@ -2,14 +2,16 @@
 
 import argparse
 import logging
+from dataclasses import replace
 from pathlib import Path
 
+from radar_loc.cli.inputs import refuse_input, site_files
 from radar_loc.cli.progress import with_progress
 from radar_loc.errors import InputError
 from radar_loc.fingerprints.database import save_database
 from radar_loc.fingerprints.survey import build_database
 from radar_loc.measurements import TowerPhase
-from radar_loc.recordings.reader import open_recording
+from radar_loc.recordings.reader import open_recording, recording_files
 from radar_loc.site_file import load_site
 
 _log = logging.getLogger(__name__)
@@ -23,8 +25,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     site = load_site(args.site)
-    if args.output.exists() and any(map(args.output.samefile, (args.site, args.recording))):
-        raise InputError(f"{args.output}: is an input; write to a new file")
+    named = site_files(replace(site, fingerprints=None))  # its database is what this command renews
+    refuse_input(args.output, [args.site, *named, *recording_files(args.recording)])
     recording = open_recording(args.recording, site)
     readings = with_progress(recording.readings((TowerPhase,)), lambda: recording.progress, "read")
     rows, truth = [row for row in readings if isinstance(row, TowerPhase)], recording.truth()

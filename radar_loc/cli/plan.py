@@ -70,8 +70,11 @@ def run(args: argparse.Namespace) -> None:
     placing = args.anchors is not None or args.share is not None
     _check(args, placing)
     site = _site(args)
-    kinds = named_kinds(site)
     walls = solid(load_map(site.map)) if site.map and not args.area else None
+    if not named_kinds(site):
+        log.warning("no noise is given for range or angles: planning for ranges with %g m", DEFAULT_NOISE["range"])
+    site = replace(site, noise={**{kind: DEFAULT_NOISE[kind] for kind in named_kinds(site) or ["range"]}, **site.noise})
+    kinds = named_kinds(site)
     sight = Sight(walls, args.reach, args.fov, args.vertical_fov)
     if args.at:
         result = {"at": args.at, "kinds": kinds, **_point(site, replace(sight, walls=None), args.at)}
@@ -114,14 +117,10 @@ def _check(args: argparse.Namespace, placing: bool) -> None:
 
 
 def _site(args: argparse.Namespace) -> Site:
-    """The site file with the options applied. It names at least one kind of measurement."""
+    """The site file with the options applied."""
     site = load_site(args.site) if args.site else Site({}, {"robot": Station()})
     given = {kind: sigma for kind in KINDS if (sigma := getattr(args, f"{kind}_noise"))}
-    site = replace(site, noise={**site.noise, **given}, map=args.map or site.map, motion=args.motion or site.motion)
-    kinds = named_kinds(site)
-    if not kinds:
-        log.warning("no noise is given for range or angles: planning for ranges with %g m", DEFAULT_NOISE["range"])
-    return replace(site, noise={**{kind: DEFAULT_NOISE[kind] for kind in kinds or ["range"]}, **site.noise})
+    return replace(site, noise={**site.noise, **given}, map=args.map or site.map, motion=args.motion or site.motion)
 
 
 def _without_anchors(site: Site) -> Site:

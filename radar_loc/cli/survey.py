@@ -5,12 +5,13 @@ import logging
 import math
 from pathlib import Path
 
+from radar_loc.cli.inputs import refuse_input, site_files
 from radar_loc.cli.progress import with_progress
 from radar_loc.errors import InputError
 from radar_loc.learning import TooLittleDataError
 from radar_loc.planning.survey.anchors import Survey, survey
 from radar_loc.radar.stream import naming
-from radar_loc.recordings.reader import open_recording
+from radar_loc.recordings.reader import open_recording, recording_files
 from radar_loc.sensing import WALL_KINDS, Sensing, kinds_for
 from radar_loc.site_file import load_site, save_site
 
@@ -26,12 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     site = load_site(args.site)
     recording, sensing = open_recording(args.recording, site), Sensing(site)
-    if args.output.exists():
-        inputs = [args.site, *(args.recording.iterdir() if args.recording.is_dir() else [args.recording])]
-        same = [path for path in inputs if path.exists() and args.output.samefile(path)]
-        # An earlier output may lie in the recording's folder.
-        if any(path == args.site or path.suffix != ".yaml" or path.name == "metadata.yaml" for path in same):
-            raise InputError(f"{args.output}: is an input; write to a new file")
+    refuse_input(args.output, [args.site, *site_files(site), *recording_files(args.recording)])
     if all(anchor.surveyed for anchor in site.anchors.values()):
         raise InputError(f"{args.site}: anchors: none is marked `surveyed: false`, so there is nothing to find")
     kinds = tuple(kind for kind in kinds_for(site) if kind not in WALL_KINDS)

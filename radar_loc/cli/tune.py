@@ -4,12 +4,13 @@ import argparse
 import logging
 from pathlib import Path
 
+from radar_loc.cli.inputs import refuse_input, site_files
 from radar_loc.cli.progress import with_progress
 from radar_loc.errors import InputError
 from radar_loc.learning import TooLittleDataError, learn_site
 from radar_loc.measurements import Radio
 from radar_loc.radar.stream import naming
-from radar_loc.recordings.reader import open_recording
+from radar_loc.recordings.reader import open_recording, recording_files
 from radar_loc.sensing import Sensing, kinds_for
 from radar_loc.site_file import load_site, save_site
 
@@ -26,6 +27,7 @@ def run(args: argparse.Namespace) -> None:
     site = load_site(args.site)
     if args.output.exists() and args.output.samefile(args.site):
         raise InputError(f"{args.output}: is the input, whose comments would be lost; write to a new file")
+    refuse_input(args.output, [*site_files(site), *recording_files(args.recording)])
     recording, sensing = open_recording(args.recording, site), Sensing(site)
     with naming(args.recording):
         raw = with_progress(recording.readings(kinds_for(site)), lambda: recording.progress, "read")

@@ -17,6 +17,7 @@ from radar_loc.recordings.results import Trajectory
 ANGLES = ("roll", "pitch", "yaw")
 
 _SAME_STAMP = 1e-6  # s
+_NO_HEADING = 1.2  # rad: a sigma near the 1.8 of a uniform heading, and above the 1 that stands in for no covariance
 _LONG_GAP, _GAP_PERIODS = 1.0, 3.0  # a gap is longer than both so many seconds and so many usual periods
 _JUMP, _JUMP_RATE, _JUMP_RATIO = 0.5, 3.0, 5.0  # m or rad; per second; against the steps before and after
 
@@ -152,6 +153,9 @@ def compare(trajectory: Trajectory, truths: Iterable[Truth], unknown: Collection
     moved = np.where(exact[:, None], 0.0, steps[before] * (elapsed / periods[before])[:, None])
     truth = (poses[before] + moved)[covered]
     kept = Trajectory._make(column[covered] for column in trajectory)
+    vague = trajectory.covariance[:, 4] > _NO_HEADING**2
+    if "yaw" not in unknown and vague[-1] and vague.mean() > 0.5:  # not a heading that was found late, or lost late
+        unknown = (*unknown, "yaw")
     return Comparison(kept, truth[:, :3], wrap_all(truth[:, 3:]), len(t), float(times[0]), unknown)
 
 

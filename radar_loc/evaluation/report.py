@@ -5,7 +5,7 @@ import io
 import math
 import warnings
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from html import escape
 from pathlib import Path
 
@@ -46,7 +46,7 @@ def render_report(
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
         f"<title>{escape(title)}: localization report</title><style>{style}</style></head><body><main>",
         f"<h1>Localization report: {escape(title)}</h1><p>{escape(_facts(metrics, summary))}</p>",
-        _caveats(summary),
+        _caveats(summary.mirror, comparison.unknown),
         f'<div class="row">{_tiles(metrics)}</div>',
         _section("The run", "The whole site, and the robot's surroundings.", render_animation(comparison, scene)),
         path,
@@ -71,16 +71,16 @@ def _facts(metrics: Metrics, summary: Summary) -> str:
     return " · ".join(filter(None, facts))
 
 
-def _caveats(summary: Summary) -> str:
+def _caveats(mirror: bool, unknown: Collection[str]) -> str:
     notes = []
-    if summary.mirror:
+    if mirror:
         notes.append(
             "<b>Mirror solution.</b> The anchors lie in one plane, and the path's mirror image in it fits the "
             "measurements as well. The side shown comes from <code>initial_pose</code> or, without one, is a guess. "
             "An anchor out of the plane settles it."
         )
-    if summary.unknown:
-        names = escape(", ".join(summary.unknown))
+    if unknown:
+        names = escape(", ".join(unknown))
         notes.append(f"<b>Unknown: {names}.</b> Left open by the sensors, and left out of the figures.")
     return "".join(f'<p class="caveat">{note}</p>' for note in notes)
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from radar_loc.errors import InputError
-from radar_loc.files import open_text, write_text
+from radar_loc.files import garbled, open_text, write_text
 from radar_loc.geometry import Array
 from radar_loc.measurements import MAX_ANGLE, MAX_COORDINATE
 
@@ -48,6 +48,8 @@ def load_database(path: Path) -> Database:
         raise InputError(f"{path}: the database is empty; build it from a survey with `radar-loc fingerprint`")
     if not isinstance(towers, list) or not all(isinstance(t, str) for t in towers) or len(set(towers)) < len(towers):
         raise InputError(f"{path}: towers: expected a list of different ids")
+    if cause := next(filter(None, map(garbled, towers)), None):
+        raise InputError(f"{path}: towers: {cause}")
     if not isinstance(places, list) or len(places) > MAX_PLACES:
         raise InputError(f"{path}: places: expected a list of at most {MAX_PLACES}")
 
@@ -78,7 +80,7 @@ def _read(path: Path) -> dict[str, Any]:
     with open_text(path) as file:
         text = file.read(_MAX_CHARACTERS + 1)
     if len(text) > _MAX_CHARACTERS:
-        raise InputError(f"{path}: too large for a fingerprint database")
+        raise InputError(f"{path}: too large for a fingerprint database: over {_MAX_CHARACTERS:,} characters")
     if not text.strip():
         raise InputError(f"{path}: the database is empty; build it from a survey with `radar-loc fingerprint`")
     try:

@@ -27,7 +27,7 @@ class ArrayCalibration(NamedTuple):
 def load_calibration(path: Path) -> ArrayCalibration:
     """Read and check a calibration file."""
     document = read_document(Path(path))
-    version = document.entries().get("format")
+    version = next((value for name, value in document.entries().items() if name.lower() == "format"), None)
     if version and version.integer() != FORMAT:
         version.fail(f"this version reads format {FORMAT}, not {version.text()}")
     fields = document.fields(_KEYS, _KEYS)

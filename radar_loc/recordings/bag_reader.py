@@ -21,7 +21,15 @@ from radar_loc.recordings.bag_types import decoder
 from radar_loc.recordings.frames import StaticFrames
 from radar_loc.recordings.imu import ImuTilt, imu_from_message, unplaced
 from radar_loc.recordings.messages import scan_from_message
-from radar_loc.recordings.recording import Recording, Skipped, Span, in_order, require_overlap, wall_source
+from radar_loc.recordings.recording import (
+    Recording,
+    Skipped,
+    Span,
+    in_order,
+    require_overlap,
+    require_rate,
+    wall_source,
+)
 from radar_loc.site import Site, Topics
 
 _MAX_STATIC = 1000  # messages: some robots repeat theirs
@@ -108,6 +116,8 @@ class BagRecording(Recording):
     def _read(self, kinds: list[type]) -> Iterator[Any]:
         self.progress = 0.0
         sources, contents = self._sources(kinds), self._contents
+        for channel, source in sources.items():
+            require_rate(f"{self.path}: {channel.topic}", contents.counts[channel], source.span)
         total, usable = sum(contents.counts[channel] for channel in sources), False
         records = (record for record in _walk(contents.files, quiet=True) if record.channel in sources)
         raw: set[str | None] = set()  # sensors whose walls will be detected afresh

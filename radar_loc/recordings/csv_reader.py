@@ -4,6 +4,7 @@ import heapq
 import itertools
 import math
 import re
+import unicodedata
 from collections.abc import Collection, Iterator
 from operator import itemgetter
 from pathlib import Path
@@ -15,7 +16,7 @@ from radar_loc.errors import InputError
 from radar_loc.measurements import MAX_COORDINATE, MAX_RANGE, Doppler, Ramps, Reading, Scan, Truth, defect
 from radar_loc.recordings.csv_layout import FLAG_COLUMNS, ID_COLUMNS, LAYOUTS, RAMPS_FILE, TICK_COLUMNS, ImuRow, Layout
 from radar_loc.recordings.csv_survey import Timing, survey
-from radar_loc.recordings.recording import Recording, Skipped, in_order, require_overlap
+from radar_loc.recordings.recording import Recording, Skipped, in_order, require_overlap, require_rate
 from radar_loc.recordings.table import Batch, Table, open_table
 from radar_loc.site import Site
 
@@ -71,7 +72,9 @@ class CsvRecording(Recording):
         if kind is Ramps:
             from radar_loc.recordings.ramps_file import ramp_stamps
 
-            return Timing().extended(ramp_stamps(path))
+            timing = Timing().extended(ramp_stamps(path))
+            require_rate(path, timing.rows, timing.span)
+            return timing
         with open_table(path, *_columns(LAYOUTS[kind]), quiet=True) as table:
             return survey(table)
 
@@ -119,9 +122,14 @@ class CsvRecording(Recording):
         """The site's id that a spreadsheet or a typist turned into `text` (`7.0`, `TAG`), if there is just one."""
         if text in self._ids:
             return text
-        plain = re.sub(r"(?<=\d)[.,]0+$", "", text).casefold()
-        matches = [name for name in self._ids if name.casefold() == plain]
+        plain = _folded(re.sub(r"(?<=\d)[.,]0+$", "", text))
+        matches = [name for name in self._ids if _folded(name) == plain]
         return matches[0] if len(matches) == 1 else text
+
+
+def _folded(text: str) -> str:
+    """Without letter case, and with one spelling of each accent: macOS keeps them as characters of their own."""
+    return unicodedata.normalize("NFKC", text).casefold()
 
 
 def _columns(layout: Layout) -> tuple[list[str], list[str] | None]:
@@ -130,9 +138,9 @@ def _columns(layout: Layout) -> tuple[list[str], list[str] | None]:
 
 
 def _array_columns(table: Table, layout: Layout) -> list[str]:
-    """Beams go by position, whatever their names; any other array by number."""
+    """Columns go by their numbers. Beams with names of another kind go by position."""
     names = [name for name in table.columns if name and name not in layout.scalars]
-    if layout.kind is not Scan:
+    if layout.kind is not Scan or {f"{layout.prefix}0", f"{layout.prefix}1"} <= set(names):
         names = [f"{layout.prefix}{index}" for index in range(sum(name.startswith(layout.prefix) for name in names))]
     for name in names or [f"{layout.prefix}0"]:
         if name not in table.columns:

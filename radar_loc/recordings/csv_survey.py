@@ -9,7 +9,7 @@ from radar_loc.errors import InputError
 from radar_loc.geometry import Array
 from radar_loc.measurements import MAX_ANGLE, MAX_COORDINATE, MAX_STAMP
 from radar_loc.recordings.csv_layout import ANGLE_COLUMNS
-from radar_loc.recordings.recording import Span
+from radar_loc.recordings.recording import Span, require_rate
 from radar_loc.recordings.table import Table
 
 _DAY = 86_400.0  # s
@@ -78,7 +78,8 @@ class _Headings:
     @property
     def degrees(self) -> bool:
         distance, as_radians, as_degrees = self._sums
-        if abs(self.example[1]) <= MAX_ANGLE or as_radians >= 0.5 * distance:
+        # Some headings, such as zero, fit either way: so radians must also leave at most twice the misfit of degrees.
+        if abs(self.example[1]) <= MAX_ANGLE or as_radians >= max(0.5 * distance, 2 * as_degrees - distance):
             return False
         turned = self._high - self._low > 60 or self._leaps > 0.2 * self._steps  # not a base that spins as it glides
         return bool(as_degrees > 0.7 * distance and turned)
@@ -92,6 +93,7 @@ def survey(table: Table) -> Timing:
     for batch in table.batches():
         lines, stamps = batch.lines, np.array(table.stamps(batch))
         timing = timing.extended(stamps)
+        require_rate(table.path, timing.rows, timing.span)
         gaps += int(np.count_nonzero(np.diff(np.sort(stamps[np.abs(stamps) <= MAX_STAMP])) > _DAY))
         if (beyond := np.flatnonzero(np.isfinite(stamps) & (np.abs(stamps) > MAX_STAMP))).size:
             huge, example = huge + beyond.size, (lines[beyond[0]], stamps[beyond[0]])

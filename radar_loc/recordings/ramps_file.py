@@ -17,8 +17,12 @@ from radar_loc.errors import InputError
 from radar_loc.geometry import Array
 from radar_loc.measurements import Ramps, defect
 from radar_loc.recordings.recording import Skipped
+from radar_loc.recordings.table import stamp_exponent
 
 MAX_SAMPLES = 2**24  # of one ramp, over all channels
+MAX_MEASUREMENTS = 10_000_000
+MAX_BYTES = 2**30  # of an array that is loaded whole
+MAX_ID_BYTES = 4096
 
 _SAMPLES = ("up", "down")
 
@@ -39,6 +43,12 @@ class _Member:
             raise ValueError(f"{name!r} is {self._dtype} of shape {self.shape}; expected {expected}")
         if math.prod(self.shape[1:]) > MAX_SAMPLES:
             raise ValueError(f"{name!r} has over {MAX_SAMPLES:,} samples per measurement")
+        if self.shape[0] > MAX_MEASUREMENTS:
+            raise ValueError(f"{name!r} has over {MAX_MEASUREMENTS:,} measurements; split the recording")
+        if self._dtype.itemsize > MAX_ID_BYTES:
+            raise ValueError(f"{name!r} has ids of over {MAX_ID_BYTES:,} bytes")
+        if self._fortran and math.prod(self.shape) * self._dtype.itemsize > MAX_BYTES:
+            raise ValueError(f"{name!r} is in Fortran order and over {MAX_BYTES:,} bytes; save it in C order")
 
     def _take(self, count: int) -> Any:
         data = self._file.read(count * self._dtype.itemsize)
@@ -67,23 +77,26 @@ def _open(path: Path) -> Iterator[zipfile.ZipFile]:
 
 
 def ramp_stamps(path: Path) -> Array:
+    """In seconds. As in a table, the file may hold date-times, or Unix time in a smaller unit."""
     with _open(path) as archive:
-        return _Member(archive, "t", 1, "fiu").whole().astype(float)
+        stamps = _Member(archive, "t", 1, "fiuM").whole()
+    if stamps.dtype.kind == "M":
+        return np.asarray((stamps - np.datetime64(0, "s")) / np.timedelta64(1, "s"))
+    return np.asarray(stamps.astype(float) / 10 ** stamp_exponent(stamps[:1000].tolist()))
 
 
 def read_ramps(path: Path) -> Iterator[Ramps]:
     """The sound measurements, in the file's order."""
-    skipped = Skipped(path, "measurement")
+    skipped, stamps = Skipped(path, "measurement"), ramp_stamps(path)
     with _open(path) as archive:
-        members = {"t": _Member(archive, "t", 1, "fiu")}
+        members = {"t": _Member(archive, "t", 1, "fiuM")}
         members |= {name: _Member(archive, name, 1, "USiuf") for name in ("observer", "target")}
         members |= {name: _Member(archive, name, 3, "fiu") for name in _SAMPLES}
         if len({member.shape[0] for member in members.values()}) > 1 or members["up"].shape != members["down"].shape:
             raise ValueError("the shapes disagree: " + ", ".join(f"{k} is {v.shape}" for k, v in members.items()))
-        for index, (t, observer, target, up, down) in enumerate(zip(*members.values(), strict=True)):
-            ramps = Ramps(
-                float(t), _id(observer), _id(target), up.astype(_precision(up)), down.astype(_precision(down))
-            )
+        for index, (_, observer, target, up, down) in enumerate(zip(*members.values(), strict=True)):
+            samples = up.astype(_precision(up)), down.astype(_precision(down))
+            ramps = Ramps(float(stamps[index]), _id(observer), _id(target), *samples)
             finite = np.isfinite(up).all() and np.isfinite(down).all()
             if cause := defect(ramps) or (None if finite else "a sample is not finite"):
                 skipped.add(f"index {index}", cause)

@@ -8,10 +8,17 @@ from radar_loc.recordings.csv_reader import CsvRecording
 from radar_loc.recordings.recording import Recording
 from radar_loc.site import Site
 
-__all__ = ["Recording", "open_recording"]
+__all__ = ["Recording", "open_recording", "recording_files"]
 
 _CSV_FILES = {RAMPS_FILE, *(layout.file for layout in LAYOUTS.values())}
 _BAG_ENDINGS = ("metadata.yaml", ".mcap", ".db3", ".bag", ".bag.active", ".zstd")
+
+
+def recording_files(path: Path) -> list[Path]:
+    """The files that make up a recording, without what else lies in its folder."""
+    if not path.is_dir():
+        return [path]
+    return [item for item in path.iterdir() if (name := item.name.lower()) in _CSV_FILES or name.endswith(_BAG_ENDINGS)]
 
 
 def open_recording(path: Path | str, site: Site | None = None) -> Recording:

@@ -13,6 +13,8 @@ from radar_loc.site import LASER
 
 Span = tuple[float, float]  # the first and the last stamp
 
+MAX_RATE = 100_000  # readings per second
+
 _SLACK = 1.0  # s between streams that still count as overlapping: latency, or a single reading
 
 _log = logging.getLogger(__name__)
@@ -77,6 +79,15 @@ def in_order(items: Iterator[Any], lateness: float) -> Iterator[Any]:
 def gap(one: Span, other: Span) -> float:
     """The time between two spans; negative if they overlap."""
     return max(one[0], other[0]) - min(one[1], other[1])
+
+
+def require_rate(source: object, count: int, span: Span) -> None:
+    """Refuse the first `count` readings if no sensor is that fast: the delay window would have to hold them all."""
+    if count > MAX_RATE * max(span[1] - span[0], 1.0):
+        raise InputError(
+            f"{source}: {count:,} readings from {span[0]:.3f} to {span[1]:.3f} s are over the limit of {MAX_RATE:,} "
+            "per second; check that the stamps advance, in seconds"
+        )
 
 
 def require_overlap(path: Path, spans: Mapping[str, Span]) -> None:

@@ -14,6 +14,8 @@ from radar_loc.errors import InputError
 from radar_loc.estimate import Estimate, Rejection
 from radar_loc.files import open_text
 from radar_loc.geometry import Array, Pose
+from radar_loc.measurements import MAX_ANGLE
+from radar_loc.recordings.csv_survey import survey
 from radar_loc.recordings.table import open_table
 from radar_loc.recordings.trajectory import BEACONS_FILE, COLUMNS, SPACE_COLUMNS, WALL_TAGS_FILE
 
@@ -63,21 +65,30 @@ def _trajectory(table: Array, statuses: list[str]) -> Trajectory:
 
 def read_trajectory(folder: Path) -> Trajectory:
     """Read trajectory.csv, which needs no more than `t,x,y`."""
-    path, blocks, last = folder / "trajectory.csv", [], -math.inf
+    if folder.is_file():
+        raise InputError(f"{folder}: is a file; give the folder that holds trajectory.csv")
+    path, blocks = folder / "trajectory.csv", []
     statuses: list[str] = []
+    lines: list[int] = []
     with open_table(path, _REQUIRED) as table:
         for batch in table.batches():
             block = np.column_stack([table.stamps(batch), *(table.numbers(batch, name) for name in _NUMBERS[1:])])
             for row, column in np.argwhere(~(np.abs(block[:, : len(_REQUIRED)]) < _HUGE)):
                 table.fail(batch.lines[row], COLUMNS[column], f"expected a finite number, not {block[row, column]}")
-            for row in np.flatnonzero(np.diff(block[:, 0], prepend=last) <= 0):
-                table.fail(batch.lines[row], "t", "must be later than in the row before")
-            last = block[-1, 0]
+            lines += batch.lines
             blocks.append(block)
             statuses += table.texts(batch, "status") if "status" in table.columns else [""] * len(block)
     if not blocks:
         raise InputError(f"{path}: holds no pose")
-    return _trajectory(np.concatenate(blocks), statuses)
+    rows = np.concatenate(blocks)
+    order = np.argsort(rows[:, 0], kind="stable")
+    for index in np.flatnonzero(np.diff(rows[order, 0]) == 0):
+        first, second = lines[order[index]], lines[order[index + 1]]
+        table.fail(second, "t", f"repeats the stamp of line {first}; a spreadsheet may have rounded the column")
+    if np.abs(np.nan_to_num(rows[:, 4:7])).max() > MAX_ANGLE:
+        with open_table(path, _REQUIRED, quiet=True) as table:
+            survey(table)  # refuses degrees
+    return _trajectory(rows[order], [statuses[index].lower() for index in order])
 
 
 def read_rejections(folder: Path) -> Iterator[Rejection]:

@@ -6,7 +6,7 @@ import itertools
 import logging
 import math
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import UTC, datetime
 from decimal import Decimal
@@ -16,7 +16,7 @@ from typing import NamedTuple, NoReturn, TextIO
 
 from radar_loc.documents import suggestion
 from radar_loc.errors import InputError
-from radar_loc.files import open_text
+from radar_loc.files import garbled, open_text
 
 MAX_LINE = 1_000_000  # characters
 MAX_TITLE_LINES = 50
@@ -36,6 +36,13 @@ _log = logging.getLogger(__name__)
 def text_cell(text: str) -> str:
     """`text` as a cell for `csv.writer` that a spreadsheet does not take for a formula. `Table.texts` undoes it."""
     return f"'{text}" if _FORMULA.match(text) else text
+
+
+def stamp_exponent(stamps: Iterable[float]) -> int:
+    """3, 6 or 9 for Unix time in milli-, micro- or nanoseconds, and otherwise 0."""
+    finite = sorted(filter(math.isfinite, stamps)) or [0.0]
+    middle, (low, high) = finite[len(finite) // 2], _UNIX_TIME
+    return next((power for power in (3, 6, 9) if low <= middle / 10**power <= high), 0)
 
 
 class Batch(NamedTuple):
@@ -93,6 +100,8 @@ class Table:
                 self.fail(line + 1, None, f"a quotation mark is misplaced or not closed ({error})")
             if not rows:
                 return
+            if lines[0] == self._header_line + 1 and all(cell.strip("()[] ").lower() in _UNITS for cell in rows[0]):
+                rows[0] = []  # a row of units
             if not self._complete and _is_cut_off(rows[-1], width):
                 self._warn(f"line {lines.pop()} is cut off, and was skipped")
                 rows.pop()
@@ -121,9 +130,7 @@ class Table:
             return [self._date(cell, line, column) for cell, line in zip(cells, batch.lines, strict=True)]
         values = self.numbers(batch, column)
         if self._stamp_exponent is None:
-            finite = sorted(filter(math.isfinite, values)) or [0.0]
-            middle, (low, high) = finite[len(finite) // 2], _UNIX_TIME
-            self._stamp_exponent = next((power for power in (3, 6, 9) if low <= middle / 10**power <= high), 0)
+            self._stamp_exponent = stamp_exponent(values)
         if not self._stamp_exponent:
             return values
         return [  # from the digits, which a float is too short to hold
@@ -134,7 +141,10 @@ class Table:
     def texts(self, batch: Batch, column: str) -> list[str]:
         """A column as text, without the spaces around it and the guard of `text_cell`."""
         cells = batch.cells[column]
-        trimmed = {cell: cell.strip() for cell in set(cells)}
+        trimmed = {cell: cell.strip() for cell in dict.fromkeys(cells)}
+        for cell in trimmed:
+            if cause := garbled(cell):
+                self.fail(batch.lines[cells.index(cell)], column, cause)
         plain = {cell: s[1:] if s[:1] == "'" and _FORMULA.match(s) else s for cell, s in trimmed.items()}
         return [plain[cell] for cell in cells]
 
@@ -215,7 +225,7 @@ class Table:
         except ValueError:
             if cell.strip().lower() in _UNMEASURED:
                 return math.nan
-            self.fail(line, column, f"{cell[:40]!r} is not a number")
+            self.fail(line, column, garbled(cell) or f"{cell[:40]!r} is not a number")
         mark = "," if "," in cell else "." if "." in cell else None
         if mark and mark not in self._decimal_marks:
             self._decimal_marks[mark] = f"{cell!r} on line {line}"

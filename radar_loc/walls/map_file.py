@@ -1,6 +1,8 @@
 """Reads and writes maps in the format of Nav2's map_server."""
 
+import difflib
 import logging
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +14,8 @@ from radar_loc.files import staged_folder
 from radar_loc.geometry import Pose2
 from radar_loc.walls.grid import FREE, OCCUPIED, UNKNOWN, Grid
 
+MAX_PIXELS = 150_000_000
+
 _REQUIRED = ("image", "resolution", "origin", "negate", "occupied_thresh", "free_thresh")
 _UNKNOWN_GREY, _FREE_GREY = 205, 254  # as map_saver writes them
 
@@ -21,14 +25,12 @@ log = logging.getLogger(__name__)
 def load_map(path: Path | str) -> Grid:
     """Read a map's YAML file and its image. Keys that map_server ignores are ignored."""
     document = read_document(Path(path))
-    keys = document.entries()
-    for name in _REQUIRED:
-        if name not in keys:
-            document.fail(f"the key {name!r} is missing")
+    keys = _keys(document)
     mode = keys["mode"].choice(("trinary", "scale", "raw")) if "mode" in keys else "trinary"
     negate = keys["negate"].number() != 0 if keys["negate"].text().isdigit() else keys["negate"].flag()
     free, occupied = keys["free_thresh"].number(0, 1), keys["occupied_thresh"].number(0, 1)
     resolution, origin = keys["resolution"].positive(1e3), Pose2(*keys["origin"].point())
+    keys["origin"].three()[2].angle()
     grey, opaque = _read_image(keys["image"])
 
     levels = np.arange(256)
@@ -47,16 +49,41 @@ def load_map(path: Path | str) -> Grid:
     return Grid(np.ascontiguousarray(cells[::-1]), resolution, origin)
 
 
+def _keys(document: Value) -> dict[str, Value]:
+    """In any letter case. Other tools add keys of their own, so only one that resembles an absent key is a mistake."""
+    keys: dict[str, Value] = {}
+    for name, value in document.entries().items():
+        if keys.setdefault(name.lower(), value) is not value:
+            value.fail("the key appears twice")
+    others = [name for name in keys if name not in (*_REQUIRED, "mode")]
+    for name in (*_REQUIRED, "mode"):
+        close = [] if name in keys else difflib.get_close_matches(name, others, 1, 0.75)
+        if close and name in _REQUIRED:
+            keys[close[0]].fail(f"unknown key; did you mean {name!r}?")
+        elif close:
+            log.warning("%s: the key %r is ignored; did you mean %r?", document.path, close[0], name)
+        elif name in _REQUIRED and name not in keys:
+            document.fail(f"the key {name!r} is missing")
+    return keys
+
+
 def _read_image(name: Value) -> tuple[NDArray[np.uint8], NDArray[np.bool_]]:
     """The grey level of each pixel, and whether it is opaque."""
+    path = name.file()
     try:
-        with Image.open(name.file()) as image:
+        with warnings.catch_warnings(action="ignore", category=Image.DecompressionBombWarning):
+            opened = Image.open(path)
+        with opened as image:
+            if image.width * image.height > MAX_PIXELS:
+                raise Image.DecompressionBombError
             if image.mode.startswith("I"):  # 16 bits, which Pillow's conversion would clip
                 grey = np.rint(np.asarray(image) / 257).astype(np.uint8)
                 return grey, np.ones(grey.shape, bool)
             pixels = np.asarray(image.convert("RGBA").convert("LA"))
-    except (OSError, ValueError, SyntaxError, Image.DecompressionBombError) as error:
-        name.fail(f"cannot read {name.file()}: {getattr(error, 'strerror', None) or error}")
+    except Image.DecompressionBombError:
+        name.fail(f"cannot read {path}: it has over the limit of {MAX_PIXELS:,} pixels; crop it, or use larger cells")
+    except (OSError, ValueError, SyntaxError) as error:
+        name.fail(f"cannot read {path}: {getattr(error, 'strerror', None) or error}")
     return pixels[..., 0], pixels[..., 1] == 255
 
 

@@ -50,7 +50,7 @@ def test_ids_stay_text(tmp_path):
         ("t,x,y\n", "holds no pose"),
         ("t,x,y\n1,2,nan", "line 2, column 'y': expected a finite number"),
         ("t,x,y\n1,2,b", "'b' is not a number"),
-        ("t,x,y\n1,2,3\n1,2,3", "line 3, column 't': must be later"),
+        ("t,x,y\n1,2,3\n1,2,3", "line 3, column 't': repeats the stamp of line 2"),
     ],
 )
 def test_bad_trajectories(tmp_path, text, message):
