@@ -21,7 +21,7 @@ _log = logging.getLogger(__name__)
 
 
 def folder_names(recordings: Sequence[Path]) -> list[str]:
-    """Each recording's name. Where names clash, even by case alone, the parent's goes in front, then a number behind."""
+    """Each recording's name. Names that clash, even by case alone, get the parent's in front, then a number."""
     paths = [Path(os.path.abspath(recording)) for recording in recordings]
     stems = [(path.stem if os.path.isfile(path) else path.name) or "recording" for path in paths]
     uses = Counter(stem.casefold() for stem in stems)

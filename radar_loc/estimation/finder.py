@@ -3,6 +3,7 @@
 import math
 from collections import Counter, deque
 from collections.abc import Callable
+from functools import cached_property
 from itertools import islice
 from typing import NamedTuple
 
@@ -39,7 +40,11 @@ class Finder:
         self._speed = speed  # that is allowed for where there is no odometry
         self._heard: deque[_Heard] = deque(maxlen=KEPT)
         self.has_news = False  # since the last search
-        self.rng = np.random.default_rng(0)
+
+    @cached_property
+    def rng(self) -> "np.random.Generator":
+        """Made on first use: with a given pose there may be no search, and NumPy's `random` is slow to import."""
+        return np.random.default_rng(0)
 
     def hear(self, radio: Radio, link: Link) -> None:
         self._heard.append(_Heard(radio, link, self._base(radio.t)))

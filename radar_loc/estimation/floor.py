@@ -43,7 +43,7 @@ def _in_sight(grid: Grid, anchor: Vector, x: Array, y: Array) -> NDArray[np.bool
     return np.isinf(grid.cast(x, y, np.arctan2(dy, dx), np.maximum(np.hypot(dx, dy) - MOUNT, 0.0)))
 
 
-def confine(fix: Fix, grid: Grid, anchors: Iterable[Vector], rng: np.random.Generator) -> Fix:
+def confine(fix: Fix, grid: Grid, anchors: Iterable[Vector], rng: "np.random.Generator") -> Fix:
     """The part of a fix that the map allows. Far down a corridor, that is all that places the robot across it."""
     if fix.covariance[0, 0] + fix.covariance[1, 1] < SMALL**2:
         return fix

@@ -34,10 +34,10 @@ class FloorSearch(Search):
     def _offsets(self, poses: Array, pose: Array) -> Array:
         return self._stepped(poses, -pose)
 
-    def _starts(self, rng: np.random.Generator) -> Array:
+    def _starts(self, rng: "np.random.Generator") -> Array:
         return np.array([self._start(rng) for _ in range(STARTS)])
 
-    def _start(self, rng: np.random.Generator) -> Pose2:
+    def _start(self, rng: "np.random.Generator") -> Pose2:
         """A pose that fits one anchor's clues, and is random in what they leave open."""
         distance, (direction, bearing) = rng.uniform(0, self._reach), rng.uniform(-math.pi, math.pi, 2).tolist()
         clues = self._of_one_anchor(rng)

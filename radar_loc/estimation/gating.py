@@ -51,6 +51,10 @@ def squared_distance(rows: Sequence[Row], covariance: Square) -> float:
     if len(rows) == 2:
         u, v, ((a, b), (_, d)) = rows[0].innovation, rows[1].innovation, covariance
         return (d * u * u - 2 * b * u * v + a * v * v) / (a * d - b * b)
+    if len(rows) == 3:
+        u, v, w = rows[0].innovation, rows[1].innovation, rows[2].innovation
+        (a, b, c), (_, d, e), (_, _, f) = invert(covariance)
+        return a * u * u + d * v * v + f * w * w + 2 * (b * u * v + c * u * w + e * v * w)
     total = 0.0
     for row, line in zip(rows, invert(covariance), strict=True):
         for other, entry in zip(rows, line, strict=True):
@@ -67,11 +71,16 @@ class ProbabilityGate:
 
     def __init__(self, probability: float) -> None:
         self._probability = probability
+        self._sure = math.sqrt(gate_limit(probability, 1))  # sigmas within which any measurement passes
 
     def judge(self, rows: Sequence[Row], covariance: Square) -> Verdict:
         kept = list(range(len(rows)))
         whole = distance = squared_distance(rows, covariance)
-        if whole < min(gate_limit(self._probability, 1), min([row.tail for row in rows]) ** 2, rows[0].limit ** 2):
+        sure = rows[0].limit if rows[0].limit < self._sure else self._sure
+        for row in rows:
+            if row.tail < sure:
+                sure = row.tail
+        if whole < sure * sure:
             return Verdict(kept, [0.0] * len(rows), whole)
         sigmas = [abs(row.innovation) / math.sqrt(covariance[i][i]) for i, row in enumerate(rows)]
         if sigmas[0] > rows[0].limit:

@@ -6,6 +6,7 @@ state. They give the smoothed outputs, and also how large each noise turned out 
 
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,9 @@ class Hindsight(NamedTuple):
     expected: dict[int, float]
     # Per mark, in order: what to add to its mean, and what to take from its covariance.
     corrections: list[tuple[Array, Array]]
+
+
+_identity = lru_cache(4)(np.eye)
 
 
 def look_back(tape: Sequence[Step], size: int) -> Hindsight:
@@ -49,13 +53,12 @@ def look_back(tape: Sequence[Step], size: int) -> Hindsight:
         elif isinstance(step, Faded):
             state = step.state
             if state < size:
-                value, line = r.item(state), curvature[state]
+                value, line = r.item(state), curvature[state] * step.keep
                 seen[step.source] += step.variance * value * value
-                expected[step.source] += step.variance * line.item(state)
+                expected[step.source] += step.variance * curvature.item(state, state)
                 r[state] = value * step.keep
-                line *= step.keep
                 line[state] = line.item(state) * step.keep
-                curvature[:, state] = line
+                curvature[state] = curvature[:, state] = line
         elif isinstance(step, Moved):
             moved, used = step.jacobian.shape
             values = r[:moved].dot(step.noise).tolist()
@@ -63,9 +66,13 @@ def look_back(tape: Sequence[Step], size: int) -> Hindsight:
             for source, value, part in zip(step.sources, values, spreads, strict=True):
                 seen[source] += value * value
                 expected[source] += part
-            transition = np.eye(size)
-            transition[:moved, :used] = step.jacobian
-            r, curvature = r.dot(transition), transition.T.dot(curvature).dot(transition)
+            transition = _identity(used).copy()  # the other states stay, so only these rows and columns change
+            transition[:moved] = step.jacobian
+            r[:used] = r[:used].dot(transition)
+            rows = transition.T.dot(curvature[:used])
+            rows[:, :used] = rows[:, :used].dot(transition)
+            curvature[:used] = rows
+            curvature[:, :used] = rows.T
         else:
             shared = min(size, step.cross.shape[1])
             cross = step.cross[:, :shared]

@@ -73,10 +73,9 @@ class Kalman:
 
     def fade(self, state: int, keep: float, variance: float, source: int = UNLEARNED, toward: float = 0.0) -> None:
         """One Gauss-Markov step of a single state. With `keep` zero it starts afresh."""
-        row = self.P[state]
-        row *= keep
+        row = self.P[state] * keep  # a copy: NumPy is slow to assign between views that overlap
         row[state] = row.item(state) * keep + variance
-        self.P[:, state] = row
+        self.P[state] = self.P[:, state] = row
         self.x[state] = toward + (self.x.item(state) - toward) * keep
         self.tape.append(Faded(state, keep, source, variance))
 

@@ -89,17 +89,19 @@ class Localizer(BaseLocalizer):
             self._drain()
         elif isinstance(measurement, Motion) and isinstance(motion, PlanarMotion):
             guessed = self._fusion.track.add(measurement)
-            if self.status is not Status.UNLOCALIZED:
+            if self._supervisor.status is not Status.UNLOCALIZED:
                 motion.on_odometry(guessed)
-                self._drain()
+                if self._waiting:
+                    self._drain()
                 motion.catch_up()
 
     def estimate(self) -> Estimate | None:
         """The pose at the newest stamp that was processed; None until there is one."""
         self._settle()
-        if self.status is Status.UNLOCALIZED:
+        status = self._supervisor.status
+        if status is Status.UNLOCALIZED:
             return None
-        return self._fusion.finish(self.filter.motion.estimate(self._t, self.status))
+        return self._fusion.finish(self.filter.motion.estimate(self._t, status))
 
     def carry(self, motion: Motion) -> Estimate | None:
         """The pose carried forward to the newest odometry, which has not been through the delay window yet."""

@@ -4,11 +4,12 @@ import math
 from collections import Counter
 
 from radar_loc.errors import Notices
-from radar_loc.geometry import Pose2
+from radar_loc.geometry import Pose2, wrap
 from radar_loc.measurements import Motion, Odometry, defect
 from radar_loc.tuning import Tuning
 
 _SLACK = 0.25  # m and rad: stamps that bunch up make an ordinary step look fast
+_SMALL = 0.1  # m and rad: no step up to this is a jump
 _AT_ORIGIN = 0.02  # m and rad
 _CLOCK_RESET = 3  # messages in a row from the past
 
@@ -48,8 +49,17 @@ class OdometryModel(Notices):
         return self._last
 
     def _continues(self, last: Motion, t: float, pose: Pose2) -> bool:
-        step, dt = last.pose.step_to(pose), t - last.t
-        distance, turn = math.hypot(step.x, step.y), abs(step.yaw)
+        (x0, y0, yaw0), (x, y, yaw), dt = last.pose, pose, t - last.t
+        distance, turn = math.hypot(x - x0, y - y0), abs(wrap(yaw - yaw0))
+        if (distance > _SMALL or turn > _SMALL) and self._jumped(pose, distance, turn, dt):
+            self.counts["jumps"] += 1
+            self.notify("odometry jump", f"odometry jumped {distance:.2f} m and {turn:.2f} rad at {t:.3f} s; re-based")
+            return False
+        span = dt if dt > 0.01 else 0.01
+        self._speed, self._turn_rate = distance / span, turn / span
+        return True
+
+    def _jumped(self, pose: Pose2, distance: float, turn: float, dt: float) -> bool:
         usual_distance, usual_turn = 2 * self._speed * dt, 2 * self._turn_rate * dt
         impossible = (
             distance > max(self._tuning.max_speed * dt, usual_distance) + _SLACK
@@ -57,11 +67,7 @@ class OdometryModel(Notices):
         )
         # A driver that restarts takes its time, so the step back to zero may be slow enough to look possible.
         restarted = max(map(abs, pose)) < _AT_ORIGIN and (
-            distance > min(usual_distance, 2 * self._speed) + 0.1 or turn > min(usual_turn, 2 * self._turn_rate) + 0.1
+            distance > min(usual_distance, 2 * self._speed) + _SMALL
+            or turn > min(usual_turn, 2 * self._turn_rate) + _SMALL
         )
-        if impossible or restarted:
-            self.counts["jumps"] += 1
-            self.notify("odometry jump", f"odometry jumped {distance:.2f} m and {turn:.2f} rad at {t:.3f} s; re-based")
-            return False
-        self._speed, self._turn_rate = distance / max(dt, 0.01), turn / max(dt, 0.01)
-        return True
+        return impossible or restarted

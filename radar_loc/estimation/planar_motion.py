@@ -6,6 +6,7 @@ of travel. The state is kept on the odometry's own clock; `odometry_delay` links
 
 import math
 import operator
+import struct
 from collections.abc import Sequence
 
 import numpy as np
@@ -30,6 +31,7 @@ CREEP = 1e-3  # m/s of travel that noise is counted for at standstill
 # Where odometry does not say how the robot moved:
 BLIND_SPEED, BLIND_TURN_RATE = 0.7, 0.5  # sigma after 1 s with none, m and rad
 ACCELERATION = 1.0  # m/s^2 and rad/s^2, past its newest sample
+_PACK = [struct.Struct(f"{3 * columns}d").pack for columns in range(SIZE + 1)]
 
 
 def moved(state: list[float], step: Vector, dt: float) -> tuple[Vector, list[list[float]]]:
@@ -45,14 +47,20 @@ def moved(state: list[float], step: Vector, dt: float) -> tuple[Vector, list[lis
     dx, dy = u * scale, v * scale
     a, b = -dy / 2, dx / 2
     return (x + dx, y + dy, yaw + true_turn), [
-        [1, 0, -dy, u, a * turn, a * moving, -u * turning, 0],
-        [0, 1, dx, v, b * turn, b * moving, -v * turning, 0],
-        [0, 0, 1, 0, turn, moving, 0, 0],
+        [1.0, 0.0, -dy, u, a * turn, a * moving, -u * turning, 0.0],
+        [0.0, 1.0, dx, v, b * turn, b * moving, -v * turning, 0.0],
+        [0.0, 0.0, 1.0, 0.0, turn, moving, 0.0, 0.0],
     ]
 
 
-def _in_six(covariance: Array) -> tuple[float, ...]:
-    (xx, xy, xw), (_, yy, yw), (_, _, ww) = covariance.tolist()
+def _matrix(lines: list[list[float]]) -> Array:
+    """Three lines as a read-only array, in two thirds of the time that `np.array` takes."""
+    x, y, yaw = lines
+    return np.ndarray((3, len(x)), float, _PACK[len(x)](*x, *y, *yaw))
+
+
+def _in_six(covariance: list[list[float]]) -> tuple[float, ...]:
+    (xx, xy, xw), (_, yy, yw), (_, _, ww) = covariance
     return (xx, xy, 0.0, 0.0, 0.0, xw, xy, yy, 0.0, 0.0, 0.0, yw, *(0.0,) * 18, xw, yw, 0.0, 0.0, 0.0, ww)
 
 
@@ -126,7 +134,13 @@ class PlanarMotion:
         if dt > at_least * 0.99:
             step = track.step(self._t, goal)
             pose, jacobian = moved(self._kalman.x[:SIZE].tolist(), step, dt)
-            self._kalman.move(pose, np.array(jacobian), self._step_noise(pose, jacobian, step, dt), self._sources)
+            fx, fy, sx, sy, pivot, a, b, veer, turned = self._step_errors(pose, jacobian, step, dt)
+            noise = [
+                [fx, sx, pivot, 0.0, a * veer, a * turned],
+                [fy, sy, 0.0, pivot, b * veer, b * turned],
+                [0.0, 0.0, 0.0, 0.0, veer, turned],
+            ]
+            self._kalman.move(pose, _matrix(jacobian), _matrix(noise), self._sources)
             self._terms.advance(dt, math.hypot(step[0], step[1]))
             self._t, self._framed_at = goal, None
 
@@ -156,33 +170,43 @@ class PlanarMotion:
 
     def output(self, t: float, track: Track | None = None) -> Output:
         """The pose at `t`. Changes nothing."""
-        # Only the skew between the two clocks shows in the data, not which of them is right.
-        lag = self._lag_share * max(t - self._clock(t), 0.0)
-        pose, lines, step, dt, ahead = self._carried(t + lag, track or self._track)
-        jacobian = np.array(lines)
-        cross = jacobian.dot(self._kalman.P[:SIZE])
-        covariance = cross[:, :SIZE].dot(jacobian.T)
-        if dt > 0:
-            noise = self._step_noise(pose, lines, step, dt)
-            covariance += noise.dot(noise.T)
-        if lag:
-            blur = jacobian[:, _DELAY] * lag
-            covariance += blur[:, None] * blur
-        if ahead:
-            covariance.flat[::4] += ahead
-        return Output(pose, covariance, cross)
+        pose, covariance, cross = self._output(t, track or self._track)
+        return Output(pose, np.array(covariance), cross)
 
     def estimate(self, t: float, status: Status, track: Track | None = None) -> Estimate:
-        (x, y, yaw), covariance = self._terms.either_way(*self.output(t, track))
+        pose, covariance, cross = self._output(t, track or self._track)
+        if self._terms.radar:
+            pose, either = self._terms.either_way(pose, _matrix(covariance), cross)
+            covariance = either.tolist()
+        x, y, yaw = pose
         return Estimate(t, (x, y, self.height), (0.0, 0.0, wrap(yaw)), _in_six(covariance), status)
 
     def corrected(self, estimate: Estimate, shift: Array, shrink: Array) -> Estimate:
         """Apply what hindsight found about an output."""
         (x, y, z), (dx, dy, turn) = estimate.position, shift.tolist()
-        covariance = tuple(map(operator.sub, estimate.covariance, _in_six(shrink)))
+        covariance = tuple(map(operator.sub, estimate.covariance, _in_six(shrink.tolist())))
         return Estimate(
             estimate.t, (x + dx, y + dy, z), (0.0, 0.0, wrap(estimate.rpy[2] + turn)), covariance, estimate.status
         )
+
+    def _output(self, t: float, track: Track) -> tuple[Sequence[float], list[list[float]], Array]:
+        """As `output`. The small sums are in plain arithmetic, which is quicker than a call to NumPy for each."""
+        # Only the skew between the two clocks shows in the data, not which of them is right.
+        lag = self._lag_share * max(t - self._clock(t), 0.0)
+        pose, lines, step, dt, ahead = self._carried(t + lag, track)
+        jacobian = _matrix(lines)
+        cross = jacobian.dot(self._kalman.P[:SIZE])
+        (xx, xy, xw), (_, yy, yw), (_, _, ww) = cross[:, :SIZE].dot(jacobian.T).tolist()
+        if dt > 0:
+            fx, fy, sx, sy, pivot, a, b, veer, turned = self._step_errors(pose, lines, step, dt)
+            turn = veer * veer + turned * turned
+            xx += fx * fx + sx * sx + pivot * pivot + a * a * turn
+            yy += fy * fy + sy * sy + pivot * pivot + b * b * turn
+            xy, xw, yw, ww = xy + fx * fy + sx * sy + a * b * turn, xw + a * turn, yw + b * turn, ww + turn
+        x, y, w = lines[0][_DELAY] * lag, lines[1][_DELAY] * lag, lines[2][_DELAY] * lag
+        xx, yy, ww = xx + x * x + ahead, yy + y * y + ahead, ww + w * w + ahead
+        xy, xw, yw = xy + x * y, xw + x * w, yw + y * w
+        return pose, [[xx, xy, xw], [xy, yy, yw], [xw, yw, ww]], cross
 
     def _clock(self, t: float) -> float:
         delay = self._kalman.x.item(_DELAY)
@@ -204,27 +228,17 @@ class PlanarMotion:
         ahead = max(goal - max(track.end, self._t), 0.0)
         return pose, jacobian, step, dt, (ACCELERATION * ahead * min(ahead, 2.0) / 2) ** 2
 
-    def _step_noise(self, pose: Vector, jacobian: list[list[float]], step: Vector, dt: float) -> Array:
-        distance, turn = math.hypot(step[0], step[1]) + CREEP * dt, abs(step[2])
-        scale = self._noise.scale
-        forward, sideways, pivot, veer, turned = [sigma * scale[source] ** 0.5 for source, sigma in self._sigmas]
-        far, round_ = math.sqrt(distance), math.sqrt(turn)
-        forward, sideways, veer, pivot, turned = (
-            forward * far,
-            sideways * far,
-            veer * far,
-            pivot * round_,
-            turned * round_,
-        )
-        course = pose[2] - step[2] / 2 + math.atan2(step[1], step[0])
+    def _step_errors(self, pose: Vector, jacobian: list[list[float]], step: Vector, dt: float) -> tuple[float, ...]:
+        """One sigma in x and y of the errors along and across; the pivot's; x and y per radian; the two in yaw."""
+        (ahead, left, turn), scale = step, self._noise.scale
+        far, round_ = math.hypot(ahead, left) + CREEP * dt, abs(turn)
+        (i, forward), (j, sideways), (k, pivot), (m, veer), (n, turned) = self._sigmas
+        forward, sideways = forward * math.sqrt(scale[i] * far), sideways * math.sqrt(scale[j] * far)
+        pivot, turned = pivot * math.sqrt(scale[k] * round_), turned * math.sqrt(scale[n] * round_)
+        veer *= math.sqrt(scale[m] * far)
+        course = pose[2] - turn / 2 + math.atan2(left, ahead)
         c, s, a, b = math.cos(course), math.sin(course), jacobian[0][2] / 2, jacobian[1][2] / 2
-        return np.array(
-            [
-                [c * forward, -s * sideways, pivot, 0.0, a * veer, a * turned],
-                [s * forward, c * sideways, 0.0, pivot, b * veer, b * turned],
-                [0.0, 0.0, 0.0, 0.0, veer, turned],
-            ]
-        )
+        return c * forward, s * forward, -s * sideways, c * sideways, pivot, a, b, veer, turned
 
     def _wander(self, dt: float, source: int = UNLEARNED) -> None:
         dt = max(dt, 0.0)

@@ -1,7 +1,8 @@
 """What a radio's range and angles say about the state, and how far they can be trusted."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Hashable
+from dataclasses import dataclass
 
 from radar_loc.estimation.kalman import UNLEARNED, Kalman
 from radar_loc.estimation.links import QUANTITIES, Link, Sight
@@ -19,7 +20,8 @@ FAR_ANGLE_LIMIT = 0.3  # rad: even a distorted angle tells up the corridor from 
 LEAST_RANGE_SIGMA, LEAST_ANGLE_SIGMA = 0.1, 0.03
 
 
-class _Channel(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class _Channel:
     """What stays the same for one quantity of one link."""
 
     sigma: float
@@ -27,6 +29,7 @@ class _Channel(NamedTuple):
     near: int  # noise sources
     far: int
     multipath: int
+    path: Hashable  # whose slow error it has
 
 
 def far_sigma(quantity: str, sigma: float, distance: float, site: Site) -> float:
@@ -63,7 +66,11 @@ class RadioModel:
         """`hidden` says that the map has a wall in the way."""
         sight, tuning, terms, scale = Sight(link, frame), self._tuning, self._terms, self._noise.scale
         rows = []
-        for quantity, measured, own_sigma in zip(QUANTITIES, radio[3:6], radio[6:9], strict=True):
+        for quantity, measured, own_sigma in (
+            ("range", radio.range, radio.range_sigma),
+            ("azimuth", radio.azimuth, radio.azimuth_sigma),
+            ("elevation", radio.elevation, radio.elevation_sigma),
+        ):
             if measured is None:
                 continue
             channel = self.channel(radio, link, quantity)
@@ -77,10 +84,7 @@ class RadioModel:
             else:
                 states = [(terms.of_anchor(channel.offset), 1.0)]
             if tuning.multipath:
-                # A range is the same path both ways, so both directions share its error.
-                key = (link.anchor, link.lever) if quantity == "range" else (radio.observer, radio.target, quantity)
-                size = self._slow_sigma(channel, near, far)
-                states.append((terms.of_link(key, channel.multipath), size))
+                states.append((terms.of_link(channel.path, channel.multipath), self._slow_sigma(channel, near, far)))
             value = self._kalman.x.item
             for state, derivative in states:
                 predicted += value(state) * derivative
@@ -102,24 +106,27 @@ class RadioModel:
 
     def channel(self, radio: Radio, link: Link, quantity: str) -> _Channel:
         key = (radio.observer, radio.target, quantity)
-        if key not in self._channels:
+        channel = self._channels.get(key)
+        if channel is None:
             source = quantity if quantity == "range" or link.on_robot else f"anchor_{quantity}"
             self._terms.radar |= source != quantity
             sigma = self._site.sigma(quantity, radio.observer, radio.target)
             least = min(LEAST_RANGE_SIGMA if quantity == "range" else LEAST_ANGLE_SIGMA, sigma) ** 2 / sigma**2
             white = self._noise.source(source, FLOOR * least)
-            self._channels[key] = _Channel(
+            channel = self._channels[key] = _Channel(
                 sigma,
                 f"anchor_range_offset/{link.anchor}" if quantity == "range" else f"{quantity}_offset/{radio.observer}",
                 white,
                 UNLEARNED if quantity == "range" else self._noise.source(f"{source}_far", FLOOR * least),
                 self._noise.slow_source(f"{source}_multipath", white, self._tuning.multipath**2 or 1.0, least),
+                (link.anchor, link.lever) if quantity == "range" else key,  # a range is the same path both ways
             )
-        return self._channels[key]
+        return channel
 
     def _slow_sigma(self, channel: _Channel, near: float, far: float) -> float:
         """Of a link's state. Clean angles close by are no reason to trust distant ones more."""
-        return self._tuning.multipath * math.sqrt(near + far / min(self._noise.scale[channel.multipath], 1.0))
+        level = self._noise.scale[channel.multipath]
+        return self._tuning.multipath * math.sqrt(near + (far / level if level < 1 else far))
 
     def expectation(self, radio: Radio, link: Link, quantity: str, distance: float, fresh: bool) -> tuple[float, float]:
         """The bias and the whole sigma of a quantity, for a search that has no states of its own.

@@ -61,7 +61,7 @@ class Search(ABC):
         """Predicted minus measured, in sigmas: pose by clue."""
 
     @abstractmethod
-    def _starts(self, rng: np.random.Generator) -> Array: ...
+    def _starts(self, rng: "np.random.Generator") -> Array: ...
 
     @abstractmethod
     def _stepped(self, poses: Array, steps: Array) -> Array: ...
@@ -77,7 +77,7 @@ class Search(ABC):
     def cost(self, poses: Array) -> Array:
         return np.asarray(np.minimum(self.errors(poses) ** 2, OUTLIER**2) @ self._weight)
 
-    def run(self, rng: np.random.Generator) -> Fix:
+    def run(self, rng: "np.random.Generator") -> Fix:
         poses, size = self._starts(rng), len(self._widths)
         floor = np.diag(self._widths**-2)  # whatever the clues leave open stays as uncertain as the site is large
         nudges = np.vstack([np.zeros(size), np.eye(size) * _NUDGE]).repeat(STARTS, axis=0)
@@ -115,7 +115,7 @@ class Search(ABC):
             errors[:, angles] = wrap_all(angle - self._value[angles])
         return np.asarray(errors / self._sigma)
 
-    def _of_one_anchor(self, rng: np.random.Generator) -> list[Clue]:
+    def _of_one_anchor(self, rng: "np.random.Generator") -> list[Clue]:
         """What a random anchor gave at one place."""
         chosen = self._clues[int(rng.integers(len(self)))]
         return [clue for clue in self._clues if clue.link.anchor == chosen.link.anchor and clue.base == chosen.base]

@@ -87,9 +87,11 @@ class Sequencer(Notices):
     def _admit(self, measurement: Sequenced) -> list[Sequenced]:
         source, stamp = _source(measurement), measurement.t
         kind, observer, target = source
-        if observer in self._ids and target in self._ids:  # unknown ids are without number
-            self._newest[source] = max(stamp, self._newest.get(source, stamp))
-        self._now = max(self._now, stamp)
+        known = observer in self._ids and target in self._ids  # unknown ids are without number
+        if known and stamp >= self._newest.get(source, stamp):
+            self._newest[source] = stamp
+        if stamp > self._now:
+            self._now = stamp
         latency = self._latency[kind] + self._own_latency.get(observer, 0.0)
         if latency:
             measurement = measurement._replace(t=stamp - latency)

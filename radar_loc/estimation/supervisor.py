@@ -26,6 +26,7 @@ PROOF = 25.0  # how much lower the cost of a new pose must be than that of the p
 # A search cannot say how its pose depends on the calibration. The filter gets that many times the variance on top,
 # and works the dependence out from the next measurements.
 HANDOVER, MAX_HANDOVER = 8.0, (0.5, 0.03)  # the most in m^2 and rad^2
+_FILTERING = (Status.TRACKING, Status.LOST)
 # So loose a filter would take an outlier for its calibration. Its first measurements must be within these sigmas.
 PROBATION, PROBATION_SIGMAS = 6, 1.2
 
@@ -43,7 +44,7 @@ class Supervisor:
     @property
     def filtering(self) -> bool:
         """Whether the pose is good enough to linearize about."""
-        return self.status in (Status.TRACKING, Status.LOST)
+        return self.status in _FILTERING
 
     def forget(self) -> None:
         self.status = Status.UNLOCALIZED
@@ -68,7 +69,7 @@ class Supervisor:
         self._t, doubt_since = t, self._health.doubt_since
         if self.filtering:
             covariance = self._filter.kalman.P
-            vague = self._vague(self._filter.kalman.x[:3].tolist(), covariance)
+            vague = self._vague(self._filter.kalman.x[:3].tolist() if self._moves == 3 else (), covariance)
             walled = self._walled(t)
             if walled:
                 self._set_status(Status.LOST, ": the pose is inside a wall")
@@ -78,7 +79,7 @@ class Supervisor:
                 self._set_status(Status.TRACKING)
             elif t - doubt_since > 1:
                 self._set_status(Status.LOST, ": the radios contradict the pose")
-            adrift = self._filter.motion.steered(t) and covariance.item(2, 2) > 4 * MAX_START_YAW_SIGMA**2
+            adrift = covariance.item(2, 2) > 4 * MAX_START_YAW_SIGMA**2 and self._filter.motion.steered(t)
             if not (walled or (self._recovers and (vague or adrift or doubt_since is not None))):
                 self._unsure_since = None
                 return

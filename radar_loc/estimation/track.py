@@ -35,12 +35,13 @@ class Track:
             (x, y, yaw), (x0, y0, yaw0), (x1, y1, yaw1) = self._poses[-1], last.pose, motion.pose
             c, s = math.cos(yaw - yaw0), math.sin(yaw - yaw0)
             pose = x + c * (x1 - x0) - s * (y1 - y0), y + s * (x1 - x0) + c * (y1 - y0), yaw + wrap(yaw1 - yaw0)
-            self.patience = max(MIN_SILENCE, 3 * min(dt, self.patience))
+            self.patience = MIN_SILENCE if 3 * dt < MIN_SILENCE else 3 * min(dt, self.patience)
         self._times.append(motion.t)
         self._poses.append(pose)
         self._last, self.end, self.period = motion, motion.t, dt
-        if len(self._times) > 4 and self._times[len(self._times) // 2] < motion.t - HISTORY:
-            del self._poses[: len(self._times) // 2], self._times[: len(self._times) // 2]
+        half = len(self._times) // 2
+        if self._times[half] < motion.t - HISTORY and len(self._times) > 4:
+            del self._poses[:half], self._times[:half]
         return guessed
 
     def at(self, t: float) -> Pose2:
