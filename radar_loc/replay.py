@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from radar_loc.walls.tagging import WallTagger
 
 MIN_GAP, MAX_GAP = 0.045, 0.1  # s between poses, where the input is that dense
+_SEQUENCED = Motion | Radio | Wall | Tilt | Phases | TowerPhase
 
 
 class Replay:
@@ -37,6 +38,8 @@ class Replay:
 
     At each pose, `beacons` (if the site has any) has followed them up to its stamp.
     """
+
+    _BACKLOG: float = 2000  # measurements that may wait for a pose before the beacons get them anyway
 
     def __init__(self, readings: Iterable[Reading], site: Site, estimator: str = "ekf") -> None:
         self.sensing = Sensing(site, estimator)
@@ -104,6 +107,8 @@ class Replay:
             self._process(measurement)
             if self.beacons:
                 self._unfollowed.append(measurement)
+                if len(self._unfollowed) > self._BACKLOG:
+                    self.beacons.process(self._unfollowed.popleft())
         estimate = self.localizer.estimate()
         if estimate and estimate.t > last:
             yield estimate
@@ -111,7 +116,7 @@ class Replay:
     def _sequenced(self) -> Iterator[Sequenced]:
         for reading in self._readings:
             measurement = self.odometry.step(reading) if isinstance(reading, Odometry) else reading
-            if isinstance(measurement, Motion | Radio | Wall | Tilt | Phases | TowerPhase):
+            if isinstance(measurement, _SEQUENCED):
                 yield from self.sequencer.push(measurement)
         yield from self.sequencer.flush()
 

@@ -31,6 +31,7 @@ if TYPE_CHECKING:
 
 KINDS = (Radio, Phases, Ramps, Tilt, TwoWay, TowerPhase)
 WALL_KINDS = (Wall, Scan, Echoes)
+_READY = (Odometry, Radio)
 
 
 def sees_walls(site: Site) -> bool:
@@ -61,38 +62,42 @@ class Sensing(Notices):
 
     def convert(self, readings: Iterable[Reading]) -> Iterator[Reading]:
         """The readings, with `Odometry`, `Radio` and `Wall` in place of samples, timestamps and scans."""
-        return self.front_end.convert(self._walls(self._derived(readings)))
+        site = self._site
+        ids = {*site.anchors, *site.radios, *site.beacons}
+        for raw in readings:
+            reading = raw if isinstance(raw, _READY) else self._derived(raw)
+            if reading is None:
+                continue
+            if isinstance(reading, Odometry):
+                yield reading
+            elif isinstance(reading, Radio):
+                if reading.observer in ids and reading.target in ids:
+                    yield from self.front_end.convert((reading,))
+                else:  # the front end remembers every link, and unknown ones are without number
+                    yield reading
+            elif isinstance(reading, Scan | Echoes) or (
+                isinstance(reading, Ramps) and reading.observer == reading.target
+            ):
+                if sees_walls(site):
+                    yield from self._detect(reading)
+            else:
+                yield from self.front_end.convert((reading,))
 
     def take_notices(self) -> list[Notice]:
         stages = (self.front_end, self._detector, self._doppler, self._steps)
         return super().take_notices() + [notice for stage in stages if stage for notice in stage.take_notices()]
 
-    def _derived(self, readings: Iterable[Reading]) -> Iterator[Reading]:
-        for reading in readings:
-            derived: Reading | None = reading
-            if isinstance(reading, TwoWay):
-                derived = two_way_range(reading)
-                if derived is None:
-                    self.notify(
-                        "two way", f"the exchange at {reading.t:.3f} s is refused: its timestamps give no range"
-                    )
-            elif self._doppler and isinstance(reading, Doppler | Imu):
-                derived = self._doppler.step(reading)
-            elif self._steps and isinstance(reading, Imu):
-                derived = self._steps.step(reading)
-            if derived:
-                yield derived
-
-    def _walls(self, readings: Iterable[Reading]) -> Iterator[Reading]:
-        wanted = sees_walls(self._site)
-        for reading in readings:
-            if isinstance(reading, Scan | Echoes) or (
-                isinstance(reading, Ramps) and reading.observer == reading.target
-            ):
-                if wanted:
-                    yield from self._detect(reading)
-            else:
-                yield reading
+    def _derived(self, reading: Reading) -> Reading | None:
+        if isinstance(reading, TwoWay):
+            radio = two_way_range(reading)
+            if radio is None:
+                self.notify("two way", f"the exchange at {reading.t:.3f} s is refused: its timestamps give no range")
+            return radio
+        if self._doppler and isinstance(reading, Doppler | Imu):
+            return self._doppler.step(reading)
+        if self._steps and isinstance(reading, Imu):
+            return self._steps.step(reading)
+        return reading
 
     def _detect(self, raw: Scan | Echoes | Ramps) -> list[Wall]:
         if self._detector is None:

@@ -1,5 +1,6 @@
 """The best offline estimate: every pose from all of the recording."""
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -27,6 +28,7 @@ class SmoothReplay(Replay):
     """A replay whose poses come once the whole recording has been seen."""
 
     localizer: Localizer
+    _BACKLOG = math.inf  # every pose comes at the end
 
     def __init__(self, readings: Iterable[Reading], site: Site, estimator: str = "ekf") -> None:
         if estimator not in KALMAN_ESTIMATORS:
