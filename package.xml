@@ -14,7 +14,7 @@
   <depend>geometry_msgs</depend>
   <depend>std_msgs</depend>
 
-  <!-- The offline commands read bags with `pip install rosbags`; the nodes do not need it. -->
+  <!-- Optional, so left out: rosbags (from pip) to read bags, RViz, and Nav2. See docs/install.md. -->
   <exec_depend>ament_index_python</exec_depend>
   <exec_depend>diagnostic_msgs</exec_depend>
   <exec_depend>launch</exec_depend>

@@ -50,13 +50,13 @@ def foreign_imports(paths):
     return names - sys.stdlib_module_names - {"radar_loc"}
 
 
-def test_package_xml_declares_every_import():
+def test_package_xml_declares_every_import_and_no_more():
     manifest = ElementTree.parse(ROOT / "package.xml")
     declared = {element.text for tag in ("depend", "exec_depend") for element in manifest.iter(tag)}
     imported = foreign_imports([*SOURCE.rglob("*.py"), *ROOT.glob("launch/*.py")])
     keys = {PYTHON_PACKAGES[name][1] if name in PYTHON_PACKAGES else name for name in imported}
-    assert "python3-numpy" in keys
-    assert keys - {None} <= declared
+    runners = {"ros2launch", "rosidl_default_runtime"}  # of the launch files and the messages
+    assert declared == (keys - {None}) | runners
 
 
 def test_pip_installs_every_import_outside_the_nodes():
@@ -75,6 +75,16 @@ def test_every_node_has_an_executable():
     assert {path.name for path in folder.iterdir() if os.access(path, os.X_OK)} == nodes | {"radar-loc"}
     usage = subprocess.run([folder / "radar-loc", "--help"], capture_output=True, text=True, check=True)
     assert "replay" in usage.stdout
+
+
+@pytest.mark.ros
+def test_a_nodes_executable_starts_and_reads_its_parameters(tmp_path):
+    from ament_index_python import get_package_prefix
+
+    fusion, site = Path(get_package_prefix("radar_loc"), "lib", "radar_loc", "fusion"), tmp_path / "absent.yaml"
+    result = subprocess.run([fusion, "--ros-args", "-p", f"site:={site}"], capture_output=True, text=True, timeout=60)
+    assert result.returncode == 2, result.stderr
+    assert str(site) in result.stderr
 
 
 @pytest.mark.ros
