@@ -34,10 +34,10 @@ MIN_SHARE = 0.95  # of the offline poses, which the live run must have published
 Position = tuple[float, float]
 
 
-def start(name: str, settings: dict[str, graph.Setting]) -> subprocess.Popen[bytes]:
+def start(name: str, settings: dict[str, graph.Setting], *nodes: str) -> subprocess.Popen[bytes]:
     words = [word for key, value in settings.items() for word in ("-p", f"{key}:={json.dumps(value)}")]
     program = f"import sys; from radar_loc.nodes.{name} import main; sys.exit(main())"
-    return subprocess.Popen([sys.executable, "-P", "-c", program, "--ros-args", *words], stdout=sys.stderr)
+    return subprocess.Popen([sys.executable, "-P", "-c", program, *nodes, "--ros-args", *words], stdout=sys.stderr)
 
 
 def run_live(recording: Path, speed: float, folder: Path) -> None:

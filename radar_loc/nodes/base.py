@@ -3,13 +3,14 @@
 import math
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor
 from rclpy.clock import Clock, ClockType, JumpThreshold
 from rclpy.duration import Duration
+from rclpy.event_handler import SubscriptionEventCallbacks, UnsupportedEventTypeError
 from rclpy.exceptions import InvalidTopicNameException
 from rclpy.node import Node
 from rclpy.qos import QoSProfile
@@ -24,6 +25,7 @@ from radar_loc.site_file import load_site
 
 DIAGNOSTICS_PERIOD = 0.5  # s
 NOTICE_PERIOD = 5.0  # s between log lines of one complaint, and for which diagnostics show it
+NEWCOMER = 30.0  # s for which diagnostics say that the node has just started
 MAX_NOTICES = 100  # keys can hold ids from outside
 UNMATCHED = "no_publisher"  # the diagnostic value that lists the watched inputs which have none
 MIN_CLOCK_JUMP = 0.1  # s
@@ -39,6 +41,8 @@ class BaseNode(Node):
         self.settings: dict[str, Any] = {key: self._declare(key) for key in graph.NODES[name]}
         self.intermittent: set[str] = set()  # watched inputs whose silence is no fault while they have a publisher
         self._steady = Clock(clock_type=ClockType.STEADY_TIME)
+        self._started = time.monotonic()
+        self._lost: dict[str, int] = {}
         self._jump_handles: list[object] = []
         self._heard: dict[str, float] = {}
         self._watched: dict[str, list[Any]] = {}
@@ -85,7 +89,15 @@ class BaseNode(Node):
             self._heard[watch] = time.monotonic()
             callback(message)
 
-        subscription = self.create_subscription(kind, self.checked_topic(topic), heard if watch else callback, profile)
+        subscribe = partial(
+            self.create_subscription, kind, self.checked_topic(topic), heard if watch else callback, profile
+        )
+        try:
+            subscription = subscribe(
+                event_callbacks=SubscriptionEventCallbacks(message_lost=partial(self._lose, topic))
+            )
+        except UnsupportedEventTypeError:  # not every middleware counts
+            subscription = subscribe()
         if watch:
             self._heard[watch] = time.monotonic()
             self._watched.setdefault(watch, []).append(subscription)
@@ -131,6 +143,13 @@ class BaseNode(Node):
     def close(self) -> None:
         """Save what must outlive the process."""
 
+    def _lose(self, topic: str, event: Any) -> None:
+        if event.total_count_change:
+            self._lost[topic] = event.total_count
+            self.notify(
+                [Notice(f"lost {topic}", f"{topic}: message loss: {event.total_count} lost in transport so far")]
+            )
+
     def _declare(self, name: str) -> graph.Setting:
         parameter = graph.PARAMETERS[name]
         # Declared with any type first, since ROS would refuse `1` for `1.0`, and with a traceback.
@@ -159,13 +178,19 @@ class BaseNode(Node):
             elif self._notices.pop(f"silent {watch}", None):
                 del self._logged[f"silent {watch}"]
                 self.get_logger().info(f"{watch}: messages are arriving")
-        values = {**self.report(), **({UNMATCHED: "; ".join(unmatched)} if unmatched else {})}
+        values = {
+            **self.report(),
+            "lost_messages": self._lost,
+            **({UNMATCHED: "; ".join(unmatched)} if unmatched else {}),
+        }
         level, headline = self.condition()
         warnings = [notice.text for notice, _ in self._notices.values() if notice.warning]
+        age = now - self._started  # a node that is respawned at once leaves no silence long enough to report
+        started = f"started {age:.1f} s ago" if age < NEWCOMER else ""
         status = DiagnosticStatus(
             level=max(level, DiagnosticStatus.WARN) if warnings else level,
             name=self.get_fully_qualified_name(),
-            message="; ".join(filter(None, [headline, *warnings])) or "running",
+            message="; ".join(filter(None, [headline, *warnings, started])) or "running",
             hardware_id="radar_loc",
             values=[KeyValue(key=key, value=value) for key, value in _flatten(values)],
         )

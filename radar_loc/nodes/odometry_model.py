@@ -10,10 +10,13 @@ from radar_loc.errors import Notice
 from radar_loc.estimation.odometry import OdometryModel
 from radar_loc.measurements import MAX_COORDINATE, Odometry
 from radar_loc.nodes import qos
-from radar_loc.nodes.base import BaseNode
+from radar_loc.nodes.base import DIAGNOSTICS_PERIOD, BaseNode
 from radar_loc.nodes.conversions import motion_message
+from radar_loc.nodes.gaps import Gaps
 from radar_loc.nodes.inputs import listen_to_odometry
 from radar_loc.nodes.process import run_executable
+
+MAX_MISSING = 0.1  # of the messages, without a warning
 
 
 class OdometryModelNode(BaseNode):
@@ -23,9 +26,17 @@ class OdometryModelNode(BaseNode):
         self._motion = self.create_publisher(msg.Motion, "motion", qos.RELIABLE)
         listen_to_odometry(self, self._step, watch=self.site.motion == "planar")
         self.on_clock_back(self._model.reset)
+        self._gaps, self._fresh = Gaps(), False
+        self.every(DIAGNOSTICS_PERIOD, self._check_gaps)
 
     def report(self) -> Mapping[str, Any]:
         return self._model.counts
+
+    def _check_gaps(self) -> None:
+        if self._fresh and (share := self._gaps.missing()) > MAX_MISSING:
+            topic = self.site.topics.name("odometry")
+            self.notify([Notice("gaps", f"{topic}: message loss: {share:.0%} are missing, by their stamps")])
+        self._fresh = False
 
     def _step(self, odometry: Odometry, message: Any) -> None:
         motion = self._model.step(odometry)
@@ -39,6 +50,8 @@ class OdometryModelNode(BaseNode):
         else:
             self.notify([Notice("twist", "odometry: the twist is not finite, or is huge; passing on zero")])
         self._motion.publish(out)
+        self._gaps.add(motion.t)
+        self._fresh = True
 
 
 def _is_sound(twist: Any) -> bool:

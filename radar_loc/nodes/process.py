@@ -1,5 +1,6 @@
 """Runs nodes in this process until one of them finishes, or Ctrl-C or SIGTERM arrives."""
 
+import gc
 import importlib
 import os
 import signal
@@ -38,7 +39,7 @@ def create_executor(context: Any) -> Any:
     return EventsExecutor(context=context)
 
 
-def _make_room_for_ramps() -> None:
+def make_room_for_ramps() -> None:
     """Unless the user has a Fast DDS profile of their own. Other middlewares ignore this."""
     if not any(os.environ.get(name) for name in _PROFILE_VARIABLES):
         prefixes = os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep)
@@ -50,7 +51,7 @@ def run(names: Sequence[str], settings: Mapping[str, graph.Setting], ros_argumen
     """Spin the nodes. Returns whether one of them finished, as opposed to a signal having stopped them."""
     signals: list[int] = []
     if {"radar_simulator", "player"} & set(names):
-        _make_room_for_ramps()
+        make_room_for_ramps()
     with ExitStack() as stack:
         # A flag, not an exception: no callback is cut short, and a second Ctrl-C cannot interrupt the saving.
         for number in (signal.SIGINT, signal.SIGTERM):
@@ -70,6 +71,8 @@ def run(names: Sequence[str], settings: Mapping[str, graph.Setting], ros_argumen
         stack.callback(executor.shutdown)
         for node in nodes:
             executor.add_node(node)
+        gc.freeze()  # a full collection would walk every imported module, and hold a pose up for tens of ms
+        stack.callback(gc.unfreeze)
         while not signals and not any(node.finished for node in nodes):
             executor.spin_once(timeout_sec=POLL)
     for node in nodes:

@@ -137,6 +137,34 @@ def test_odometry_that_restarts_at_zero_does_not_move_the_pose(start):
     robot.until(lambda: "jump" in robot.says("odometry_model"))
 
 
+def test_slow_reversing_through_a_heading_of_pi_is_as_good_as_driving(start):
+    spreads = []
+    for speed in (0.1, -0.1):
+        robot = start("initial_pose: {position: [5, 0, 0], rpy: [0, 0, 3.0416]}")
+        truth, odometry = Pose2(5.0, 0.0, math.pi - 0.1), Pose2(1.0, 1.0, math.pi - 0.1)
+        for k in range(21):  # at the tenth step the heading is pi, and so is the azimuth of anchor b
+            if k:
+                truth, odometry = (pose.compose(Pose2(0.1 * speed, 0.0, 0.01)) for pose in (truth, odometry))
+            robot.step(100 + 0.1 * k, truth, odometry)
+        assert_near(robot.wait_for_pose(102.0), truth, 0.02)
+        anchors = robot.nodes["fusion"].report()["anchors"].values()
+        assert all(anchor["accepted"] and not anchor["rejected"] for anchor in anchors)
+        spreads.append(robot.poses[-1].pose.covariance[35])
+    assert spreads[1] == pytest.approx(spreads[0], rel=0.3)
+
+
+def test_a_radio_that_comes_after_newer_odometry_is_fused_at_its_own_time(start):
+    robot = start(KNOWN + "tuning: {delay_window: 0.5}", use_sim_time=True)  # no clock, so nothing is flushed
+    for k in range(30):
+        robot.step(100 + 0.1 * k, HOME, FAR.compose(Pose2(0.1 * k)), radios=False)
+        if k >= 3:
+            then = HOME.compose(Pose2(0.1 * (k - 3)))  # 0.3 m back
+            robot.send_radio(Radio(100 + 0.1 * (k - 3), "tag", "a", math.hypot(then.x, then.y)))
+    assert_near(robot.wait_for_pose(102.9), HOME.compose(Pose2(2.9)), 0.02)
+    assert robot.nodes["fusion"].report()["anchors"]["a"]["accepted"] >= 15
+    assert not robot.nodes["sequencer"].report().get("late")
+
+
 def test_late_data_is_counted_and_resets_nothing(start):
     robot = start(KNOWN)
     t, truth, odometry = drive(robot)
@@ -185,10 +213,13 @@ def test_range_links_are_fused_with_no_odometry(start):
 
 def test_two_robots_keep_to_their_namespaces(start):
     one, other = start(KNOWN), start("initial_pose: {position: [8, 1, 0]}")
-    t, truth, _ = drive(one)
-    u, elsewhere, _ = drive(other, home=Pose2(8.0, 1.0, 0.0))
-    assert_near(one.wait_for_pose(t), truth)
-    assert_near(other.wait_for_pose(u), elsewhere)
+    homes = {one: HOME, other: Pose2(8.0, 1.0, 0.0)}
+    for k in range(10):  # both at once, with the same stamps and ids
+        for robot, home in homes.items():
+            robot.step(100 + 0.1 * k, home.compose(Pose2(0.05 * k)), FAR.compose(Pose2(0.05 * k)))
+    for robot, home in homes.items():
+        assert_near(robot.wait_for_pose(100.9), home.compose(Pose2(0.45)))
+        assert not any(anchor["rejected"] for anchor in robot.nodes["fusion"].report()["anchors"].values())
     for node in one.nodes.values():
         topics = {end.topic_name for end in (*node.publishers, *node.subscriptions)} - {"/parameter_events"}
         assert all(topic.startswith(node.get_namespace() + "/") for topic in topics)
