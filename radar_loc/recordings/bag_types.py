@@ -5,8 +5,13 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
-from rosbags.typesys import Stores, TypesysError, get_types_from_msg, get_typestore
-from rosbags.typesys.store import Typestore
+from radar_loc.errors import InputError
+
+try:
+    from rosbags.typesys import Stores, TypesysError, get_types_from_msg, get_typestore
+    from rosbags.typesys.store import Typestore
+except ModuleNotFoundError:  # rosdep does not supply it
+    raise InputError("reading and writing bags needs the Python package rosbags: pip install rosbags") from None
 
 from radar_loc.measurements import TwoWay
 from radar_loc.recordings.bag_storage import Channel

@@ -1,5 +1,6 @@
 """Bad input exits 2 with one message, and leaves earlier output whole."""
 
+import sys
 from pathlib import Path
 
 import pytest
@@ -56,3 +57,11 @@ def test_bad_input(tmp_path, monkeypatch, capsys, change, words):
     assert err.startswith("radar-loc replay: ")
     assert all(word in err.lower() for word in words), err
     assert snapshot() == before
+
+
+def test_a_bag_without_the_rosbags_package_names_it(tmp_path, monkeypatch, capsys):
+    for name in [name for name in sys.modules if name.startswith(("rosbags", "radar_loc.recordings.bag_types"))]:
+        monkeypatch.delitem(sys.modules, name)
+    monkeypatch.setitem(sys.modules, "rosbags", None)
+    assert main(["simulate", "hall", "-o", str(tmp_path / "bag"), "--format", "mcap", "--duration", "1"]) == 2
+    assert "pip install rosbags" in capsys.readouterr().err
