@@ -63,18 +63,12 @@ class Sensing(Notices):
     def convert(self, readings: Iterable[Reading]) -> Iterator[Reading]:
         """The readings, with `Odometry`, `Radio` and `Wall` in place of samples, timestamps and scans."""
         site = self._site
-        ids = {*site.anchors, *site.radios, *site.beacons}
         for raw in readings:
             reading = raw if isinstance(raw, _READY) else self._derived(raw)
             if reading is None:
                 continue
             if isinstance(reading, Odometry):
                 yield reading
-            elif isinstance(reading, Radio):
-                if reading.observer in ids and reading.target in ids:
-                    yield from self.front_end.convert((reading,))
-                else:  # the front end remembers every link, and unknown ones are without number
-                    yield reading
             elif isinstance(reading, Scan | Echoes) or (
                 isinstance(reading, Ramps) and reading.observer == reading.target
             ):

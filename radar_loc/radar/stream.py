@@ -1,6 +1,6 @@
 """Beamforms the raw data in a stream of readings. SciPy is loaded only once there is some."""
 
-from collections import Counter, defaultdict, deque
+from collections import Counter, deque
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 SAME_STAMP = 6e-4  # s: a stamp rounded to milliseconds is still that of its exchange
 MEMORY = 64  # measurements of a link, within which a twin must arrive
+MAX_LINKS = 256  # twins come together, so the links heard last are enough
 
 _QUANTITIES = ("range", "azimuth", "elevation")
 
@@ -52,7 +53,7 @@ class FrontEnd:
     def __init__(self, site: Site, phases: bool = False, angles: bool = True) -> None:
         self._site, self._phases, self._angles = site, phases, angles
         self._beamformer: Beamformer | None = None
-        self._recent: dict[tuple[str, str], deque[tuple[type, Radio]]] = defaultdict(lambda: deque(maxlen=MEMORY))
+        self._recent: dict[tuple[str, str], deque[tuple[type, Radio]]] = {}
         self._counts: Counter[str] = Counter()
 
     @property
@@ -70,7 +71,7 @@ class FrontEnd:
             elif not isinstance(reading, Radio | Ramps | Phases):
                 yield reading
             elif isinstance(reading, Radio) and not self._beamformer:  # no raw data so far, so no twin
-                self._recent[reading.observer, reading.target].append((Radio, reading))
+                self._recent_of(reading).append((Radio, reading))
                 yield reading
             else:
                 wanted = not isinstance(reading, Phases) or (self._angles and not reading.from_ramps)
@@ -87,8 +88,16 @@ class FrontEnd:
             raise RawDataError(f"phases of {raw.observer!r} at t = {raw.t}: {fault}")
         return raw
 
+    def _recent_of(self, reading: Radio | Ramps | Phases) -> deque[tuple[type, Radio]]:
+        link = reading.observer, reading.target
+        if link not in self._recent:
+            if len(self._recent) >= MAX_LINKS:  # unknown ids are without number
+                del self._recent[next(iter(self._recent))]
+            self._recent[link] = deque(maxlen=MEMORY)
+        return self._recent[link]
+
     def _once(self, reading: Radio | Ramps | Phases) -> Radio | None:
-        recent = self._recent[reading.observer, reading.target]
+        recent = self._recent_of(reading)
         twins = [seen for kind, seen in recent if abs(seen.t - reading.t) < SAME_STAMP and kind is not type(reading)]
         known = {name for twin in twins for name in _QUANTITIES if getattr(twin, name) is not None}
         if isinstance(reading, Radio):

@@ -46,10 +46,11 @@ def write_bag(
     storage: Literal["mcap", "sqlite3"] = "mcap",
 ) -> None:
     """Write into a staged folder. The readings keep their order, and the truth is merged in by stamp."""
-    from rosbags.rosbag2 import StoragePlugin, Writer
-
     from radar_loc.recordings.bag_topics import STREAMS
-    from radar_loc.recordings.bag_types import typestore
+    from radar_loc.recordings.bag_types import typestore  # first, since it says what to do if rosbags is missing
+
+    # isort: split
+    from rosbags.rosbag2 import StoragePlugin, Writer
 
     store, folder = typestore(), Path(folder)
     folder.mkdir(parents=True, exist_ok=True)

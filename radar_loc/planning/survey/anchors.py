@@ -116,7 +116,7 @@ def _shape_sigma(state: State, covariance: Array, own_frame: bool) -> Array:
         per_station(gauges[1])[:, :2] = sideways / np.where(variance > 0, variance, np.inf)
     for gauge in gauges:
         shared = covariance @ gauge
-        covariance = covariance - np.outer(shared, shared) / max(gauge @ shared, 1e-18)
+        covariance = covariance - np.outer(shared, shared) / max(float(gauge @ shared), 1e-18)
     return np.asarray(np.sqrt(np.abs(covariance.diagonal())))
 
 

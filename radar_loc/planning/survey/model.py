@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from radar_loc.estimation.planar_motion import MAX_DELAY, STRIDE
@@ -161,7 +162,7 @@ def scaled(matrix: sparse.csr_matrix, factors: Array) -> sparse.csr_matrix:
     return matrix
 
 
-def _matrix(entries: list[tuple[object, object]], count: int, state: State) -> sparse.csr_matrix:
+def _matrix(entries: list[tuple[ArrayLike, ArrayLike]], count: int, state: State) -> sparse.csr_matrix:
     """From pairs of a column and a value for every row."""
     columns, values = np.empty((count, len(entries)), np.int32), np.empty((count, len(entries)))
     for index, (column, value) in enumerate(entries):
