@@ -1,10 +1,9 @@
 """The unknowns of a survey, and what they predict of the odometry and the radios."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy import sparse
 
 from radar_loc.estimation.planar_motion import MAX_DELAY, STRIDE
@@ -162,7 +161,7 @@ def scaled(matrix: sparse.csr_matrix, factors: Array) -> sparse.csr_matrix:
     return matrix
 
 
-def _matrix(entries: list[tuple[ArrayLike, ArrayLike]], count: int, state: State) -> sparse.csr_matrix:
+def _matrix(entries: list[tuple[Any, Any]], count: int, state: State) -> sparse.csr_matrix:
     """From pairs of a column and a value for every row."""
     columns, values = np.empty((count, len(entries)), np.int32), np.empty((count, len(entries)))
     for index, (column, value) in enumerate(entries):
