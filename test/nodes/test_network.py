@@ -16,7 +16,7 @@ from radar_loc.measurements import Truth
 
 pytestmark = pytest.mark.ros
 
-PATIENCE = 120  # s
+PATIENCE = 40  # s
 PROFILE = """<dds xmlns="http://www.eprosima.com"><profiles><participant profile_name="plain"/></profiles></dds>"""
 
 
@@ -50,12 +50,16 @@ def hosts():
             configure(host, "ip link set lo up")
             configure(host, f"ip address add 192.0.2.{number}/30 dev cable")
             configure(host, "ip link set cable up")
+        deadline = time.monotonic() + 10  # DDS takes only the links that have a carrier when it starts
+        while any(cable(host)["operstate"] != "UP" for host in (one, other)):
+            assert time.monotonic() < deadline, "the cable has no carrier"
+            time.sleep(0.05)
         yield one, other
 
 
-def received_bytes(host):
+def cable(host):
     result = subprocess.run(inside(host, "ip", "-j", "-s", "link", "show", "cable"), capture_output=True, check=True)
-    return json.loads(result.stdout)[0]["stats64"]["rx"]["bytes"]
+    return json.loads(result.stdout)[0]
 
 
 @pytest.fixture
@@ -91,7 +95,7 @@ def test_nodes_split_over_two_hosts(hosts, spread, tmp_path):
     t, x, y = np.loadtxt(tmp_path / "out" / "trajectory.tum", usecols=(0, 1, 2)).T
     times, xs, ys = np.array([event[:3] for event in simulator.events() if isinstance(event, Truth)]).T
     assert len(t) > 60 and np.median(np.hypot(x - np.interp(t, times, xs), y - np.interp(t, times, ys))) < 0.3
-    assert all(received_bytes(host) > 300 * len(t) for host in hosts)
+    assert all(cable(host)["stats64"]["rx"]["bytes"] > 300 * len(t) for host in hosts)
 
 
 def test_what_the_network_loses_is_named(hosts, spread, tmp_path):
