@@ -104,6 +104,7 @@ def speed() -> None:
     site, readings, _ = record("train", 0, TIMED)
     print_header("Particles", "Times real time", "CPU per particle, against 1,000")
     costs = []
+    list(Replay(readings[:4], site, "particle"))  # so that no import is timed
     for count in (1000, 10_000, 100_000):
         began = time.process_time()
         list(Replay(readings, replace(site, tuning=replace(site.tuning, particles=count)), "particle"))
