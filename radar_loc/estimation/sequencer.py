@@ -21,6 +21,7 @@ _STREAMS: dict[type, str] = {
 }
 _RANKS = {kind: rank for rank, kind in enumerate(_STREAMS)}  # the order on equal stamps
 _JUMP = 1.0  # s: a stamp further from the present than this and the delays may be wild, or a clock that jumped
+_ROUNDING = 1e-6  # s: what is exactly one window old has waited long enough, however its stamp was rounded
 _WITNESSES, _WITNESS_SPAN = 3, 0.3  # how many such stamps in a row, over how many seconds, prove that it did
 
 _Source = tuple[type, str, str]
@@ -104,7 +105,7 @@ class Sequencer(Notices):
         if len(self._held) > CAPACITY:
             self.counts["overflow"] += 1
             self.notify("overflow", f"more than {CAPACITY} measurements in the delay window; the oldest go on early")
-        return self._release(self._now - self._hold)
+        return self._release(self._now - self._hold + _ROUNDING)
 
     def _release(self, before: float) -> list[Sequenced]:
         out, held = [], self._held
