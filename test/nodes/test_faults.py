@@ -137,6 +137,11 @@ class Drive:
             return any(count.isdigit() and int(count) for count in counts)
 
         self.creep(says_so)
+        if name in MISSED:  # each pair of processes finds the other in its own time, and data time must not outrun that
+            watcher, topic = MISSED[name]
+            self.creep(lambda: f"{topic}: no message" not in self.robot.says(watcher))
+        if name == "sequencer":  # which every other node has to find
+            self.creep(lambda: all(self.newest(other) > t + 1e-6 for other in KILLED))
         self.creep(has_had_radios)  # a new fusion gives poses from `motion` before it has found `sequence`
 
 
