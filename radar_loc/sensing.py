@@ -69,9 +69,7 @@ class Sensing(Notices):
                 continue
             if isinstance(reading, Odometry):
                 yield reading
-            elif isinstance(reading, Scan | Echoes) or (
-                isinstance(reading, Ramps) and reading.observer == reading.target
-            ):
+            elif isinstance(reading, Scan | Echoes) or (isinstance(reading, Ramps) and reading.is_primary):
                 if sees_walls(site):
                     yield from self._detect(reading)
             else:
