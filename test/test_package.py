@@ -3,6 +3,7 @@
 import ast
 import os
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -106,3 +107,22 @@ def test_run_refuses_an_unknown_ros():
     result = subprocess.run([ROOT / "run", "--help"], env=environment, capture_output=True, text=True)
     assert result.returncode == 2
     assert "'humbel'" in result.stderr
+
+
+def test_the_version_is_that_of_package_xml():
+    shown = subprocess.run([sys.executable, "-P", "-m", "radar_loc", "--version"], capture_output=True, text=True)
+    assert shown.stdout == f"radar-loc {ElementTree.parse(ROOT / 'package.xml').findtext('version')}\n"
+
+
+def test_a_failed_step_of_the_set_up_is_one_message_with_its_cause_and_its_log(tmp_path):
+    (tmp_path / "tools").mkdir()
+    shutil.copy(ROOT / "tools/environment.sh", tmp_path / "tools")
+    step = "build_it() { echo Traceback; echo 'ModuleNotFoundError: no parser'; echo '-- incomplete'; return 1; }"
+    script = f"source tools/environment.sh; {step}; once build_it"
+    environment = os.environ | {"RADAR_LOC_ROS": "kilted"}
+    result = subprocess.run(["bash", "-c", script], cwd=tmp_path, env=environment, capture_output=True, text=True)
+    log = tmp_path.resolve() / ".venv/kilted.build_it.log"
+    assert result.returncode == 1 and "Traceback" in log.read_text()
+    assert result.stderr.splitlines()[1:] == [
+        f"run: could not build it: ModuleNotFoundError: no parser; the log is {log}"
+    ]

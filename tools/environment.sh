@@ -18,6 +18,9 @@ unset PYTHONDONTWRITEBYTECODE  # or every start would compile the source and the
 
 is_done() { [[ -f $1 && $(<"$1") == "$2" ]]; }
 
+# The log's first line that names an error, or else its last line.
+cause_in() { grep -m 1 -E '^(ERROR|[A-Za-z]*Error):' "$1" || grep . "$1" | tail -n 1; }
+
 # once STEP INPUT...: calls the function STEP in the checkout, unless it has succeeded on these very files.
 once() {
   local step=$1 stamp=$venv/$1.done log=$venv.$1.log inputs
@@ -28,13 +31,12 @@ once() {
   (
     python3 -c 'import fcntl; fcntl.flock(9, fcntl.LOCK_EX)' || exit  # flock(1) is not on macOS
     is_done "$stamp" "$inputs" && exit
-    echo "run: ${step//_/ } (once; log in $log)" >&2
+    echo "run: ${step//_/ } (first use only)" >&2
     rm -f "$stamp"
     if (cd "$root" && "$step") </dev/null >"$log" 2>&1; then
       echo "$inputs" >"$stamp"
     else
-      tail -n 20 "$log" >&2
-      echo "run: could not ${step//_/ }" >&2
+      echo "run: could not ${step//_/ }: $(cause_in "$log"); the log is $log" >&2
       exit 1
     fi
   ) 9>"$venv.lock"
@@ -70,6 +72,10 @@ install_the_ROS_wheels() {
 # build_package SOURCE NAME: builds an interface package into the venv's messages/ prefix.
 build_package() {
   local build=$venv/build/$2
+  if ! { command -v "${CXX:-c++}" && command -v make; }; then
+    echo "ERROR: the messages need a C++ compiler and make (apt install g++ make python3-dev)"
+    return 1
+  fi
   cmake -S "$1" -B "$build" -DCMAKE_INSTALL_PREFIX="$venv/messages" -DPYTHON_INSTALL_DIR=python \
     -DPython3_EXECUTABLE="$python" -DCMAKE_PREFIX_PATH="${AMENT_PREFIX_PATH//:/;}" \
     -DCMAKE_BUILD_TYPE=Release -DBUILD_TESTING=OFF &&
@@ -102,10 +108,20 @@ use_python() {
 
 use_test_tools() { once install_the_test_tools "$root/requirements/dev.txt"; }
 
+# Whether there is a ROS to prepare: a sourced one, or wheels for this platform and this Python.
+has_ros() {
+  [[ $flavour == none ]] && return 1
+  [[ $flavour == sourced || -f $venv/install_the_ROS_wheels.done ]] && return
+  [[ $(uname -sm) == "Linux x86_64" ]] && "$python" -c '
+import platform, sys
+library, version = platform.libc_ver()
+newest = (3, 12) if sys.argv[1] == "jazzy" else (3, 14)
+sys.exit(library != "glibc" or [*map(int, version.split(".")[:2])] < [2, 28] or sys.version_info[:2] > newest)' "$flavour"
+}
+
 # ROS itself, without this package's messages.
 use_ros_base() {
   local folder
-  [[ $flavour == none ]] && return 1
   [[ $flavour == sourced ]] && return
   once install_the_ROS_wheels "$root/requirements/$flavour.txt" || return
   for folder in "$venv"/lib/python3*/site-packages/ros_*.libs "$venv/lib"; do

@@ -2,30 +2,31 @@
 
 import argparse
 import os
-import shutil
-import signal
+import shlex
 import socket
-import subprocess
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from dataclasses import replace
-from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 
 from radar_loc import graph, staging
 from radar_loc.cli import evaluate
 from radar_loc.cli.live import add_parameter, why_no_ros
+from radar_loc.cli.progress import progress_meter, with_progress
 from radar_loc.errors import InputError
 from radar_loc.estimation.localizer import PHASE_ESTIMATORS
 from radar_loc.estimators import ESTIMATORS
 from radar_loc.files import staged_folder
 from radar_loc.measurements import Truth
 from radar_loc.recordings.csv_writer import CsvWriter
+from radar_loc.recordings.manifest import write_manifest
 from radar_loc.simulation.beacon_truth import write_beacon_truth
 from radar_loc.simulation.simulator import Simulator
 from radar_loc.site_file import load_site
 
 SCENARIO = "hospital_raw"
+INPUT_TIMEOUT = 60.0  # s: the scenarios leave the radios' reach on purpose
 DOMAINS = range(215, 232)  # allowed by DDS, above Linux's ephemeral ports, and far from the usual robots'
 
 
@@ -39,6 +40,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--duration", metavar="S", help="seconds to simulate, or 0 for all (default: all but long ones)"
     )
     parser.add_argument("--coordinator", action="store_true", help="let the coordinator choose what the radios measure")
+    parser.add_argument("--offline", action="store_true", help="simulate and replay without ROS")
+    parser.add_argument("--verbose", action="store_true", help="show the nodes' whole log, not only their warnings")
 
 
 def run(args: argparse.Namespace) -> None:
@@ -47,7 +50,7 @@ def run(args: argparse.Namespace) -> None:
     preset = _preset_for(args.scenario)
     estimator, duration = args.estimator or preset.estimator, args.duration or preset.demo_duration
     given = {"scenario": args.scenario, "seed": args.seed, "speed": args.speed, "output": args.output}
-    given |= {"site": str(site), "estimator": estimator, "duration": duration}
+    given |= {"site": str(site), "estimator": estimator, "duration": duration, "input_timeout": INPUT_TIMEOUT}
     simulator = staging.simulator_for(given)
     given["use_odometry"] = staging.gives_odometry(simulator)
     extras = graph.suited("simulation", replace(simulator.site, map=folder / "map.yaml" if simulator.grid else None))
@@ -58,29 +61,35 @@ def run(args: argparse.Namespace) -> None:
     with staged_folder(folder) as stage:
         staging.write_site(simulator, settings, stage)
     earlier, finished = _identity(trajectory), True
-    if reason := why_no_ros():
-        print(f"ROS 2 is not available ({reason}), so the demo runs offline, on a fixed schedule.", flush=True)
+    print(f"Simulating {simulator.scenario.duration:g} s of the scenario {args.scenario}.", flush=True)
+    if reason := "--offline was given" if args.offline else (missing := why_no_ros()) and f"No ROS 2 here ({missing})":
+        print(f"{reason}, so the demo runs offline, on a fixed schedule.", flush=True)
         _run_offline(simulator, folder, estimator)
     else:
         with _private_domain() as domain:
-            launch = bool(shutil.which("ros2") and find_spec("launch_ros") and find_spec("ros2launch"))
-            way = "under ros2 launch" if launch else "in one process"
-            seconds = simulator.scenario.duration / float(settings["speed"])
-            print(
-                f"Running {', '.join(nodes)} {way} for {seconds:.0f} s or more, on ROS_DOMAIN_ID={domain}.", flush=True
-            )
-            # In one process, a busy computer holds up the simulator's clock with the rest, so nothing comes late.
-            flags = dict.fromkeys([*extras, "one_process"], True)
-            finished = _launch(settings | flags) if launch else _run_here(nodes, settings)
+            print(f"Running live on ROS_DOMAIN_ID={domain}: {', '.join(nodes)}.", flush=True)
+            finished = _run_live(simulator, nodes, settings, args.verbose)
     if _identity(trajectory) != earlier and (finished or trajectory.read_bytes().count(b"\n") > 1):
-        if simulator.carried:
-            with staged_folder(recording) as stage:
+        with staged_folder(recording) as stage:
+            write_manifest(stage, args.scenario, simulator.seed, simulator.scenario.duration)
+            if simulator.carried:
                 write_beacon_truth(simulator, stage)
         evaluate.run(argparse.Namespace(folder=folder, truth=recording, site=None))
     elif finished:
-        raise InputError(f"{folder}: the nodes recorded nothing; their messages are above")
+        raise InputError(f"{folder}: the nodes recorded nothing; --verbose shows their log")
     if not finished:
         raise KeyboardInterrupt
+    _suggest(recording, site, folder, estimator)
+
+
+def _suggest(recording: Path, site: Path, folder: Path, estimator: str) -> None:
+    program = os.environ.get("RADAR_LOC_PROGRAM", "radar-loc")  # ./run names itself
+    replay = ["replay", str(recording), "--site", str(site), "-o", str(folder / "replay")]
+    replay += ["--estimator", estimator] * (estimator != "ekf")
+    print("\nNext, open the report in a browser, or try:")
+    print(f"  {program} {shlex.join(replay)}   # the same run, offline")
+    print(f"  {program} demo --scenario drone -o drone_output   # `simulate --help` lists the scenarios")
+    print("To put it on your own robot, see docs/robot.md.")
 
 
 def _preset_for(scenario: str) -> graph.Preset:
@@ -104,12 +113,13 @@ def _run_offline(simulator: Simulator, folder: Path, estimator: str) -> None:
     from radar_loc.radar.stream import FrontEnd
 
     recording = folder / graph.RECORDING_FOLDER
-    with staged_folder(recording) as stage, CsvWriter(stage) as writer:
-        front_end, raw = FrontEnd(simulator.site), estimator in PHASE_ESTIMATORS
+    scenario, front_end, raw = simulator.scenario, FrontEnd(simulator.site), estimator in PHASE_ESTIMATORS
+    with staged_folder(recording) as stage, CsvWriter(stage) as writer, progress_meter("demo") as show:
         for event in simulator.events():
+            show((event.t - scenario.start_time) / scenario.duration)
             for item in [event] if isinstance(event, Truth) or raw else front_end.convert([event]):
                 writer.write(item)
-    replay_to_folder(recording, folder / "site.yaml", folder, estimator=estimator)
+    replay_to_folder(recording, folder / "site.yaml", folder, estimator=estimator, progress=with_progress)
 
 
 @contextmanager
@@ -130,26 +140,16 @@ def _private_domain() -> Iterator[int]:
     raise InputError(f"ROS domains {DOMAINS[0]} to {DOMAINS[-1]} are all taken by other demos")
 
 
-def _run_here(nodes: tuple[str, ...], settings: Mapping[str, graph.Setting]) -> bool:
+def _run_live(
+    simulator: Simulator, nodes: tuple[str, ...], settings: Mapping[str, graph.Setting], verbose: bool
+) -> bool:
+    """In one process, a busy computer holds up the simulator's clock with the rest, so nothing comes late."""
     from radar_loc.nodes import process
 
-    return process.run(nodes, {**settings, "use_sim_time": True})
+    scenario, log_level = simulator.scenario, [] if verbose else ["--ros-args", "--log-level", "warn"]
+    with progress_meter("demo") as show:
 
+        def watch(running: Mapping[str, Any]) -> None:
+            show((running["radar_simulator"].played - scenario.start_time) / scenario.duration)
 
-def _launch(settings: Mapping[str, graph.Setting]) -> bool:
-    """Returns whether the run came to its own end. SIGTERM goes on as SIGINT: it would leave launch's nodes running."""
-    words = [f"{name}:={value}" for name, value in settings.items() if name not in ("wait_for", "on_request")]
-    command = ["ros2", "launch", "--noninteractive", "radar_loc", "simulation.launch.py", *words]
-    signals: list[int] = []
-    with subprocess.Popen(command, stdin=subprocess.DEVNULL, start_new_session=True) as launch, ExitStack() as stack:
-
-        def stop(number: int, _: object) -> None:
-            if not signals:
-                launch.send_signal(signal.SIGINT)
-            signals.append(number)
-
-        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-            stack.callback(signal.signal, number, signal.signal(number, stop))
-        if launch.wait() and not signals:
-            raise InputError(f"the launch failed, for the reason above; what was recorded is in {settings['output']}")
-    return not signals
+        return process.run(nodes, {**settings, "use_sim_time": True}, log_level, watch)

@@ -4,6 +4,7 @@ import argparse
 import math
 from pathlib import Path
 
+from radar_loc.recordings.manifest import read_manifest
 from radar_loc.site_file import load_site
 
 
@@ -24,5 +25,6 @@ def run(args: argparse.Namespace) -> None:
         figures.append(f"attitude RMS {math.degrees(metrics.attitude_rms):.2f} deg")
     if metrics.mean_nees is not None:
         figures.append(f"mean NEES {metrics.mean_nees:.2f}")
-    print(f"{', '.join(figures)} ({metrics.compared} of {metrics.poses} poses)")
+    simulated = ", simulated" if read_manifest(args.truth) else ""
+    print(f"{', '.join(figures)} ({metrics.compared} of {metrics.poses} poses{simulated})")
     print(f"Report: {args.folder / 'report.html'}")

@@ -7,6 +7,7 @@ import os
 import sys
 from collections.abc import Sequence
 
+from radar_loc import __version__
 from radar_loc.errors import InputError
 
 # Each is a module of this package with `add_arguments(parser)` and `run(args)`, imported only when chosen.
@@ -30,6 +31,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are small: threads only cost time
     parser = argparse.ArgumentParser(prog="radar-loc", description="Localization from a few fixed radios.")
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, summary in COMMANDS.items():
         command = commands.add_parser(name, help=summary, description=summary.capitalize() + ".")

@@ -2,7 +2,8 @@
 
 import sys
 from collections.abc import Callable, Iterable, Iterator
-from typing import TypeVar
+from contextlib import contextmanager
+from typing import Any, TypeVar
 
 T = TypeVar("T")
 
@@ -15,14 +16,35 @@ def with_progress(iterable: Iterable[T], fraction: Callable[[], float] | None, l
 
 
 def _shown(iterable: Iterable[T], fraction: Callable[[], float] | None, label: str) -> Iterator[T]:
-    from tqdm import tqdm  # type: ignore[import-untyped, unused-ignore]
-
-    layout = "{desc} {percentage:3.0f}% |{bar}| {elapsed}<{remaining}"
     if fraction is None:
-        yield from tqdm(iterable, desc=label, bar_format=layout, leave=False)
+        yield from _bar(label, iterable=iterable)
         return
-    with tqdm(total=1.0, desc=label, bar_format=layout, leave=False) as bar:
+    with progress_meter(label) as show:
         for count, item in enumerate(iterable):
             if not count % _EVERY:
-                bar.update(min(max(fraction(), 0.0), 0.999) - bar.n)
+                show(fraction())
             yield item
+
+
+@contextmanager
+def progress_meter(label: str) -> Iterator[Callable[[float], None]]:
+    """Yield a function to call with the fraction done. It moves a bar on a terminal, and else prints each quarter."""
+    if sys.stderr.isatty():
+        with _bar(label, total=1.0) as bar:
+            yield lambda done: bar.update(min(max(done, 0.0), 0.999) - bar.n)
+        return
+    marks = [75, 50, 25]
+
+    def show(done: float) -> None:
+        while marks and 100 * done >= marks[-1]:
+            print(f"{label} {marks.pop()} %", flush=True)
+
+    yield show
+
+
+def _bar(label: str, **options: Any) -> Any:
+    from tqdm import tqdm  # type: ignore[import-untyped, unused-ignore]
+
+    return tqdm(
+        desc=label, bar_format="{desc} {percentage:3.0f}% |{bar}| {elapsed}<{remaining}", leave=False, **options
+    )

@@ -1,7 +1,6 @@
 """`radar-loc simulate`."""
 
 import argparse
-import json
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -14,12 +13,12 @@ from radar_loc.measurements import Reading, Truth
 from radar_loc.recordings.bag_writer import write_bag
 from radar_loc.recordings.csv_layout import LAYOUTS, RAMPS_FILE
 from radar_loc.recordings.csv_writer import CsvWriter
+from radar_loc.recordings.manifest import MANIFEST_FILE, read_manifest, write_manifest
 from radar_loc.simulation.beacon_truth import BEACON_TRUTH_FILE, write_beacon_truth
 from radar_loc.simulation.keys.values import MAX_DURATION
 from radar_loc.simulation.scenario import built_in_scenarios, load_scenario
 from radar_loc.simulation.simulator import Simulator
 
-_MANIFEST = "simulation.json"  # lists what a run wrote, which is all that a later run may replace or remove
 _CLAIMED = {"site.yaml", "map.yaml", "map.pgm", "metadata.yaml", RAMPS_FILE, BEACON_TRUTH_FILE}
 _CLAIMED |= {item.file for item in LAYOUTS.values()}
 _BAG_SUFFIXES = (".mcap", ".db3", ".bag")
@@ -46,8 +45,7 @@ def run(args: argparse.Namespace) -> None:
         if simulator.carried:
             write_beacon_truth(simulator, stage)
         written = sorted(path.name for path in stage.iterdir())
-        manifest = {"scenario": args.scenario, "seed": args.seed, "duration": scenario.duration, "files": written}
-        (stage / _MANIFEST).write_text(json.dumps(manifest, indent=2) + "\n", encoding="utf-8")
+        write_manifest(stage, args.scenario, args.seed, scenario.duration, written)
     for name in earlier.difference(written):
         (output / name).unlink()
     print(f"Simulated {scenario.duration:g} s into {output}; its site is {output / 'site.yaml'}")
@@ -58,14 +56,12 @@ def run(args: argparse.Namespace) -> None:
 def _earlier_files(folder: Path) -> set[str]:
     """The files of an earlier simulation. Refuses a folder with any other recording, site or map in it."""
     present = {path.name for path in folder.iterdir()} if folder.is_dir() else set()
-    try:
-        ours = present.intersection(json.loads((folder / _MANIFEST).read_bytes())["files"])
-    except (OSError, ValueError, KeyError, TypeError):
-        ours = set()
-    else:
-        present.remove(_MANIFEST)
+    manifest = read_manifest(folder) if present else None
+    ours = present.intersection(manifest["files"]) if manifest else set()
+    if manifest:
+        present.remove(MANIFEST_FILE)
     for name in sorted(present - ours):
-        if name in _CLAIMED or name == _MANIFEST or name.endswith(_BAG_SUFFIXES):
+        if name in _CLAIMED or name == MANIFEST_FILE or name.endswith(_BAG_SUFFIXES):
             raise InputError(f"{folder / name}: not written by `simulate`, so it stays; choose another output folder")
     return ours
 

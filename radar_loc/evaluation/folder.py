@@ -16,6 +16,7 @@ from radar_loc.evaluation.report import render_report
 from radar_loc.files import staged_folder
 from radar_loc.geometry import Array, quaternion_from_rpy
 from radar_loc.measurements import Phases, Radio, Ramps, TowerPhase, TwoWay
+from radar_loc.recordings.manifest import read_manifest
 from radar_loc.recordings.reader import open_recording
 from radar_loc.recordings.recording import Recording
 from radar_loc.recordings.results import read_rejections, read_series, read_summary, read_trajectory
@@ -49,8 +50,11 @@ def evaluate_folder(folder: Path, recording: Path, site: Site | None = None) -> 
     people = measure_beacons(beacons, read_series(recording / TRUTH_FILE, "beacon", ()), truths)
     links, tags = _links(source) if summary.anchors else (), series(WALL_TAGS_FILE, "sensor", "normal")
     scene = Scene(summary.anchors, _background(summary.map), links, list(read_rejections(folder)), tags, beacons)
-    page = render_report(recording.resolve().name, comparison, metrics, summary, scene, people)
-    figures = asdict(metrics) | {"beacons": {name: asdict(errors) for name, errors in people.items()}}
+    manifest = read_manifest(recording)
+    simulation = f"scenario {manifest.get('scenario')}, seed {manifest.get('seed')}" if manifest else ""
+    page = render_report(recording.resolve().name, comparison, metrics, summary, scene, people, simulation)
+    figures = asdict(metrics) | {"simulated": bool(manifest)}
+    figures |= {"beacons": {name: asdict(errors) for name, errors in people.items()}}
     with staged_folder(folder) as stage:
         (stage / "metrics.json").write_text(json.dumps(figures, indent=2) + "\n", encoding="utf-8")
         (stage / "report.html").write_text(page, encoding="utf-8", errors="replace")

@@ -27,7 +27,9 @@ def render_report(
     summary: Summary,
     scene: Scene,
     beacons: Mapping[str, BeaconMetrics],
+    simulation: str = "",
 ) -> str:
+    """`simulation` names the scenario of a recording that is simulated."""
     with mpl.rc_context(plots.STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the tables show such names in full
         path = _plot("Path", "Seen from above.", plots.path_figure(comparison, summary.anchors, scene.grid))
@@ -46,7 +48,7 @@ def render_report(
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
         f"<title>{escape(title)}: localization report</title><style>{style}</style></head><body><main>",
         f"<h1>Localization report: {escape(title)}</h1><p>{escape(_facts(metrics, summary))}</p>",
-        _caveats(summary.mirror, comparison.unknown),
+        _caveats(summary.mirror, comparison.unknown, simulation),
         f'<div class="row">{_tiles(metrics)}</div>',
         _section("The run", "The whole site, and the robot's surroundings.", render_animation(comparison, scene)),
         path,
@@ -71,8 +73,10 @@ def _facts(metrics: Metrics, summary: Summary) -> str:
     return " · ".join(filter(None, facts))
 
 
-def _caveats(mirror: bool, unknown: Collection[str]) -> str:
+def _caveats(mirror: bool, unknown: Collection[str], simulation: str) -> str:
     notes = []
+    if simulation:
+        notes.append(f"<b>Simulated data:</b> {escape(simulation)}. No figure on this page was measured on hardware.")
     if mirror:
         notes.append(
             "<b>Mirror solution.</b> The anchors lie in one plane, and the path's mirror image in it fits the "

@@ -131,7 +131,7 @@ class BeaconTracker(Notices):
             mean[3:] = 0.0
             self._last_seen[name] = mean, covariance
             self.counts[name]["lost"] += 1
-            self.notify(f"lost {name}", f"beacon {name!r} lost at {t:.1f} s")
+            self.notify(f"lost {name}", f"beacon {name!r} lost at {t:.1f} s", warning=False)  # people turn corners
             return None
         return walker
 

@@ -5,7 +5,7 @@ import importlib
 import os
 import signal
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -47,8 +47,16 @@ def make_room_for_ramps() -> None:
         os.environ[_PROFILE_VARIABLES[old]] = str(Path(__file__).with_name("fastdds.xml"))  # the old name warns
 
 
-def run(names: Sequence[str], settings: Mapping[str, graph.Setting], ros_arguments: Sequence[str] = ()) -> bool:
-    """Spin the nodes. Returns whether one of them finished, as opposed to a signal having stopped them."""
+def run(
+    names: Sequence[str],
+    settings: Mapping[str, graph.Setting],
+    ros_arguments: Sequence[str] = (),
+    watch: Callable[[Mapping[str, Any]], None] | None = None,
+) -> bool:
+    """Spin the nodes. Returns whether one of them finished, as opposed to a signal having stopped them.
+
+    `watch` is called between callbacks, with the nodes by name.
+    """
     signals: list[int] = []
     if {"radar_simulator", "player"} & set(names):
         make_room_for_ramps()
@@ -73,8 +81,11 @@ def run(names: Sequence[str], settings: Mapping[str, graph.Setting], ros_argumen
             executor.add_node(node)
         gc.freeze()  # a full collection would walk every imported module, and hold a pose up for tens of ms
         stack.callback(gc.unfreeze)
+        named = dict(zip(names, nodes, strict=True))
         while not signals and not any(node.finished for node in nodes):
             executor.spin_once(timeout_sec=POLL)
+            if watch:
+                watch(named)
     for node in nodes:
         if node.failure:
             raise node.failure

@@ -27,6 +27,7 @@ from radar_loc.nodes.process import run_executable
 from radar_loc.nodes.streams import EXCHANGES, RAW, RECKONING, RETURNS, WALLS, fused
 from radar_loc.recordings.csv_layout import LAYOUTS, RAMPS_FILE
 from radar_loc.recordings.csv_writer import CsvWriter
+from radar_loc.recordings.manifest import MANIFEST_FILE
 from radar_loc.recordings.messages import stamp_seconds, truth_from_message
 from radar_loc.recordings.recording import wall_source
 from radar_loc.recordings.trajectory import ResultWriter
@@ -75,13 +76,14 @@ class RecorderNode(BaseNode):
                 if not self._readings and not self._results.poses:
                     raise _NothingRecorded
                 info = json.loads(self._summary) | {"late": self._counts.get("late", 0), "sequencer": self._counts}
-                self._results.summary(self.site, Path(self.settings["site"]), info)
+                self._results.summary(self.site, Path(self.settings["site"]), info | {"live": True})
         except _NothingRecorded:
             self.get_logger().warning(f"nothing arrived, so {self._folder} is left as it was")
             return
         files = {kind: layout.file for kind, layout in LAYOUTS.items()} | {Ramps: RAMPS_FILE}
         for kind in files.keys() - self._kinds:  # an earlier run's file would pass for part of this one
             (self._folder / RECORDING_FOLDER / files[kind]).unlink(missing_ok=True)
+        (self._folder / RECORDING_FOLDER / MANIFEST_FILE).unlink(missing_ok=True)
         self.get_logger().info(f"saved {self._readings} readings and {self._results.poses} poses in {self._folder}")
 
     def _note_counts(self, message: DiagnosticArray) -> None:

@@ -23,6 +23,7 @@ LEAST_NOISE = 0.005  # of a channel's power: no array is known well enough to ch
 NULL_POWER = 0.03  # of the median channel's power
 CHANCE = 3e-4  # random phases that fit as well this often halve the quality
 FOCUS_CHANCES = 20  # how many times as often they do when the distance is free too
+MAX_FADE = 40  # measurements in a row: a channel that has worked and misses fewer is in a multipath null, not dead
 
 _MAX_TRACKS = 1000
 
@@ -41,6 +42,7 @@ class Beamformer(Notices):
         self._finders: dict[tuple[Any, ...], DirectionFinder] = {}
         self._tracks: dict[tuple[str, str], Bearing] = {}
         self._channels: tuple[Ramps, Complex] | None = None  # of the latest ramps, zero where dead
+        self._missed: dict[str, Array] = {}  # by observer and channel, the replies missed in a row
         self.counts: Counter[str] = Counter()
 
     def process(self, raw: Ramps | Phases) -> Radio | None:
@@ -93,8 +95,10 @@ class Beamformer(Notices):
             expected = np.abs(self._coupled(raw.observer, wave)) ** 2
             dead &= expected > NULL_POWER * np.median(expected)
         live = ~dead
-        trust = self._trust(raw, "dead channel", dead, DEAD_QUALITY)
-        trust *= self._trust(raw, "clipping", reply.clipped(), CLIPPED_QUALITY)
+        trust = self._missing_trust(raw, dead, flat=reply.dead(directional=True))
+        if (clipped := reply.clipped()).any():
+            self._flag_channels(raw, "clipping", clipped)
+            trust *= CLIPPED_QUALITY
         values = values * live
         energy, count = float(np.vdot(values, values).real), int(np.count_nonzero(live))
         if not energy:
@@ -144,7 +148,7 @@ class Beamformer(Notices):
     def _from_phases(self, raw: Phases, phases: Array) -> Radio | None:
         live = np.isfinite(phases)
         count = int(live.sum())
-        trust = self._trust(raw, "dead channel", ~live, DEAD_QUALITY)
+        trust = self._missing_trust(raw, ~live)
         if count < 2:
             self._flag(raw, "no signal", "skipped: fewer than two phases were measured")
             return None
@@ -200,11 +204,22 @@ class Beamformer(Notices):
     def _coupled(self, observer: str, values: Complex) -> Complex:
         return self._calibrations[observer][0].coupling @ values if observer in self._calibrations else values
 
-    def _trust(self, raw: Ramps | Phases, fault: str, channels: Any, factor: float) -> float:
-        if not np.count_nonzero(channels):
+    def _missing_trust(self, raw: Ramps | Phases, missing: Any, flat: Any = False) -> float:
+        """The factor on the quality for channels with no reply. Dead are those that stay so, or are `flat`."""
+        before = self._missed.get(raw.observer)
+        if before is None or len(before) != len(missing):
+            before = np.full(len(missing), MAX_FADE, float)
+        missed = self._missed[raw.observer] = (before + 1) * missing
+        if not (count := int(np.count_nonzero(missing))):
             return 1.0
+        if (dead := (missed > MAX_FADE) | flat).any():
+            self._flag_channels(raw, "dead channel", dead)
+        else:
+            self.counts["faded channel"] += 1
+        return DEAD_QUALITY**count
+
+    def _flag_channels(self, raw: Ramps | Phases, fault: str, channels: Any) -> None:
         self._flag(raw, fault, f"{fault} (channel {', '.join(map(str, np.flatnonzero(channels)))}): quality lowered")
-        return factor ** int(channels.sum()) if fault == "dead channel" else factor
 
     def _flag(self, raw: Ramps | Phases, fault: str, text: str) -> None:
         self.counts[fault] += 1

@@ -2,6 +2,7 @@
 
 import json
 import os
+import shlex
 import shutil
 import signal
 import subprocess
@@ -83,8 +84,10 @@ def test_demo_runs_live_and_writes_a_report(tmp_path, raw_scenario):
     result = run([*COMMAND, "demo", "-o", str(tmp_path / "out"), *words])
     assert result.returncode == 0, result.stderr
     assert "ROS_DOMAIN_ID" in result.stdout and str(tmp_path / "out" / "report.html") in result.stdout
+    assert "[INFO]" not in result.stderr and "demo 75 %" in result.stdout
+    assert json.loads((tmp_path / "out" / "summary.json").read_text())["live"] is True
     metrics = json.loads((tmp_path / "out" / "metrics.json").read_text())
-    assert metrics["compared"] > 50
+    assert metrics["compared"] > 50 and metrics["simulated"]
     assert "beamformer" in result.stdout and not (tmp_path / "out" / "recording" / "ramps.npz").exists()
     out, again = tmp_path / "out", tmp_path / "again"
     assert main(["replay", str(out / "recording"), "--site", str(out / "site.yaml"), "-o", str(again)]) == 0
@@ -109,6 +112,16 @@ def test_demo_without_ros_runs_offline_and_says_so(tmp_path, raw_scenario, monke
     assert (tmp_path / "out" / "report.html").exists()
 
 
+def test_the_offline_demo_is_quiet_says_simulated_and_suggests_a_command_that_works(tmp_path, capsys):
+    assert main(["demo", "--offline", "-o", str(tmp_path / "my out")]) == 0
+    printed = capsys.readouterr()
+    assert printed.err == "" and "demo 50 %" in printed.out
+    assert "Simulated data:</b> scenario hospital_raw, seed 0" in (tmp_path / "my out" / "report.html").read_text()
+    assert "live" not in json.loads((tmp_path / "my out" / "summary.json").read_text())
+    suggestion = next(line for line in printed.out.splitlines() if " replay " in line)
+    assert main(shlex.split(suggestion, comments=True)[1:]) == 0
+
+
 def test_demo_leaves_a_users_site_alone(site_file, capsys):
     path = site_file()
     before = path.read_text()
@@ -119,7 +132,7 @@ def test_demo_leaves_a_users_site_alone(site_file, capsys):
 @pytest.mark.ros
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_stops_the_demo_and_keeps_what_was_recorded(tmp_path, number):
-    code, output = interrupt([*COMMAND, "demo", "-o", str(tmp_path)], "]: tracking", number)
+    code, output = interrupt([*COMMAND, "demo", "-o", str(tmp_path), "--verbose"], "]: tracking", number)
     assert code == 130, output
     assert (tmp_path / "recording" / "radio.csv").read_text().count("\n") > 1
     assert not list(tmp_path.glob(".partial-*"))
@@ -191,7 +204,11 @@ def test_a_recorder_that_hears_nothing_leaves_earlier_output_whole(start, tmp_pa
 @pytest.mark.ros
 @pytest.mark.skipif(not (shutil.which("ros2") and find_spec("ros2launch")), reason="needs ros2 launch")
 class TestLaunch:
-    """`demo` covers the simulation's file."""
+    def test_the_simulation_records_its_run(self, tmp_path, scenario):
+        words = [f"scenario:={scenario}", f"output:={tmp_path / 'out'}", "speed:=4"]
+        result = run(["ros2", "launch", str(ROOT / "launch" / "simulation.launch.py"), *words])
+        assert result.returncode == 0, result.stdout
+        assert (tmp_path / "out" / "trajectory.csv").read_text().count("\n") > 50
 
     def test_replay_in_a_namespace_and_one_process(self, tmp_path, recording):
         words = [f"recording:={recording}", f"site:={recording / 'site.yaml'}", f"output:={tmp_path / 'out'}"]

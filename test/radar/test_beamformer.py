@@ -230,6 +230,16 @@ def test_a_dead_channel_is_left_out_and_flagged(left):
     assert "dead channel (channel 2)" in said(beamformer)
 
 
+def test_a_channel_that_has_worked_is_reported_only_once_it_stays_silent():
+    raw, beamformer = ramps(point(9, 0.3, 0.1), sigma=0.3), former()
+    beamformer.process(raw)
+    raw.up[2], raw.down[2] = np.random.default_rng(1).normal(0, 0.3, (2, 8192))
+    assert all(beamformer.process(raw).quality <= 0.5 for _ in range(40))
+    assert said(beamformer) == ""
+    beamformer.process(raw)
+    assert "dead channel (channel 2)" in said(beamformer)
+
+
 def test_clipping_is_flagged():
     raw, beamformer = ramps(point(9, 0.3, 0.1)), former()
     assert beamformer.process(raw._replace(up=raw.up.clip(-0.8, 0.8), down=raw.down.clip(-0.8, 0.8))).quality < 0.2
