@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from scoring import Case, geometric_mean, path_of, print_header, print_row, score
 
-from radar_loc.geometry import Array
-from radar_loc.replay import replay
-from radar_loc.tuning import PRIORS
+from radar_loc.core.geometry import Array
+from radar_loc.pipeline.replay import replay
+from radar_loc.site.tuning import PRIORS
 
 
 class Switch(NamedTuple):

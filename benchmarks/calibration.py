@@ -14,17 +14,17 @@ from pathlib import Path
 
 import numpy as np
 
+from radar_loc.calibration.array import angle_error
 from radar_loc.cli.main import main as radar_loc
-from radar_loc.geometry import Array
-from radar_loc.measurements import Ramps
-from radar_loc.radar.arrays import NAMED_ARRAYS, boresights
-from radar_loc.radar.beamformer import Beamformer
-from radar_loc.radar.calibration import angle_error
-from radar_loc.radar.calibration_file import load_calibration
+from radar_loc.core.geometry import Array
+from radar_loc.core.measurements import Ramps
 from radar_loc.recordings.csv_writer import write_csv
+from radar_loc.sensing.radar.beamformer import Beamformer
+from radar_loc.sensing.radar.calibration_file import load_calibration
 from radar_loc.simulation.antennas import Tolerances
 from radar_loc.simulation.waveform import synthesize
-from radar_loc.site_file import load_site
+from radar_loc.site.arrays import NAMED_ARRAYS, boresights
+from radar_loc.site.file import load_site
 
 ERRORS = Tolerances(math.radians(60), gain_mismatch=0.0, coupling=10 ** (-7.5 / 20), position_error=1e-3)
 SNR_DB, DISTANCE, DIRECTIONS = 0.0, 4.0, 200

@@ -11,13 +11,13 @@ import json
 import math
 from collections.abc import Callable
 
-from radar_loc.coordination import Coordinator, Request
-from radar_loc.estimate import Estimate
-from radar_loc.estimation.localizer import Localizer
-from radar_loc.estimation.odometry import OdometryModel
-from radar_loc.estimation.sequencer import Sequencer
-from radar_loc.measurements import Motion, Odometry, Radio, Truth
-from radar_loc.radar.stream import FrontEnd
+from radar_loc.core.estimate import Estimate
+from radar_loc.core.measurements import Motion, Odometry, Radio, Truth
+from radar_loc.estimation.methods.kalman import Localizer
+from radar_loc.pipeline.coordination import Coordinator, Request
+from radar_loc.pipeline.odometry import OdometryModel
+from radar_loc.pipeline.sequencer import Sequencer
+from radar_loc.sensing.radar.front_end import FrontEnd
 from radar_loc.simulation.scenario import load_scenario
 from radar_loc.simulation.simulator import Simulator
 from radar_loc.site import Site
@@ -48,7 +48,7 @@ def errors(simulator: Simulator, policy: str, rate: float) -> list[float]:
             request = choose(free, estimate)
             free += request.slots / rate
             for radio in front_end.convert(simulator.exchange(*request)):
-                coordinator.hear(radio)
+                coordinator.observe(radio)
                 fuse(radio)
         if isinstance(event, Odometry) and (motion := model.step(event)):
             fuse(motion)

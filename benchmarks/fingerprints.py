@@ -6,14 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
-from radar_loc.estimation.odometry import OdometryModel
-from radar_loc.fingerprints.database import Database
-from radar_loc.fingerprints.localizer import FingerprintLocalizer
-from radar_loc.fingerprints.steps import StepOdometer
-from radar_loc.fingerprints.survey import build_database
-from radar_loc.geometry import Array, Pose2, wrap_all
-from radar_loc.measurements import Imu, Motion, TowerPhase, Truth
-from radar_loc.particles.cloud import Cloud
+from radar_loc.core.geometry import Array, Pose2, wrap_all
+from radar_loc.core.measurements import Imu, Motion, TowerPhase, Truth
+from radar_loc.estimation.methods.fingerprints.database import Database
+from radar_loc.estimation.methods.fingerprints.localizer import FingerprintLocalizer
+from radar_loc.estimation.methods.fingerprints.survey import build_database
+from radar_loc.estimation.methods.particles.cloud import Cloud
+from radar_loc.pipeline.odometry import OdometryModel
+from radar_loc.sensing.steps import StepOdometer
 from radar_loc.simulation.simulator import Simulator
 from radar_loc.simulation.tower_layouts import tower_scenarios
 from radar_loc.site import FINGERPRINT_METHODS, Fingerprints

@@ -6,12 +6,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from radar_loc.estimation.odometry import OdometryModel
-from radar_loc.estimation.sequencer import Sequencer
+from radar_loc.core.geometry import Array
+from radar_loc.core.measurements import Motion, Odometry, Radio, Truth
 from radar_loc.evaluation.beacons import beacon_errors, summarize_beacon
 from radar_loc.following.tracker import BeaconTracker
-from radar_loc.geometry import Array
-from radar_loc.measurements import Motion, Odometry, Radio, Truth
+from radar_loc.pipeline.odometry import OdometryModel
+from radar_loc.pipeline.sequencer import Sequencer
 from radar_loc.simulation.scenario import load_scenario
 from radar_loc.simulation.simulator import Simulator
 

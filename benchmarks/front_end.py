@@ -17,18 +17,18 @@ import yaml
 from scipy import fft
 
 from radar_loc.cli.main import main as radar_loc
-from radar_loc.geometry import SPEED_OF_LIGHT, Pose, wrap_all
-from radar_loc.measurements import Odometry, Phases, Radio, Ramps
-from radar_loc.radar.arrays import NAMED_ARRAYS
-from radar_loc.radar.beamformer import Beamformer
-from radar_loc.radar.direction import DirectionFinder, unit_vectors
-from radar_loc.radar.triangulation import triangulate
+from radar_loc.compat.triangulation import triangulate
+from radar_loc.core.geometry import SPEED_OF_LIGHT, Pose, wrap_all
+from radar_loc.core.measurements import Odometry, Phases, Radio, Ramps
+from radar_loc.pipeline.replay import Replay
 from radar_loc.recordings.csv_writer import write_csv
 from radar_loc.recordings.reader import open_recording
-from radar_loc.replay import Replay
+from radar_loc.sensing.radar.beamformer import Beamformer
+from radar_loc.sensing.radar.direction import DirectionFinder, unit_vectors
 from radar_loc.simulation.waveform import Reflection, synthesize
 from radar_loc.site import RANGE_METHODS, Beamforming, Radar, Site, Station
-from radar_loc.site_file import load_site
+from radar_loc.site.arrays import NAMED_ARRAYS
+from radar_loc.site.file import load_site
 
 matplotlib.use("Agg")
 import matplotlib.pyplot as plt

@@ -6,13 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
+from radar_loc.core.measurements import Truth
 from radar_loc.evaluation.metrics import Metrics, measure
-from radar_loc.measurements import Truth
-from radar_loc.replay import Replay
-from radar_loc.sensing import Sensing
+from radar_loc.pipeline.replay import Replay
+from radar_loc.pipeline.sensing import Sensing
 from radar_loc.simulation.scenario import load_scenario
 from radar_loc.simulation.simulator import Simulator
-from radar_loc.site_file import load_site
+from radar_loc.site.file import load_site
 
 BUILDINGS = ("university", "hospital", "office")
 SETTLED = 10.0  # s

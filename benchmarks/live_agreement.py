@@ -18,15 +18,15 @@ from pathlib import Path
 
 import numpy as np
 
-from radar_loc import graph
-from radar_loc.estimation.localizer import Localizer
-from radar_loc.estimation.odometry import OdometryModel
-from radar_loc.estimation.sequencer import Sequencer
-from radar_loc.measurements import Motion, Odometry, Radio
-from radar_loc.offline import replay_to_folder
+from radar_loc.core.measurements import Motion, Odometry, Radio
+from radar_loc.estimation.methods.kalman import Localizer
+from radar_loc.nodes import graph
+from radar_loc.offline.folder import replay_to_folder
+from radar_loc.pipeline.odometry import OdometryModel
+from radar_loc.pipeline.sequencer import Sequencer
 from radar_loc.recordings.reader import open_recording
-from radar_loc.site_file import load_site
-from radar_loc.walls.map_file import load_map
+from radar_loc.sensing.walls.map_file import load_map
+from radar_loc.site.file import load_site
 
 TARGET = 0.01  # m RMS
 MIN_SHARE = 0.95  # of the offline poses, which the live run must have published too

@@ -27,15 +27,14 @@ from nav_msgs.msg import Odometry as OdometryMessage
 from rclpy.qos import QoSProfile
 from rclpy.serialization import serialize_message
 
-from radar_loc import graph
-from radar_loc.geometry import Pose
-from radar_loc.measurements import Odometry, Ramps, Scan, Truth
-from radar_loc.nodes import qos
+from radar_loc.core.geometry import Pose
+from radar_loc.core.measurements import Odometry, Ramps, Scan, Truth
+from radar_loc.kinds.messages import stamp_seconds
+from radar_loc.nodes import graph, qos
 from radar_loc.nodes.conversions import odometry_message
 from radar_loc.nodes.process import make_room_for_ramps
+from radar_loc.nodes.staging import simulator_for
 from radar_loc.nodes.streams import RAW, RETURNS
-from radar_loc.recordings.messages import stamp_seconds
-from radar_loc.staging import simulator_for
 
 MAX_CORES, MAX_LATENCY = 0.5, 10.0  # the targets; ms at the 99th percentile
 WARM_UP = 4.0  # s that are not measured, in which the robot finds itself

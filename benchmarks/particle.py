@@ -11,14 +11,14 @@ from pathlib import Path
 import numpy as np
 from scoring import COLD_START_GRACE, path_of, planar_cases, print_header, print_row, score
 
-from radar_loc.estimate import Estimate, Status
-from radar_loc.estimation.localizer import Localizer
+from radar_loc.core.estimate import Estimate, Status
+from radar_loc.core.geometry import Array, Pose
+from radar_loc.core.measurements import Radio, Reading, Sequenced, Truth
+from radar_loc.estimation.methods.kalman import Localizer
+from radar_loc.estimation.methods.particles.cloud import Cloud
+from radar_loc.estimation.methods.particles.localizer import ParticleLocalizer
 from radar_loc.evaluation.metrics import Comparison, Trajectory, compare
-from radar_loc.geometry import Array, Pose
-from radar_loc.measurements import Radio, Reading, Sequenced, Truth
-from radar_loc.particles.cloud import Cloud
-from radar_loc.particles.localizer import ParticleLocalizer
-from radar_loc.replay import Replay
+from radar_loc.pipeline.replay import Replay
 from radar_loc.simulation.scenario import load_scenario
 from radar_loc.simulation.simulator import Simulator
 from radar_loc.site import Site

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from scoring import Case
 
-from radar_loc.geometry import Array, Pose2, wrap
-from radar_loc.measurements import Odometry, Radio
-from radar_loc.replay import replay
+from radar_loc.core.geometry import Array, Pose2, wrap
+from radar_loc.core.measurements import Odometry, Radio
+from radar_loc.pipeline.replay import replay
 
 START_SIGMA = 0.1  # m and rad
 CREEP = 0.01  # m/s counted as travel, so that a standstill adds a little noise too

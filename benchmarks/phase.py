@@ -8,15 +8,14 @@ from collections.abc import Callable
 import numpy as np
 from filterpy.kalman import ExtendedKalmanFilter
 
-from radar_loc.estimation.filter import Filter
-from radar_loc.estimation.gating import ProbabilityGate
-from radar_loc.estimation.links import find_link
-from radar_loc.estimation.phase_model import Aperture, phase_rows, place_antenna, source_point
-from radar_loc.estimation.track import Track
+from radar_loc.core.geometry import Array, wrap_all
+from radar_loc.core.measurements import Phases, Truth
+from radar_loc.estimation.filter.gating import ProbabilityGate
+from radar_loc.estimation.motion.free import free_filter
+from radar_loc.estimation.sensors.links import find_link
+from radar_loc.estimation.sensors.phase import Aperture, phase_residuals, place_antenna, source_point
 from radar_loc.evaluation.metrics import measure
-from radar_loc.geometry import Array, wrap_all
-from radar_loc.measurements import Phases, Truth
-from radar_loc.replay import Replay
+from radar_loc.pipeline.replay import Replay
 from radar_loc.simulation.scenario import load_scenario
 from radar_loc.simulation.simulator import Simulator
 
@@ -52,7 +51,7 @@ class Contest:
         antennas = [place_antenna(site, row.observer, None, False) for row in rows]
         self.phases = np.concatenate([row.phases for row in rows])
         self.aperture, self.link = Aperture(antennas, np.ones(24, bool)), find_link(site, *rows[0][1:3])
-        self.ours = Filter(site, Track(), ProbabilityGate(site.tuning.gate))
+        self.ours = free_filter(site, ProbabilityGate(site.tuning.gate))
         self.ours.motion.place(0.0, [truth.x + 0.01, truth.y, truth.z - 0.01, 0, 0, 0], np.eye(6) * 1e-4)
         self.ours.motion.advance(0.01)
         self.start = self.ours.kalman.x.copy(), self.ours.kalman.P.copy()
@@ -64,11 +63,11 @@ class Contest:
 
     def update(self) -> tuple[Array, Array]:
         kalman = self.ours.kalman
-        kalman.x, kalman.P, kalman.tape = self.start[0].copy(), self.start[1].copy(), []
+        kalman.x, kalman.P, kalman.steps = self.start[0].copy(), self.start[1].copy(), []
         frame = self.ours.motion.frame(0.01)
         point, arm = source_point(self.link, frame)
         sums = self.aperture.sums(np.array(point), self.phases)
-        self.ours.fuse(phase_rows(sums, self.link, frame, arm, (0, 1.0))[0])
+        self.ours.fuse(phase_residuals(sums, self.link, frame, arm, (0, 1.0))[0])
         return kalman.x, kalman.P
 
     def update_filterpy(self) -> tuple[Array, Array]:

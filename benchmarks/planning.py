@@ -9,9 +9,9 @@ import numpy as np
 from radar_loc.planning.bounds import KINDS
 from radar_loc.planning.coverage import Region, cover
 from radar_loc.planning.placement import Placer
-from radar_loc.planning.sight import Sight, solid
+from radar_loc.planning.sight import Visibility, solid
+from radar_loc.sensing.walls.map_file import load_map
 from radar_loc.site import Site, Station
-from radar_loc.walls.map_file import load_map
 
 ACCURACY = 0.2
 SITE = Site({}, {"robot": Station()}, noise={"range": 0.08, "azimuth": 0.014, "elevation": 0.021})
@@ -35,7 +35,7 @@ def main() -> None:
         kinds, dimensions, view = CASES[case]
         start = time.process_time()
         walls = solid(load_map(args.data / "maps" / f"{args.map}.yaml"))
-        sight, region = Sight(walls, horizontal=view), Region(walls, [1.0], dimensions)
+        sight, region = Visibility(walls, horizontal=view), Region(walls, [1.0], dimensions)
         placer = Placer(SITE, kinds, sight, region, ACCURACY, [2.2])
         chosen = cover(placer.place(args.anchors), kinds, sight, region).share(ACCURACY)
         middle, rng = time.process_time(), np.random.default_rng(0)

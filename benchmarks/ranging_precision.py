@@ -9,10 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
-from radar_loc.geometry import Array, Pose, wrap_all
-from radar_loc.radar.arrays import NAMED_ARRAYS
-from radar_loc.radar.beamformer import Beamformer
-from radar_loc.radar.ranging import channel_values
+from radar_loc.core.geometry import Array, Pose, wrap_all
+from radar_loc.sensing.radar.beamformer import Beamformer
+from radar_loc.sensing.radar.ranging import Reply
 from radar_loc.simulation.floor import draw_floor
 from radar_loc.simulation.route import Route, Waypoint
 from radar_loc.simulation.scenario import Scenario, load_scenario
@@ -20,6 +19,7 @@ from radar_loc.simulation.simulator import Simulator
 from radar_loc.simulation.synchronization import Oscillator
 from radar_loc.simulation.waveform import Reflection, synthesize
 from radar_loc.site import Radar
+from radar_loc.site.arrays import NAMED_ARRAYS
 
 RADAR, PLANAR = Radar(), NAMED_ARRAYS["planar"]
 OSCILLATORS = {
@@ -34,7 +34,7 @@ def bench(oscillator: Oscillator | None, trials: int) -> Array:
     """Range errors at 1.5 m and 20 dB per sample, with no multipath."""
     rng = np.random.default_rng(0)
     pairs = (synthesize(RADAR, PLANAR, (1.5, 0, 0), snr_db=20, rng=rng, oscillator=oscillator) for _ in range(trials))
-    return np.array([channel_values(RADAR, *pair)[0] for pair in pairs]) - 1.5
+    return np.array([Reply(RADAR, *pair).range() for pair in pairs]) - 1.5
 
 
 def corridor(reflectivity: float | None) -> Scenario:

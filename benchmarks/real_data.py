@@ -14,10 +14,10 @@ from peers import Settings, filterpy_ekf, gtsam_batch, truth_tuned
 from scoring import COLD_START_GRACE, Case, Score, geometric_mean, path_of, planar_cases, print_header, print_row, score
 
 from radar_loc.cli import tune
-from radar_loc.errors import InputError
-from radar_loc.replay import replay
-from radar_loc.site_file import load_site
-from radar_loc.smoothing import SmoothReplay
+from radar_loc.core.errors import InputError
+from radar_loc.offline.smoothing import SmoothReplay
+from radar_loc.pipeline.replay import replay
+from radar_loc.site.file import load_site
 
 
 def cold(case: Case) -> Score:

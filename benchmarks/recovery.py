@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from radar_loc.core.measurements import Truth
 from radar_loc.evaluation.metrics import Comparison, Trajectory, compare
-from radar_loc.measurements import Truth
-from radar_loc.replay import Replay
+from radar_loc.pipeline.replay import Replay
 from radar_loc.simulation.route import Kidnapping
 from radar_loc.simulation.scenario import Scenario, load_scenario
 from radar_loc.simulation.simulator import Simulator

@@ -8,15 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from radar_loc.errors import InputError
-from radar_loc.estimate import Estimate
-from radar_loc.files import open_text
-from radar_loc.geometry import Array
-from radar_loc.measurements import Odometry, Reading
+from radar_loc.core.errors import InputError
+from radar_loc.core.estimate import Estimate
+from radar_loc.core.files import open_text
+from radar_loc.core.geometry import Array
+from radar_loc.core.measurements import Odometry, Reading
+from radar_loc.pipeline.sensing import kinds_for
 from radar_loc.recordings.reader import open_recording
-from radar_loc.sensing import kinds_for
 from radar_loc.site import Site
-from radar_loc.site_file import load_site
+from radar_loc.site.file import load_site
 
 COLD_START_GRACE = 60.0  # s left out of the score when there is no initial pose
 

@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from radar_loc.geometry import Array, Pose, wrap_all
-from radar_loc.measurements import Odometry, Radio, Truth, Wall
+from radar_loc.core.geometry import Array, Pose, wrap_all
+from radar_loc.core.measurements import Odometry, Radio, Truth, Wall
 from radar_loc.simulation.scenario import load_scenario
 from radar_loc.simulation.simulator import Simulator
 

@@ -104,8 +104,8 @@ def endurance(args: argparse.Namespace, _: Path) -> None:
 
     import numpy as np
 
-    from radar_loc.measurements import Truth
-    from radar_loc.replay import Replay
+    from radar_loc.core.measurements import Truth
+    from radar_loc.pipeline.replay import Replay
     from radar_loc.simulation.scenario import load_scenario
     from radar_loc.simulation.simulator import Simulator
 

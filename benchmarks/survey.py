@@ -8,7 +8,7 @@ import numpy as np
 from peers import Settings, _inputs, _poses_at, _range_scale, truth_tuned
 from scoring import Case, planar_cases, print_header, print_row
 
-from radar_loc.geometry import Array, Pose
+from radar_loc.core.geometry import Array, Pose
 from radar_loc.planning.survey.anchors import survey
 from radar_loc.site import Site
 

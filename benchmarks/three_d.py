@@ -11,16 +11,16 @@ from pathlib import Path
 import numpy as np
 from scipy.optimize import least_squares
 
-from radar_loc.estimate import Estimate, Status
+from radar_loc.core.estimate import Estimate, Status
+from radar_loc.core.geometry import Array, Pose
+from radar_loc.core.measurements import Radio, Reading, Truth
 from radar_loc.evaluation.metrics import Trajectory, compare
-from radar_loc.geometry import Array, Pose
-from radar_loc.measurements import Radio, Reading, Truth
+from radar_loc.pipeline.replay import Replay
 from radar_loc.recordings.reader import open_recording
-from radar_loc.replay import Replay
 from radar_loc.simulation.scenario import load_scenario
 from radar_loc.simulation.simulator import Simulator
 from radar_loc.site import Site, Station, Topics
-from radar_loc.site_file import load_site, save_site
+from radar_loc.site.file import load_site, save_site
 
 GRACE = 2.0  # s at the start of a real recording that are not scored
 

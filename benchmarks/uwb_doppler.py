@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 from scoring import path_of, print_header, print_row
 
-from radar_loc.doppler.odometer import DopplerOdometer
-from radar_loc.doppler.trilateration import trilaterate
-from radar_loc.doppler.two_way import two_way_range
-from radar_loc.geometry import Array, Pose, Pose2
-from radar_loc.measurements import Doppler, Imu, Odometry, Radio, Truth, TwoWay
-from radar_loc.replay import replay
+from radar_loc.compat.trilateration import trilaterate
+from radar_loc.core.geometry import Array, Pose, Pose2
+from radar_loc.core.measurements import Doppler, Imu, Odometry, Radio, Truth, TwoWay
+from radar_loc.pipeline.replay import replay
+from radar_loc.sensing.doppler.odometer import DopplerOdometer
+from radar_loc.sensing.doppler.two_way import two_way_range
 from radar_loc.simulation.scenario import load_scenario
 from radar_loc.simulation.simulator import Simulator
 from radar_loc.site import Site

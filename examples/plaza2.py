@@ -11,13 +11,13 @@ from pathlib import Path
 
 from scipy.io import loadmat
 
-from radar_loc.errors import InputError
-from radar_loc.files import staged_folder
-from radar_loc.geometry import Pose, Pose2, wrap
-from radar_loc.measurements import Odometry, Radio, Truth
+from radar_loc.core.errors import InputError
+from radar_loc.core.files import staged_folder
+from radar_loc.core.geometry import Pose, Pose2, wrap
+from radar_loc.core.measurements import Odometry, Radio, Truth
 from radar_loc.recordings.csv_writer import write_csv
 from radar_loc.site import Site, Station
-from radar_loc.site_file import save_site
+from radar_loc.site.file import save_site
 
 RANGE_SIGMA = 0.5  # m: a guess, as from a data sheet
 

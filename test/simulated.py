@@ -3,9 +3,9 @@
 from dataclasses import replace
 from typing import NamedTuple
 
+from radar_loc.core.measurements import Truth
 from radar_loc.evaluation.metrics import Trajectory, compare, measure
-from radar_loc.measurements import Truth
-from radar_loc.replay import Replay
+from radar_loc.pipeline.replay import Replay
 from radar_loc.simulation.scenario import load_scenario
 from radar_loc.simulation.simulator import Simulator
 

@@ -1,13 +1,11 @@
+import importlib
 import re
 from pathlib import Path
 
 import pytest
 
 from radar_loc.cli.main import COMMANDS
-from radar_loc.estimation.localizer import Localizer
-from radar_loc.geometry import Pose, Pose2
-from radar_loc.measurements import Motion
-from radar_loc.site import Site, Station
+from radar_loc.kinds.table import KINDS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -32,10 +30,24 @@ def test_the_readme_names_every_page_and_command():
     assert [name for name in COMMANDS if f"`{name}`" not in readme] == []
 
 
-def test_the_example_sensor_turns_the_heading():
-    localizer = Localizer(Site({"a": Station()}, {"r": Station()}, initial_pose=Pose()))
-    localizer.process(Motion(0.0, Pose2(), 0.0))
-    names = {"ekf": localizer.filter, "t": 0.0, "heading": 0.1}
-    for code in re.findall(r"```python\n(.*?)```", (ROOT / "docs/adding_a_sensor.md").read_text(), re.DOTALL):
-        exec(code, names)
-    assert localizer.estimate().rpy[2] == pytest.approx(0.1 * 0.1**2 / (0.1**2 + 0.05**2), abs=1e-3)
+def test_the_example_sensor_is_the_real_one():
+    blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs/adding_a_sensor.md").read_text(), re.DOTALL)
+    source = (ROOT / "radar_loc/kinds/compass.py").read_text()
+    assert len(blocks) == 3 and all(block in source for block in blocks)
+
+
+@pytest.mark.parametrize("kind", KINDS.values(), ids=lambda kind: kind.stream)
+def test_the_tables_list_every_kind(kind):
+    page = (ROOT / "docs/recordings.md").read_text()
+    assert f"\n| `{kind.stream}` | `{kind.topic or kind.stream}`" in page
+    if kind.csv:
+        row = next(line for line in page.splitlines() if line.startswith(f"| `{kind.csv.file}`"))
+        assert set(kind.csv.scalars) <= set(re.findall(r"\w+", row))
+
+
+def test_the_api_page_names_what_exists():
+    rows = re.findall(r"^\| (`[^|]*)\|([^|]*)\|", (ROOT / "docs/python_api.md").read_text(), re.MULTILINE)
+    assert len(rows) > 10
+    for modules, names in rows:
+        found = [importlib.import_module(f"radar_loc.{name}") for name in re.findall(r"`([\w.]+)`", modules)]
+        assert [name for name in re.findall(r"`(\w+)`", names) if not any(name in vars(m) for m in found)] == []

@@ -7,17 +7,18 @@ from dataclasses import replace
 from pathlib import Path
 
 from radar_loc.cli.progress import with_progress
-from radar_loc.errors import InputError
-from radar_loc.files import staged_folder
-from radar_loc.measurements import Phases, Radio, Ramps
-from radar_loc.radar.fix import position_fix
-from radar_loc.radar.stream import FrontEnd, naming
+from radar_loc.core.errors import InputError
+from radar_loc.core.files import staged_folder
+from radar_loc.core.measurements import Phases, Radio, Ramps
 from radar_loc.recordings.csv_reader import CsvRecording
 from radar_loc.recordings.csv_writer import CsvWriter
 from radar_loc.recordings.reader import open_recording
 from radar_loc.recordings.table import text_cell
+from radar_loc.sensing.radar.fix import position_fix
+from radar_loc.sensing.radar.front_end import FrontEnd
+from radar_loc.sensing.radar.raw_data import naming
 from radar_loc.site import DIRECTION_METHODS, RANGE_METHODS, Beamforming
-from radar_loc.site_file import load_site
+from radar_loc.site.file import load_site
 
 _FIX_COLUMNS = ("t", "observer", "target", "x", "y", "z", "cov_xx", "cov_xy", "cov_xz", "cov_yy", "cov_yz", "cov_zz")
 _log = logging.getLogger(__name__)
@@ -58,7 +59,7 @@ def run(args: argparse.Namespace) -> None:
                 doubtful += 1
             elif fix := position_fix(radio):
                 spread = fix[1][(0, 0, 0, 1, 1, 2), (0, 1, 2, 1, 2, 2)]
-                fixes.writerow([radio.t, *map(text_cell, radio[1:3]), *fix[0].tolist(), *spread.tolist()])
+                fixes.writerow([radio.t, *map(text_cell, radio.ends), *fix[0].tolist(), *spread.tolist()])
         notices = [notice.text for notice in front_end.take_notices()]
         if not written:
             raise InputError(f"{args.recording}: no measurement could be made: {'; '.join(notices[:3])}")

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from radar_loc.calibration.array import Outcome, calibrate, with_calibration
+from radar_loc.calibration.array_fit import MODELS
 from radar_loc.cli.inputs import refuse_input
-from radar_loc.errors import InputError
-from radar_loc.files import staged_folder
-from radar_loc.geometry import Array
-from radar_loc.radar.calibration import Outcome, calibrate, with_calibration
-from radar_loc.radar.calibration_fit import MODELS
+from radar_loc.core.errors import InputError
+from radar_loc.core.files import staged_folder
+from radar_loc.core.geometry import Array
 from radar_loc.recordings.reader import open_recording
-from radar_loc.site_file import load_site, save_site
+from radar_loc.site.file import load_site, save_site
 
 CALIBRATION, SITE, PLOT, FIGURES = "calibration.yaml", "site.yaml", "calibration.png", "calibration.json"
 
@@ -44,7 +44,7 @@ def run(args: argparse.Namespace) -> None:
         outcome = calibrate(recording, site, stage / CALIBRATION, args.station, args.directions, args.fit)
         others = (station for name, station in {**site.anchors, **site.radios}.items() if name != outcome.station)
         refuse_input(output / CALIBRATION, [station.array_calibration for station in others])
-        from radar_loc.radar.calibration_plot import plot_calibration
+        from radar_loc.calibration.array_plot import plot_calibration
 
         plot_calibration(outcome, stage / PLOT)
         save_site(with_calibration(site, outcome.station, output / CALIBRATION), stage / SITE, output)

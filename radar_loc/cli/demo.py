@@ -10,20 +10,20 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from radar_loc import graph, staging
 from radar_loc.cli import evaluate
 from radar_loc.cli.live import add_parameter, why_no_ros
 from radar_loc.cli.progress import progress_meter, with_progress
-from radar_loc.errors import InputError
-from radar_loc.estimation.localizer import PHASE_ESTIMATORS
-from radar_loc.estimators import ESTIMATORS
-from radar_loc.files import staged_folder
-from radar_loc.measurements import Truth
+from radar_loc.core.errors import InputError
+from radar_loc.core.files import staged_folder
+from radar_loc.core.measurements import Truth
+from radar_loc.estimation.methods.kalman import PHASE_ESTIMATORS
+from radar_loc.estimation.methods.registry import ESTIMATORS
+from radar_loc.nodes import graph, staging
 from radar_loc.recordings.csv_writer import CsvWriter
 from radar_loc.recordings.manifest import write_manifest
 from radar_loc.simulation.beacon_truth import write_beacon_truth
 from radar_loc.simulation.simulator import Simulator
-from radar_loc.site_file import load_site
+from radar_loc.site.file import load_site
 
 SCENARIO = "hospital_raw"
 INPUT_TIMEOUT = 60.0  # s: the scenarios leave the radios' reach on purpose
@@ -109,8 +109,8 @@ def _identity(path: Path) -> int | None:
 
 
 def _run_offline(simulator: Simulator, folder: Path, estimator: str) -> None:
-    from radar_loc.offline import replay_to_folder
-    from radar_loc.radar.stream import FrontEnd
+    from radar_loc.offline.folder import replay_to_folder
+    from radar_loc.sensing.radar.front_end import FrontEnd
 
     recording = folder / graph.RECORDING_FOLDER
     scenario, front_end, raw = simulator.scenario, FrontEnd(simulator.site), estimator in PHASE_ESTIMATORS

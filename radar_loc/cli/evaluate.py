@@ -5,7 +5,7 @@ import math
 from pathlib import Path
 
 from radar_loc.recordings.manifest import read_manifest
-from radar_loc.site_file import load_site
+from radar_loc.site.file import load_site
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -7,12 +7,12 @@ from pathlib import Path
 
 from radar_loc.cli.inputs import refuse_input, site_files
 from radar_loc.cli.progress import with_progress
-from radar_loc.errors import InputError
-from radar_loc.fingerprints.database import save_database
-from radar_loc.fingerprints.survey import build_database
-from radar_loc.measurements import TowerPhase
+from radar_loc.core.errors import InputError
+from radar_loc.core.measurements import TowerPhase
+from radar_loc.estimation.methods.fingerprints.database import save_database
+from radar_loc.estimation.methods.fingerprints.survey import build_database
 from radar_loc.recordings.reader import open_recording, recording_files
-from radar_loc.site_file import load_site
+from radar_loc.site.file import load_site
 
 _log = logging.getLogger(__name__)
 

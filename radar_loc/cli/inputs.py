@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from pathlib import Path
 
-from radar_loc.errors import InputError
+from radar_loc.core.errors import InputError
 from radar_loc.site import Site
 
 

@@ -3,7 +3,7 @@
 import argparse
 import importlib
 
-from radar_loc import graph
+from radar_loc.nodes import graph
 
 
 def why_no_ros() -> str | None:

@@ -8,7 +8,7 @@ import sys
 from collections.abc import Sequence
 
 from radar_loc import __version__
-from radar_loc.errors import InputError
+from radar_loc.core.errors import InputError
 
 # Each is a module of this package with `add_arguments(parser)` and `run(args)`, imported only when chosen.
 COMMANDS = {

@@ -10,16 +10,16 @@ from pathlib import Path
 
 import numpy as np
 
-from radar_loc.errors import InputError
-from radar_loc.files import staged_folder
+from radar_loc.core.errors import InputError
+from radar_loc.core.files import staged_folder
 from radar_loc.planning.bounds import ANGLES, KINDS, describe, named_kinds
 from radar_loc.planning.coverage import Region, cover, room, site_information
 from radar_loc.planning.placement import MAX_ANCHORS, Placer
-from radar_loc.planning.sight import Sight, solid
+from radar_loc.planning.sight import Visibility, solid
+from radar_loc.sensing.walls.grid import Grid
+from radar_loc.sensing.walls.map_file import load_map
 from radar_loc.site import DEFAULT_NOISE, Site, Station
-from radar_loc.site_file import load_site, save_site
-from radar_loc.walls.grid import Grid
-from radar_loc.walls.map_file import load_map
+from radar_loc.site.file import load_site, save_site
 
 _PICTURE, _SUMMARY, _SITE = "accuracy.png", "plan.json", "site.yaml"
 _MARGIN = 2.0  # m around the anchors, where nothing else says where the floor is
@@ -75,7 +75,7 @@ def run(args: argparse.Namespace) -> None:
         log.warning("no noise is given for range or angles: planning for ranges with %g m", DEFAULT_NOISE["range"])
     site = replace(site, noise={**{kind: DEFAULT_NOISE[kind] for kind in named_kinds(site) or ["range"]}, **site.noise})
     kinds = named_kinds(site)
-    sight = Sight(walls, args.reach, args.fov, args.vertical_fov)
+    sight = Visibility(walls, args.reach, args.fov, args.vertical_fov)
     if args.at:
         result = {"at": args.at, "kinds": kinds, **_point(site, replace(sight, walls=None), args.at)}
         if walls:
@@ -137,12 +137,12 @@ def _rectangle(site: Site, area: list[float] | None) -> Grid:
     return room(*(positions.min(axis=0) - _MARGIN), *(positions.max(axis=0) + _MARGIN))
 
 
-def _point(site: Site, sight: Sight, at: list[float]) -> dict[str, object]:
+def _point(site: Site, sight: Visibility, at: list[float]) -> dict[str, object]:
     fisher, seen = site_information(site, named_kinds(site), sight, np.array([at]))
     return {**describe(fisher[0]), "anchors": [name for name, sees in zip(site.anchors, seen, strict=True) if sees[0]]}
 
 
-def _report(site: Site, sight: Sight, region: Region, args: argparse.Namespace, placed: bool) -> None:
+def _report(site: Site, sight: Visibility, region: Region, args: argparse.Namespace, placed: bool) -> None:
     kinds = named_kinds(site)
     angles = tuple(kind for kind in kinds if kind in ANGLES) or ANGLES
     sets = {"ranges": ("range",), "angles": angles, "both": ("range", *angles)}

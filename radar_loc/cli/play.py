@@ -2,9 +2,9 @@
 
 import argparse
 
-from radar_loc import graph
 from radar_loc.cli.live import add_parameter, why_no_ros
-from radar_loc.errors import InputError
+from radar_loc.core.errors import InputError
+from radar_loc.nodes import graph
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from radar_loc.cli.progress import with_progress
-from radar_loc.errors import InputError
-from radar_loc.estimators import ESTIMATORS
-from radar_loc.offline import replay_to_folder, site_beside
+from radar_loc.core.errors import InputError
+from radar_loc.estimation.methods.registry import ESTIMATORS
+from radar_loc.offline.folder import replay_to_folder, site_beside
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -42,7 +42,7 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _run_many(args: argparse.Namespace) -> None:
-    from radar_loc.batch import replay_many
+    from radar_loc.offline.batch import replay_many
 
     failed = 0
     for folder, result in replay_many(args.recordings, args.site, args.output, args.estimator, args.smooth):

@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Literal
 
 from radar_loc.cli.progress import with_progress
-from radar_loc.errors import InputError
-from radar_loc.files import staged_folder
-from radar_loc.measurements import Reading, Truth
+from radar_loc.core.errors import InputError
+from radar_loc.core.files import staged_folder
+from radar_loc.core.measurements import Reading, Truth
 from radar_loc.recordings.bag_writer import write_bag
 from radar_loc.recordings.csv_layout import LAYOUTS, RAMPS_FILE
 from radar_loc.recordings.csv_writer import CsvWriter

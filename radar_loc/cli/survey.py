@@ -5,15 +5,15 @@ import logging
 import math
 from pathlib import Path
 
+from radar_loc.calibration.tune import TooLittleDataError
 from radar_loc.cli.inputs import refuse_input, site_files
 from radar_loc.cli.progress import with_progress
-from radar_loc.errors import InputError
-from radar_loc.learning import TooLittleDataError
+from radar_loc.core.errors import InputError
+from radar_loc.pipeline.sensing import WALL_KINDS, Sensing, kinds_for
 from radar_loc.planning.survey.anchors import Survey, survey
-from radar_loc.radar.stream import naming
 from radar_loc.recordings.reader import open_recording, recording_files
-from radar_loc.sensing import WALL_KINDS, Sensing, kinds_for
-from radar_loc.site_file import load_site, save_site
+from radar_loc.sensing.radar.raw_data import naming
+from radar_loc.site.file import load_site, save_site
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -4,15 +4,15 @@ import argparse
 import logging
 from pathlib import Path
 
+from radar_loc.calibration.tune import TooLittleDataError, learn_site
 from radar_loc.cli.inputs import refuse_input, site_files
 from radar_loc.cli.progress import with_progress
-from radar_loc.errors import InputError
-from radar_loc.learning import TooLittleDataError, learn_site
-from radar_loc.measurements import Radio
-from radar_loc.radar.stream import naming
+from radar_loc.core.errors import InputError
+from radar_loc.core.measurements import Radio
+from radar_loc.pipeline.sensing import Sensing, kinds_for
 from radar_loc.recordings.reader import open_recording, recording_files
-from radar_loc.sensing import Sensing, kinds_for
-from radar_loc.site_file import load_site, save_site
+from radar_loc.sensing.radar.raw_data import naming
+from radar_loc.site.file import load_site, save_site
 
 BUDGET = 120_000  # radio measurements over all passes: a long recording needs fewer of them
 

@@ -8,12 +8,12 @@ import termios
 
 import serial
 
-from radar_loc.documents import suggestion
+from radar_loc.core.documents import suggestion
+from radar_loc.core.errors import InputError, Notices
+from radar_loc.core.geometry import wrap
+from radar_loc.core.measurements import MAX_ANGLE, Radio, defect
 from radar_loc.drivers.base import Sighting
 from radar_loc.drivers.registry import DRIVERS
-from radar_loc.errors import InputError, Notices
-from radar_loc.geometry import wrap
-from radar_loc.measurements import MAX_ANGLE, Radio, defect
 
 RETRY = 0.5  # s between attempts to open the port
 SILENCE = 2.0  # s with no sound frame, after which the radio is reported and woken

@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.image import imsave
 
-from radar_loc.estimate import Rejection
+from radar_loc.core.estimate import Rejection
+from radar_loc.core.geometry import Array, Pose
 from radar_loc.evaluation.metrics import Comparison
-from radar_loc.geometry import Array, Pose
-from radar_loc.walls.grid import UNKNOWN, Grid
+from radar_loc.sensing.walls.grid import UNKNOWN, Grid
 
 MAX_FRAMES = 1500  # a longer run gets fewer per second, so that the page stays small
 MIN_STEP = 0.1  # s

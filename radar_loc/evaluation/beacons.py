@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from radar_loc.errors import InputError
+from radar_loc.core.errors import InputError
+from radar_loc.core.geometry import Array, wrap_all
+from radar_loc.core.measurements import Truth
 from radar_loc.evaluation.metrics import Comparison, compare
-from radar_loc.geometry import Array, wrap_all
-from radar_loc.measurements import Truth
 from radar_loc.recordings.results import Trajectory
 
 TRUTH_FILE = "beacon_truth.csv"

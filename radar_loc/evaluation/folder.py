@@ -8,22 +8,22 @@ from pathlib import Path
 
 import numpy as np
 
-from radar_loc.errors import InputError
+from radar_loc.core.errors import InputError
+from radar_loc.core.files import staged_folder
+from radar_loc.core.geometry import Array, quaternion_from_rpy
+from radar_loc.core.measurements import Phases, Radio, Ramps, TowerPhase, TwoWay
 from radar_loc.evaluation.animation import Scene
 from radar_loc.evaluation.beacons import TRUTH_FILE, measure_beacons
 from radar_loc.evaluation.metrics import Comparison, Metrics, compare, summarize
 from radar_loc.evaluation.report import render_report
-from radar_loc.files import staged_folder
-from radar_loc.geometry import Array, quaternion_from_rpy
-from radar_loc.measurements import Phases, Radio, Ramps, TowerPhase, TwoWay
 from radar_loc.recordings.manifest import read_manifest
 from radar_loc.recordings.reader import open_recording
 from radar_loc.recordings.recording import Recording
 from radar_loc.recordings.results import read_rejections, read_series, read_summary, read_trajectory
 from radar_loc.recordings.trajectory import BEACONS_FILE, WALL_TAGS_FILE
+from radar_loc.sensing.walls.grid import Grid
+from radar_loc.sensing.walls.map_file import load_map
 from radar_loc.site import Site, Topics
-from radar_loc.walls.grid import Grid
-from radar_loc.walls.map_file import load_map
 
 log = logging.getLogger(__name__)
 

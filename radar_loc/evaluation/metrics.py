@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from radar_loc.errors import InputError
-from radar_loc.estimate import Estimate
-from radar_loc.geometry import Array, wrap_all
-from radar_loc.measurements import Truth
+from radar_loc.core.errors import InputError
+from radar_loc.core.estimate import Estimate
+from radar_loc.core.geometry import Array, wrap_all
+from radar_loc.core.measurements import Truth
 from radar_loc.recordings.results import Trajectory
 
 ANGLES = ("roll", "pitch", "yaw")

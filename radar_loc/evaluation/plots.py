@@ -10,10 +10,10 @@ from matplotlib.figure import Figure
 from matplotlib.transforms import Affine2D
 from numpy.typing import NDArray
 
-from radar_loc.estimate import Status
+from radar_loc.core.estimate import Status
+from radar_loc.core.geometry import Array, Pose
 from radar_loc.evaluation.metrics import Comparison, Metrics
-from radar_loc.geometry import Array, Pose
-from radar_loc.walls.grid import UNKNOWN, Grid
+from radar_loc.sensing.walls.grid import UNKNOWN, Grid
 
 BLUE, ORANGE, INK, GREY, PALE = "#1f6feb", "#d9730d", "#1f2933", "#7b8794", "#d6e4fb"
 STYLE: dict[Any, Any] = {

@@ -12,7 +12,7 @@ from pathlib import Path
 import matplotlib as mpl
 from matplotlib.figure import Figure
 
-from radar_loc.estimate import Rejection
+from radar_loc.core.estimate import Rejection
 from radar_loc.evaluation import plots
 from radar_loc.evaluation.animation import Scene, render_animation
 from radar_loc.evaluation.beacons import BeaconMetrics

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from radar_loc.geometry import Array
+from radar_loc.core.geometry import Array
 
 ACCELERATIONS = (0.02, 0.7)  # m/s: how much the velocity changes in 1 s, keeping pace and manoeuvring
 DURATIONS = (30.0, 1.0)  # s for which each lasts

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from radar_loc.geometry import Vector
+from radar_loc.core.geometry import Vector
 
 
 class Kinematics(NamedTuple):

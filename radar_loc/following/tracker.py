@@ -5,14 +5,14 @@ from collections import Counter
 
 import numpy as np
 
-from radar_loc.errors import Notices
-from radar_loc.estimate import Estimate
-from radar_loc.estimation.radio_model import screen
-from radar_loc.estimation.track import VELOCITY_SPAN, Track
+from radar_loc.core.errors import Notices
+from radar_loc.core.estimate import Estimate
+from radar_loc.core.geometry import Array, Pose2
+from radar_loc.core.measurements import ClockReset, Motion, Radio, Sequenced, defect
+from radar_loc.estimation.motion.odometry_buffer import VELOCITY_SPAN, OdometryBuffer
+from radar_loc.estimation.sensors.radio import screen
 from radar_loc.following.state import BeaconState, Kinematics
 from radar_loc.following.walker import Walker
-from radar_loc.geometry import Array, Pose2
-from radar_loc.measurements import ClockReset, Motion, Radio, Sequenced, defect
 from radar_loc.site import Site
 
 FIXES_TO_FIND = 3  # that agree, before a beacon is reported
@@ -31,7 +31,7 @@ class BeaconTracker(Notices):
         self._start()
 
     def _start(self) -> None:
-        self._track, self._t = Track(), -math.inf
+        self._odometry, self._t = OdometryBuffer(), -math.inf
         self._walkers: dict[str, Walker] = {}
         self._candidates: dict[str, Walker] = {}
         self._last_seen: dict[str, tuple[Array, Array]] = {}
@@ -41,9 +41,9 @@ class BeaconTracker(Notices):
         if isinstance(measurement, ClockReset):
             self._start()
         elif isinstance(measurement, Motion) and self._site.beacons and self._sound(measurement):
-            if guessed := self._track.add(measurement):
+            if guessed := self._odometry.add(measurement):
                 for walker in (*self._walkers.values(), *self._candidates.values()):
-                    walker.loosen(_UNSEEN_SPEED * guessed)
+                    walker.inflate(_UNSEEN_SPEED * guessed)
         elif isinstance(measurement, Radio) and self._concerns(measurement) and self._sound(measurement):
             self._measure(self._from_robot(measurement))
 
@@ -51,7 +51,7 @@ class BeaconTracker(Notices):
         """Every beacon found so far, at `t`. `estimate` is the robot's pose at about that time."""
         if not self._walkers and not self._last_seen:
             return []
-        base, before = self._track.at(t), self._track.at(t - VELOCITY_SPAN)
+        base, before = self._odometry.at(t), self._odometry.at(t - VELOCITY_SPAN)
         own_velocity = np.subtract(base[:2], before[:2]) / VELOCITY_SPAN
         states = []
         for name in self._site.beacons:
@@ -61,12 +61,12 @@ class BeaconTracker(Notices):
                 turn = _rotation(-base.yaw)
                 offset, velocity = turn @ (mean[:2] - base[:2]), turn @ (mean[3:] - own_velocity)
                 relative = _kinematics(offset, mean[2], velocity, turn @ covariance[:2, :2] @ turn.T)
-                in_map = _in_map(mean, covariance, self._track.at(estimate.t), estimate) if estimate else None
+                in_map = _in_map(mean, covariance, self._odometry.at(estimate.t), estimate) if estimate else None
                 states.append(BeaconState(t, name, walker is not None, relative, in_map))
         return states
 
     def _concerns(self, radio: Radio) -> bool:
-        radios, beacons, (a, b) = self._site.radios, self.counts, radio[1:3]
+        radios, beacons, (a, b) = self._site.radios, self.counts, radio.ends
         return (a in radios and b in beacons) or (a in beacons and b in radios)
 
     def _sound(self, measurement: Motion | Radio) -> bool:
@@ -94,8 +94,8 @@ class BeaconTracker(Notices):
         )
 
     def _measure(self, radio: Radio) -> None:
-        name, base = radio.target, self._track.at(radio.t)
-        if radio[3:6] == (None, None, None):
+        name, base = radio.target, self._odometry.at(radio.t)
+        if radio.is_empty:
             self.counts[name]["rejected"] += 1
             return
         walker = self._live(name, radio.t)

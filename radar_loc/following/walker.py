@@ -1,16 +1,16 @@
-"""The filter of one beacon, in the frame of the odometry's `Track`."""
+"""The filter of one beacon, in the frame of the odometry's `OdometryBuffer`."""
 
 import math
 
 import numpy as np
 
-from radar_loc.estimation.gating import ProbabilityGate
-from radar_loc.estimation.links import QUANTITIES, Link, Sight
-from radar_loc.estimation.models import Frame, Row
-from radar_loc.estimation.radio_model import far_sigma
+from radar_loc.core.geometry import Array, Pose, Pose2, wrap
+from radar_loc.core.measurements import Radio
+from radar_loc.core.models import Frame, Residual
+from radar_loc.estimation.filter.gating import ProbabilityGate
+from radar_loc.estimation.sensors.links import QUANTITIES, Link, LinkGeometry
+from radar_loc.estimation.sensors.radio import far_sigma
 from radar_loc.following.gaits import Gaits
-from radar_loc.geometry import Array, Pose, Pose2, wrap
-from radar_loc.measurements import Radio
 from radar_loc.site import Site
 
 SPEED_SIGMA = 1.0  # m/s, before anything is known
@@ -62,38 +62,40 @@ class Walker:
         covariance = self.at(t)[1]
         return not covariance[0, 0] + covariance[1, 1] <= MAX_SIGMA**2
 
-    def loosen(self, sigma: float) -> None:
+    def inflate(self, sigma: float) -> None:
         """The robot has moved by an unknown step of about this size."""
         self._gaits.P[:, (0, 1), (0, 1)] += sigma**2
 
     def fuse(self, radio: Radio, base: Pose2) -> list[str]:
         """Take what one of the robot's radios measured. Returns the quantities that passed the gate."""
         self._advance(radio.t)
-        rows = self._rows(radio, base)
-        jacobian = np.zeros((len(rows), len(self._gaits.mean)))
-        for line, row in zip(jacobian, rows, strict=True):
-            line[:3] = np.negative(row.jacobian[:3])  # moving the beacon is moving the robot the other way
-            for state, derivative in row.terms:
+        residuals = self._residuals(radio, base)
+        jacobian = np.zeros((len(residuals), len(self._gaits.mean)))
+        for line, residual in zip(jacobian, residuals, strict=True):
+            line[:3] = np.negative(residual.jacobian[:3])  # moving the beacon is moving the robot the other way
+            for state, derivative in residual.terms:
                 line[state] = derivative
-        variances = np.array([row.noise[0][1] for row in rows])
+        variances = np.array([residual.noise[0][1] for residual in residuals])
         covariance = jacobian @ self._gaits.covariance @ jacobian.T + np.diag(variances)
-        kept, extra, *_ = self._gate.judge(rows, covariance.tolist())
+        kept, extra, *_ = self._gate.judge(residuals, covariance.tolist())
         if kept:
-            self._gaits.correct(jacobian[kept], np.array([rows[i].innovation for i in kept]), variances[kept] + extra)
+            self._gaits.correct(
+                jacobian[kept], np.array([residuals[i].innovation for i in kept]), variances[kept] + extra
+            )
             if radio.t > self.heard:
                 self._period += (radio.t - self.heard - self._period) / 4
                 self.heard = radio.t
-        quantities = [rows[i].quantity for i in kept]
+        quantities = [residuals[i].quantity for i in kept]
         self.fixes += "azimuth" in quantities
         return quantities
 
-    def _rows(self, radio: Radio, base: Pose2) -> list[Row]:
+    def _residuals(self, radio: Radio, base: Pose2) -> list[Residual]:
         site, mount = self._site, self._site.radios[radio.observer].pose
         x, y, z = self._gaits.mean[:3].tolist()
         u, v, w = ((a, b, c) for a, b, c in mount.rotation.tolist())
-        sight = Sight(Link(radio.target, (x, y, z), mount.position, True, (u, v, w)), _frame(base))
-        rows = []
-        for quantity, measured, own_sigma in zip(QUANTITIES, radio[3:6], radio[6:9], strict=True):
+        sight = LinkGeometry(Link(radio.target, (x, y, z), mount.position, True, (u, v, w)), _frame(base))
+        residuals = []
+        for quantity, measured, own_sigma in zip(QUANTITIES, radio.values, radio.sigmas, strict=True):
             if measured is None:
                 continue
             predicted, jacobian = sight.predict(quantity)
@@ -108,8 +110,8 @@ class Walker:
             elif innovation > 0:
                 tail = site.tuning.long_range_tail
             noise = [(0, variance - size**2 + (own_sigma or 0.0) ** 2)]
-            rows.append(Row(quantity, innovation, jacobian, [(state, size)], noise, tail))
-        return rows
+            residuals.append(Residual(quantity, innovation, jacobian, [(state, size)], noise, tail))
+        return residuals
 
     def _slow_state(self, radio: str, quantity: str) -> int:
         if (radio, quantity) not in self._slow:

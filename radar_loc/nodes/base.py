@@ -16,12 +16,11 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile
 from rclpy.validate_topic_name import validate_topic_name
 
-from radar_loc import graph
-from radar_loc.errors import InputError, Notice
-from radar_loc.nodes import qos
+from radar_loc.core.errors import InputError, Notice
+from radar_loc.nodes import graph, qos
 from radar_loc.nodes.mounts import mounted
 from radar_loc.site import Site
-from radar_loc.site_file import load_site
+from radar_loc.site.file import load_site
 
 DIAGNOSTICS_PERIOD = 0.5  # s
 NOTICE_PERIOD = 5.0  # s between log lines of one complaint, and for which diagnostics show it
@@ -32,7 +31,7 @@ MIN_CLOCK_JUMP = 0.1  # s
 
 
 class BaseNode(Node):
-    """A node of `radar_loc.graph`. Its parameters are read once, into `settings`."""
+    """A node of `radar_loc.nodes.graph`. Its parameters are read once, into `settings`."""
 
     def __init__(self, name: str, **options: Any) -> None:
         super().__init__(name, **options)

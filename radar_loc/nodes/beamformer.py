@@ -7,16 +7,16 @@ from typing import Any
 from builtin_interfaces.msg import Time
 
 import radar_loc.msg as msg
-from radar_loc.errors import InputError, Notice
-from radar_loc.estimation.localizer import PHASE_ESTIMATORS
-from radar_loc.measurements import Phases, Ramps
+from radar_loc.core.errors import InputError, Notice
+from radar_loc.core.measurements import Phases, Ramps
+from radar_loc.estimation.methods.kalman import PHASE_ESTIMATORS
 from radar_loc.nodes import qos
 from radar_loc.nodes.base import BaseNode
-from radar_loc.nodes.conversions import phases_message, radio_message
+from radar_loc.nodes.conversions import to_message
 from radar_loc.nodes.inputs import CHANNEL_PHASES
 from radar_loc.nodes.process import run_executable
 from radar_loc.nodes.streams import RAW
-from radar_loc.radar.beamformer import Beamformer
+from radar_loc.sensing.radar.beamformer import Beamformer
 
 
 class BeamformerNode(BaseNode):
@@ -54,12 +54,12 @@ class BeamformerNode(BaseNode):
         radio = self._beamformer.process(raw)
         if radio is None:
             return
-        self._radio.publish(radio_message(radio))
+        self._radio.publish(to_message(radio))
         self._counts["published"] += 1
         if self._phases.get_subscription_count():
             phases = self._beamformer.phases(raw) if isinstance(raw, Ramps) else raw
             if phases:
-                self._phases.publish(phases_message(phases))
+                self._phases.publish(to_message(phases))
 
 
 def main() -> int:

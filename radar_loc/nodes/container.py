@@ -3,7 +3,7 @@
 import sys
 from itertools import takewhile
 
-from radar_loc.graph import GRAPHS
+from radar_loc.nodes.graph import GRAPHS
 from radar_loc.nodes.process import run_executable
 
 

@@ -1,7 +1,10 @@
-"""The core's values as ROS messages, and back. What bags need too is in `radar_loc.recordings.messages`."""
+"""The core's values as ROS messages, and back. What bags need too is in `radar_loc.kinds.messages`."""
 
 import math
 from array import array
+from collections.abc import Mapping
+from functools import cache
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -9,39 +12,22 @@ from builtin_interfaces.msg import Time
 from geometry_msgs.msg import Pose as PoseMessage
 from geometry_msgs.msg import PoseArray, TwistWithCovariance
 from nav_msgs.msg import Odometry as OdometryMessage
-from sensor_msgs.msg import Imu as ImuMessage
-from sensor_msgs.msg import LaserScan
 from std_msgs.msg import Header
 
 import radar_loc.msg as msg
-from radar_loc.errors import InputError
-from radar_loc.estimate import Estimate, Status
-from radar_loc.geometry import Array, Pose, Pose2, quaternion_from_rpy, rpy_from_quaternion
-from radar_loc.measurements import (
-    Doppler,
-    Echoes,
-    Imu,
+from radar_loc.core.errors import InputError
+from radar_loc.core.estimate import Estimate, Status
+from radar_loc.core.geometry import Array, Pose, Pose2, quaternion_from_rpy, rpy_from_quaternion
+from radar_loc.core.measurements import (
     Motion,
-    Phases,
-    Radio,
-    Ramps,
-    Scan,
-    Tilt,
-    TowerPhase,
-    TwoWay,
-    Wall,
     WallTag,
 )
-from radar_loc.recordings.messages import (
-    radio_fields,
-    scan_fields,
+from radar_loc.kinds.messages import (
     split_stamp,
     stamp_seconds,
-    tilt_fields,
-    wall_fields,
 )
-from radar_loc.site import LASER
-from radar_loc.walls.grid import Grid
+from radar_loc.kinds.table import KINDS
+from radar_loc.sensing.walls.grid import Grid
 
 
 def stamp(t: float) -> Time:
@@ -96,70 +82,34 @@ def motion_from_message(message: msg.Motion) -> Motion:
     return Motion(stamp_seconds(message.header.stamp), pose, stamp_seconds(message.since))
 
 
-def radio_message(radio: Radio) -> msg.Radio:
-    return msg.Radio(header=header(radio.t), **radio_fields(radio))
+@cache
+def message_class(kind: type) -> Any:
+    """The ROS type in which this kind of measurement is published."""
+    module, _, name = KINDS[kind].message.types[0].rpartition("/")
+    return getattr(import_module(module.replace("/", ".")), name)
 
 
-def ramps_message(ramps: Ramps) -> msg.Ramps:
-    """rclpy copies an `array` as one block, and anything else sample by sample."""
-    message = msg.Ramps(header=header(ramps.t), observer=ramps.observer, target=ramps.target, channels=len(ramps.up))
-    message.up.frombytes(np.asarray(ramps.up, np.float32).tobytes())
-    message.down.frombytes(np.asarray(ramps.down, np.float32).tobytes())
+def to_message(reading: Any, frame: str = "") -> Any:
+    """Any kind of measurement in the table. Our own types name their sensor, and get no frame unless one is given."""
+    kind: type = type(reading)
+    declared = KINDS[kind].message
+    frame = frame or ("" if declared.definition else declared.frame(reading))
+    message = message_class(kind)(header=header(reading.t, frame))
+    _fill(message, declared.encode(reading))
     return message
 
 
-def phases_message(phases: Phases) -> msg.Phases:
-    values = array("d", np.asarray(phases.phases, float).tobytes())
-    link = {"observer": phases.observer, "target": phases.target}
-    return msg.Phases(header=header(phases.t), **link, phases=values, from_ramps=phases.from_ramps)
-
-
-def scan_message(scan: Scan) -> LaserScan:
-    message = LaserScan(header=header(scan.t, LASER), **scan_fields(scan))
-    message.ranges.frombytes(np.asarray(scan.ranges, np.float32).tobytes())
-    return message
-
-
-def echoes_message(echoes: Echoes) -> msg.Echoes:
-    message = msg.Echoes(header=header(echoes.t), sensor=echoes.sensor)
-    message.sample_rate, message.spacing = float(echoes.sample_rate), float(echoes.spacing)
-    message.samples.frombytes(np.asarray(echoes.samples, np.float32).tobytes())
-    return message
-
-
-def tilt_message(tilt: Tilt) -> msg.Tilt:
-    return msg.Tilt(header=header(tilt.t), **tilt_fields(tilt))
-
-
-def doppler_message(doppler: Doppler) -> msg.Doppler:
-    message = msg.Doppler(header=header(doppler.t), sample_rate=float(doppler.sample_rate))
-    message.i.frombytes(doppler.samples.real.astype(np.float32).tobytes())
-    message.q.frombytes(doppler.samples.imag.astype(np.float32).tobytes())
-    return message
-
-
-def imu_message(imu: Imu, frame: str = "base_link") -> ImuMessage:
-    """A first covariance of -1 means not measured."""
-    message = ImuMessage(header=header(imu.t, frame))
-    message.orientation_covariance[0] = -1.0
-    for name, vector in (("angular_velocity", imu.turn_rate), ("linear_acceleration", imu.acceleration)):
-        if vector is None:
-            getattr(message, f"{name}_covariance")[0] = -1.0
+def _fill(message: Any, fields: Mapping[str, Any]) -> None:
+    for name, value in fields.items():
+        default = getattr(message, name)
+        if isinstance(default, float | int | str):
+            setattr(message, name, type(default)(value))
+        elif isinstance(default, array):  # copied as one block: anything else rclpy takes sample by sample
+            default.frombytes(np.asarray(value, default.typecode).tobytes())
+        elif isinstance(default, np.ndarray):
+            default[:] = value
         else:
-            part = getattr(message, name)
-            part.x, part.y, part.z = map(float, vector)
-    return message
-
-
-def two_way_message(exchange: TwoWay) -> msg.TwoWay:
-    ticks = {name: int(getattr(exchange, name)) for name in TwoWay._fields[3:]}
-    return msg.TwoWay(header=header(exchange.t), observer=exchange.observer, target=exchange.target, **ticks)
-
-
-def tower_phase_message(heard: TowerPhase) -> msg.TowerPhase:
-    return msg.TowerPhase(
-        header=header(heard.t), observer=heard.observer, target=heard.target, phase=float(heard.phase)
-    )
+            _fill(default, value)
 
 
 def particles_message(t: float, particles: Array, frame: str) -> PoseArray:
@@ -170,10 +120,6 @@ def particles_message(t: float, particles: Array, frame: str) -> PoseArray:
         fill_pose(pose.position, pose.orientation, Pose((x, y, z), (0.0, 0.0, yaw)))
         message.poses.append(pose)
     return message
-
-
-def wall_message(wall: Wall) -> msg.Wall:
-    return msg.Wall(header=header(wall.t), **wall_fields(wall))
 
 
 def wall_tag_message(tag: WallTag, frame: str = "") -> msg.WallTag:

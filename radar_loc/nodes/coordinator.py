@@ -8,15 +8,15 @@ from geometry_msgs.msg import PoseWithCovarianceStamped
 from std_msgs.msg import String
 
 import radar_loc.msg as msg
-from radar_loc.coordination import Coordinator
-from radar_loc.estimate import Status
-from radar_loc.measurements import Radio
+from radar_loc.core.estimate import Status
+from radar_loc.core.measurements import Radio
 from radar_loc.nodes import qos
 from radar_loc.nodes.base import BaseNode
 from radar_loc.nodes.conversions import estimate_from_message, header
 from radar_loc.nodes.inputs import listen_to_sensors
 from radar_loc.nodes.process import run_executable
 from radar_loc.nodes.streams import SENSORS
+from radar_loc.pipeline.coordination import Coordinator
 
 TICK = 0.01  # s
 MAX_BACKLOG = 0.1  # s of slots that are made up for after a stall
@@ -30,7 +30,7 @@ class CoordinatorNode(BaseNode):
         self._restart()
         self._requests = self.create_publisher(msg.Request, "requests", qos.RELIABLE)
         listen_to_sensors(
-            self, lambda radio: self._coordinator.hear(radio), watch=True, streams={Radio: SENSORS[Radio]}
+            self, lambda radio: self._coordinator.observe(radio), watch=True, streams={Radio: SENSORS[Radio]}
         )
         self.listen(PoseWithCovarianceStamped, "pose", lambda pose: setattr(self, "_pose", pose))
         self.listen(String, "status", self._note_status, qos.LATCHED)

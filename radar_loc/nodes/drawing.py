@@ -10,8 +10,8 @@ from sensor_msgs.msg import PointCloud2, PointField
 from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker, MarkerArray
 
-from radar_loc.geometry import Array, Pose
-from radar_loc.measurements import Radio, WallTag
+from radar_loc.core.geometry import Array, Pose
+from radar_loc.core.measurements import Radio, WallTag
 from radar_loc.nodes.scene import LABEL_SIZE
 from radar_loc.site import Site
 

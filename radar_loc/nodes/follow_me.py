@@ -8,11 +8,11 @@ from typing import Any
 from geometry_msgs.msg import Point, PoseWithCovarianceStamped, Vector3
 
 import radar_loc.msg as msg
-from radar_loc.errors import Notice
-from radar_loc.estimate import Estimate, Status
+from radar_loc.core.errors import Notice
+from radar_loc.core.estimate import Estimate, Status
+from radar_loc.core.measurements import ClockReset
 from radar_loc.following.state import BeaconState, Kinematics
 from radar_loc.following.tracker import BeaconTracker
-from radar_loc.measurements import ClockReset
 from radar_loc.nodes import qos
 from radar_loc.nodes.base import BaseNode
 from radar_loc.nodes.conversions import estimate_from_message, header

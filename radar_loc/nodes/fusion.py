@@ -2,6 +2,7 @@
 
 import json
 import math
+import time
 from collections.abc import Mapping
 from itertools import zip_longest
 from typing import Any
@@ -12,12 +13,12 @@ from std_msgs.msg import String
 from std_srvs.srv import Empty
 
 import radar_loc.msg as msg
-from radar_loc.documents import suggestion
-from radar_loc.errors import InputError, Notice
-from radar_loc.estimate import Status
-from radar_loc.estimators import ESTIMATORS, make_localizer
-from radar_loc.geometry import Pose
-from radar_loc.measurements import ClockReset, Motion
+from radar_loc.core.documents import suggestion
+from radar_loc.core.errors import InputError, Notice
+from radar_loc.core.estimate import Status
+from radar_loc.core.geometry import Pose
+from radar_loc.core.measurements import ClockReset, Motion
+from radar_loc.estimation.methods.registry import ESTIMATORS, make_localizer
 from radar_loc.nodes import qos
 from radar_loc.nodes.base import DIAGNOSTICS_PERIOD, BaseNode
 from radar_loc.nodes.conversions import motion_from_message, particles_message, pose_from_message, stamp, twist_message
@@ -25,7 +26,7 @@ from radar_loc.nodes.lifecycle import Lifecycle
 from radar_loc.nodes.pose_output import PoseOutput
 from radar_loc.nodes.process import run_executable
 from radar_loc.nodes.scene import listen_to_map, publish_anchors
-from radar_loc.nodes.streams import unpack
+from radar_loc.nodes.streams import unpack, unpack_all
 
 _CONDITIONS = {
     Status.UNLOCALIZED: (DiagnosticStatus.WARN, "not localized yet: no pose is published"),
@@ -54,7 +55,9 @@ class FusionNode(BaseNode):
         self._cloud = self.create_publisher(PoseArray, "particles", qos.NEWEST)
         self._cloud_shown = False
         self.every(CLOUD_PERIOD, self._publish_cloud)
-        self.listen(msg.Sequence, "sequence", self._fuse, qos.RELIABLE, watch="sequence")
+        self._batch_arrived = self._sequence_end = -math.inf
+        self.listen(msg.Sequence, "sequence", self._take_sequence, qos.RELIABLE, watch="sequence")
+        self.listen(msg.Measurements, "measurements", self._take_batch, qos.RELIABLE)
         if self.has_odometry:
             self.listen(msg.Motion, "motion", self._carry)
         self.listen(PoseWithCovarianceStamped, "initialpose", self._set_pose)
@@ -95,8 +98,25 @@ class FusionNode(BaseNode):
         self._announce()
         return response
 
-    def _fuse(self, batch: msg.Sequence) -> None:
-        measurements = unpack(batch)
+    def _take_sequence(self, sequence: msg.Sequence) -> None:
+        """While `measurements` runs, that has all of these and more."""
+        if time.monotonic() - self._batch_arrived > self.settings["input_timeout"]:
+            measurements = unpack(sequence)
+            self._fuse(measurements)
+            if measurements:
+                self._sequence_end = measurements[-1].t
+
+    def _take_batch(self, batch: msg.Measurements) -> None:
+        """The first few may have come by `sequence` already."""
+        self._batch_arrived, measurements = time.monotonic(), unpack_all(batch)
+        if measurements and self._sequence_end > -math.inf:
+            if measurements[-1].t > self._sequence_end or any(isinstance(m, ClockReset) for m in measurements):
+                self._sequence_end = -math.inf
+            else:
+                return
+        self._fuse(measurements)
+
+    def _fuse(self, measurements: list[Any] | None) -> None:
         if measurements is None:
             self.notify([Notice("batch", "sequence: a batch's order does not match its lists; refused")])
             return

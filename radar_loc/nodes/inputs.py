@@ -9,21 +9,21 @@ from nav_msgs.msg import Odometry
 from sensor_msgs.msg import Imu, Range
 from tf2_msgs.msg import TFMessage
 
-from radar_loc.errors import InputError, Notice
-from radar_loc.geometry import Pose
-from radar_loc.measurements import Radio, TwoWay
+from radar_loc.core.errors import InputError, Notice
+from radar_loc.core.geometry import Pose
+from radar_loc.core.measurements import Radio, TwoWay
+from radar_loc.kinds.imu import ImuTilt, imu_from_message, unplaced
+from radar_loc.kinds.messages import odometry_from_message, radio_from_range
 from radar_loc.nodes import qos
 from radar_loc.nodes.base import BaseNode
 from radar_loc.nodes.streams import Stream
 from radar_loc.recordings.frames import StaticFrames
-from radar_loc.recordings.imu import ImuTilt, imu_from_message, unplaced
-from radar_loc.recordings.messages import odometry_from_message, radio_from_range
 
 CHANNEL_PHASES = "channel_phases"  # the beamformer's topic
 MOUNT_PATIENCE = 2.0  # s for which an IMU is left unread while its static transform may still come
 
 
-class _Source(NamedTuple):
+class _Topic(NamedTuple):
     message: Any
     topic: str
     decode: Callable[[Any], Any]
@@ -35,7 +35,7 @@ def listen_to_sensors(node: BaseNode, take: Callable[[Any], None], watch: bool, 
     The streams count as one input, but for an optional one, which is watched alone if the site names its topic.
     """
 
-    def receive(source: _Source, message: Any) -> None:
+    def receive(source: _Topic, message: Any) -> None:
         try:
             reading = source.decode(message)
         except InputError as error:
@@ -54,17 +54,17 @@ def listen_to_sensors(node: BaseNode, take: Callable[[Any], None], watch: bool, 
         node.listen(source.message, source.topic, partial(receive, source), stream.profile, label)
 
 
-def _sources(node: BaseNode, stream: Stream) -> list[_Source]:
+def _sources(node: BaseNode, stream: Stream) -> list[_Topic]:
     """The stream's own topic, and those of standard types that carry the same."""
     topics = node.site.topics
     if stream.sensor == "imu":
-        return [_Source(Imu, topics.name("imu"), _imu_decoder(node, partial(_along_base, node)))]
-    sources = [_Source(stream.message, topics.name(stream.sensor), stream.decode)]
+        return [_Topic(Imu, topics.name("imu"), _imu_decoder(node, partial(_along_base, node)))]
+    sources = [_Topic(stream.message, topics.name(stream.sensor), stream.decode)]
     if stream.sensor == "radio":
         for topic, (observer, target) in topics.ranges.items():
-            sources.append(_Source(Range, topic, partial(radio_from_range, observer=observer, target=target)))
+            sources.append(_Topic(Range, topic, partial(radio_from_range, observer=observer, target=target)))
     if stream.sensor == "tilt":
-        sources.append(_Source(Imu, topics.name("imu"), _imu_decoder(node, ImuTilt().convert)))
+        sources.append(_Topic(Imu, topics.name("imu"), _imu_decoder(node, ImuTilt().convert)))
     return sources
 
 

@@ -1,4 +1,4 @@
-"""Turns a graph of `radar_loc.graph` into a launch description. The files in launch/ are calls of `describe`."""
+"""Turns a graph of `radar_loc.nodes.graph` into a launch description. The files in launch/ are calls of `describe`."""
 
 import atexit
 import shutil
@@ -14,9 +14,9 @@ from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
-from radar_loc import graph
-from radar_loc.errors import InputError
-from radar_loc.site_file import load_site
+from radar_loc.core.errors import InputError
+from radar_loc.nodes import graph
+from radar_loc.site.file import load_site
 
 _DERIVED = ("wait_for", "publish_clock", "on_request")
 _CHOICES = ["true", "false", "True", "False"]
@@ -171,7 +171,7 @@ def _on_exit(respawn: bool, event: Any, context: Any) -> Any:
 
 def _simulated(settings: dict[str, graph.Setting]) -> dict[str, graph.Setting]:
     """What the scenario implies. Its site goes where the other nodes can read it for as long as the launch lasts."""
-    from radar_loc import staging
+    from radar_loc.nodes import staging
 
     simulator = staging.simulator_for(settings)
     implied: dict[str, graph.Setting] = {"use_odometry": staging.gives_odometry(simulator)}

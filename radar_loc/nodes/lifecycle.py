@@ -6,7 +6,7 @@ from typing import Any
 from lifecycle_msgs.msg import State, Transition, TransitionDescription
 from lifecycle_msgs.srv import ChangeState, GetAvailableTransitions, GetState
 
-from radar_loc.errors import Notice
+from radar_loc.core.errors import Notice
 from radar_loc.nodes.base import BaseNode
 
 _STATES = {

@@ -11,9 +11,9 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from tf2_msgs.msg import TFMessage
 
-from radar_loc.documents import suggestion
-from radar_loc.errors import InputError
-from radar_loc.geometry import Pose
+from radar_loc.core.documents import suggestion
+from radar_loc.core.errors import InputError
+from radar_loc.core.geometry import Pose
 from radar_loc.nodes import qos
 from radar_loc.recordings.frames import StaticFrames
 from radar_loc.site import LASER, Site

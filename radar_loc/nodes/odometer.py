@@ -7,17 +7,17 @@ from geometry_msgs.msg import TransformStamped
 from nav_msgs.msg import Odometry as OdometryMessage
 from tf2_msgs.msg import TFMessage
 
-from radar_loc.doppler.odometer import DopplerOdometer
-from radar_loc.errors import InputError, Notice
-from radar_loc.fingerprints.steps import StepOdometer
-from radar_loc.geometry import Pose, Pose2
-from radar_loc.measurements import Doppler, Imu, Odometry, defect
+from radar_loc.core.errors import InputError, Notice
+from radar_loc.core.geometry import Pose, Pose2
+from radar_loc.core.measurements import Doppler, Imu, Odometry, defect
 from radar_loc.nodes import qos
 from radar_loc.nodes.base import BaseNode
 from radar_loc.nodes.conversions import fill_pose, odometry_message
 from radar_loc.nodes.inputs import listen_to_sensors
 from radar_loc.nodes.process import run_executable
 from radar_loc.nodes.streams import RECKONING
+from radar_loc.sensing.doppler.odometer import DopplerOdometer
+from radar_loc.sensing.steps import StepOdometer
 
 
 class OdometerNode(BaseNode):
@@ -57,7 +57,7 @@ class OdometerNode(BaseNode):
         pose, base = Pose((x, y, 0.0), (0.0, 0.0, yaw)), self.settings["base_frame_id"]
         message = odometry_message(t, pose, self.settings["odom_frame_id"], base)
         if self._last and t > self._last.t:
-            step, dt = Pose2(*self._last[1:]).step_to(pose.planar), t - self._last.t
+            step, dt = Pose2(self._last.x, self._last.y, self._last.yaw).step_to(pose.planar), t - self._last.t
             message.twist.twist.linear.x, message.twist.twist.angular.z = float(step.x / dt), float(step.yaw / dt)
         self._last = odometry
         self._output.publish(message)

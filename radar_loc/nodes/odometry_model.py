@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 
 import radar_loc.msg as msg
-from radar_loc.errors import Notice
-from radar_loc.estimation.odometry import OdometryModel
-from radar_loc.measurements import MAX_COORDINATE, Odometry
+from radar_loc.core.errors import Notice
+from radar_loc.core.measurements import MAX_COORDINATE, Odometry
 from radar_loc.nodes import qos
 from radar_loc.nodes.base import DIAGNOSTICS_PERIOD, BaseNode
 from radar_loc.nodes.conversions import motion_message
 from radar_loc.nodes.gaps import Gaps
 from radar_loc.nodes.inputs import listen_to_odometry
 from radar_loc.nodes.process import run_executable
+from radar_loc.pipeline.odometry import OdometryModel
 
 MAX_MISSING = 0.1  # of the messages, without a warning
 

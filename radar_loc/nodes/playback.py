@@ -11,13 +11,13 @@ from nav_msgs.msg import Odometry as OdometryMessage
 from rosgraph_msgs.msg import Clock
 from tf2_msgs.msg import TFMessage
 
-from radar_loc.errors import InputError, Notice
-from radar_loc.geometry import Pose
-from radar_loc.graph import known_node
-from radar_loc.measurements import Imu, Odometry, Ramps, Scan, Truth
+from radar_loc.core.errors import InputError, Notice
+from radar_loc.core.geometry import Pose
+from radar_loc.core.measurements import Imu, Odometry, Ramps, Scan, Truth
 from radar_loc.nodes import qos
 from radar_loc.nodes.base import UNMATCHED, BaseNode
-from radar_loc.nodes.conversions import fill_pose, header, imu_message, odometry_message, stamp
+from radar_loc.nodes.conversions import fill_pose, header, odometry_message, stamp, to_message
+from radar_loc.nodes.graph import known_node
 from radar_loc.nodes.streams import EXCHANGES, RAW, RECKONING, RETURNS, SENSORS, WALLS
 from radar_loc.site import LASER
 
@@ -149,14 +149,14 @@ class PlaybackNode(BaseNode):
             if event.yaw is None:
                 message.pose.pose.orientation = Quaternion(w=0.0)  # all zero: no attitude
         elif isinstance(event, Imu):
-            message = imu_message(event, base)
+            message = to_message(event, base)
         elif isinstance(event, Scan):
             if not (laser := self.site.laser):
                 return
             self._place_laser(event.mount if event.mount and laser.pose == Pose() else laser.pose)
             if event.angle_min is None:
                 event = event._replace(angle_min=laser.angle_min, angle_max=laser.angle_max)
-            message = _PLAYED[Scan].encode(event)
+            message = to_message(event)
         elif type(event) in _PLAYED:
             message = _PLAYED[type(event)].encode(event)
         else:

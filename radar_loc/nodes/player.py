@@ -5,13 +5,13 @@ from collections.abc import Iterable
 from operator import attrgetter
 from typing import Any
 
-from radar_loc.errors import InputError
+from radar_loc.core.errors import InputError
 from radar_loc.nodes.playback import PlaybackNode
 from radar_loc.nodes.process import run_executable
 from radar_loc.nodes.scene import publish_map
+from radar_loc.pipeline.sensing import kinds_for
 from radar_loc.recordings.reader import open_recording
-from radar_loc.sensing import kinds_for
-from radar_loc.walls.map_file import load_map
+from radar_loc.sensing.walls.map_file import load_map
 
 
 class PlayerNode(PlaybackNode):

@@ -8,9 +8,9 @@ from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, TransformS
 from nav_msgs.msg import Odometry, Path
 from tf2_msgs.msg import TFMessage
 
-from radar_loc.errors import Notice
-from radar_loc.estimate import Estimate
-from radar_loc.geometry import Pose, Pose2
+from radar_loc.core.errors import Notice
+from radar_loc.core.estimate import Estimate
+from radar_loc.core.geometry import Pose, Pose2
 from radar_loc.nodes import qos
 from radar_loc.nodes.base import BaseNode
 from radar_loc.nodes.conversions import fill_pose, header, stamp

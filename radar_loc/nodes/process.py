@@ -15,8 +15,8 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.parameter import Parameter
 from rclpy.signals import SignalHandlerOptions
 
-from radar_loc import graph
-from radar_loc.errors import InputError
+from radar_loc.core.errors import InputError
+from radar_loc.nodes import graph
 
 POLL = 0.1  # s for which a signal may go unnoticed
 

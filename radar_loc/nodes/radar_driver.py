@@ -6,12 +6,12 @@ from typing import Any
 from diagnostic_msgs.msg import DiagnosticStatus
 
 import radar_loc.msg as msg
-from radar_loc.documents import suggestion
+from radar_loc.core.documents import suggestion
+from radar_loc.core.errors import InputError
 from radar_loc.drivers.port import SerialRadio
-from radar_loc.errors import InputError
 from radar_loc.nodes import qos
 from radar_loc.nodes.base import BaseNode
-from radar_loc.nodes.conversions import radio_message
+from radar_loc.nodes.conversions import to_message
 from radar_loc.nodes.process import run_executable
 
 POLL = 0.005  # s, which bounds the stamps' jitter
@@ -47,7 +47,7 @@ class RadarDriverNode(BaseNode):
 
     def _poll(self) -> None:
         for radio in self._port.poll(self.now()):
-            self._radio.publish(radio_message(radio))
+            self._radio.publish(to_message(radio))
         self.notify(self._port.take_notices())
 
 

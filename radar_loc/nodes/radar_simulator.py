@@ -6,12 +6,12 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 import radar_loc.msg as msg
-from radar_loc.errors import InputError, Notice
+from radar_loc.core.errors import InputError, Notice
+from radar_loc.kinds.messages import stamp_seconds
 from radar_loc.nodes.playback import PlaybackNode
 from radar_loc.nodes.process import run_executable
 from radar_loc.nodes.scene import publish_map
-from radar_loc.recordings.messages import stamp_seconds
-from radar_loc.staging import simulator_for
+from radar_loc.nodes.staging import simulator_for
 
 MAX_QUEUE = 20  # requests; older ones are dropped
 TURNAROUND = 0.002  # s between two exchanges, at least

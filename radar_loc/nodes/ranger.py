@@ -4,15 +4,15 @@ from collections.abc import Mapping
 from typing import Any
 
 import radar_loc.msg as msg
-from radar_loc.doppler.two_way import two_way_range
-from radar_loc.errors import Notice
-from radar_loc.measurements import TwoWay, defect
+from radar_loc.core.errors import Notice
+from radar_loc.core.measurements import TwoWay, defect
 from radar_loc.nodes import qos
 from radar_loc.nodes.base import BaseNode
-from radar_loc.nodes.conversions import radio_message
+from radar_loc.nodes.conversions import to_message
 from radar_loc.nodes.inputs import listen_to_sensors
 from radar_loc.nodes.process import run_executable
 from radar_loc.nodes.streams import EXCHANGES
+from radar_loc.sensing.doppler.two_way import two_way_range
 
 
 class RangerNode(BaseNode):
@@ -30,7 +30,7 @@ class RangerNode(BaseNode):
         radio = None if cause else two_way_range(exchange)
         self._counts["published" if radio else "refused"] += 1
         if radio:
-            self._radio.publish(radio_message(radio))
+            self._radio.publish(to_message(radio))
         else:
             link = f"from {exchange.observer!r} to {exchange.target!r}"
             self.notify([Notice("refused", f"exchange {link} refused: {cause or 'its timestamps give no range'}")])

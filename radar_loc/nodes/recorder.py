@@ -12,23 +12,23 @@ from nav_msgs.msg import Odometry
 from std_msgs.msg import String
 
 import radar_loc.msg as msg
-from radar_loc.errors import InputError, Notice
-from radar_loc.estimate import Rejection, Status
-from radar_loc.files import staged_folder
+from radar_loc.core.errors import InputError, Notice
+from radar_loc.core.estimate import Rejection, Status
+from radar_loc.core.files import staged_folder
+from radar_loc.core.geometry import Pose
+from radar_loc.core.measurements import Phases, Radio, Ramps, Scan, TwoWay, Wall, defect
 from radar_loc.following.state import BeaconState, Kinematics
-from radar_loc.geometry import Pose
-from radar_loc.graph import RECORDING_FOLDER
-from radar_loc.measurements import Phases, Radio, Ramps, Scan, TwoWay, Wall, defect
+from radar_loc.kinds.messages import stamp_seconds, truth_from_message
 from radar_loc.nodes import qos
 from radar_loc.nodes.base import BaseNode
 from radar_loc.nodes.conversions import estimate_from_message, wall_tag_from_message
+from radar_loc.nodes.graph import RECORDING_FOLDER
 from radar_loc.nodes.inputs import listen_to_odometry, listen_to_sensors
 from radar_loc.nodes.process import run_executable
 from radar_loc.nodes.streams import EXCHANGES, RAW, RECKONING, RETURNS, WALLS, fused
 from radar_loc.recordings.csv_layout import LAYOUTS, RAMPS_FILE
 from radar_loc.recordings.csv_writer import CsvWriter
 from radar_loc.recordings.manifest import MANIFEST_FILE
-from radar_loc.recordings.messages import stamp_seconds, truth_from_message
 from radar_loc.recordings.recording import wall_source
 from radar_loc.recordings.trajectory import ResultWriter
 

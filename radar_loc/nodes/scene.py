@@ -7,13 +7,13 @@ from nav_msgs.msg import OccupancyGrid
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
-from radar_loc.errors import InputError, Notice
-from radar_loc.geometry import Pose
+from radar_loc.core.errors import InputError, Notice
+from radar_loc.core.geometry import Pose
 from radar_loc.nodes import qos
 from radar_loc.nodes.base import BaseNode
 from radar_loc.nodes.conversions import fill_pose, grid_from_message, header
-from radar_loc.walls.grid import Grid
-from radar_loc.walls.map_file import load_map
+from radar_loc.sensing.walls.grid import Grid
+from radar_loc.sensing.walls.map_file import load_map
 
 ANCHOR_SIZE = 0.3  # m
 LABEL_SIZE = 0.4  # m

@@ -4,15 +4,15 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import radar_loc.msg as msg
-from radar_loc.estimation.sequencer import Sequencer
-from radar_loc.measurements import Phases
+from radar_loc.core.measurements import Phases
+from radar_loc.kinds.messages import phases_from_message
 from radar_loc.nodes import qos
 from radar_loc.nodes.base import BaseNode
 from radar_loc.nodes.conversions import motion_from_message, wall_tag_from_message
 from radar_loc.nodes.inputs import CHANNEL_PHASES, listen_to_sensors
 from radar_loc.nodes.process import run_executable
-from radar_loc.nodes.streams import fused, pack
-from radar_loc.recordings.messages import phases_from_message
+from radar_loc.nodes.streams import fused, pack, pack_all
+from radar_loc.pipeline.sequencer import Sequencer
 
 MIN_FLUSH_PERIOD = 0.05  # s
 
@@ -23,6 +23,8 @@ class SequencerNode(BaseNode):
         self._sequencer = Sequencer(self.site)
         self._last_input, self._quiet = 0.0, False
         self._sequence = self.create_publisher(msg.Sequence, "sequence", qos.RELIABLE)
+        self._all = self.create_publisher(msg.Measurements, "measurements", qos.RELIABLE)
+        self._has_others = False  # whether a kind has come for which `sequence` has no list
         if self.settings["use_odometry"]:
             watch = "motion" if self.has_odometry else ""
             self.listen(msg.Motion, "motion", lambda message: self._push(motion_from_message(message)), watch=watch)
@@ -50,7 +52,11 @@ class SequencerNode(BaseNode):
     def _send(self, released: Sequence[Any]) -> None:
         self.notify(self._sequencer.take_notices())
         if released:
-            self._sequence.publish(pack(released))
+            sequence = pack(released)
+            self._has_others |= len(sequence.order) < len(released)
+            if self._has_others:
+                self._all.publish(pack_all(released, sequence))
+            self._sequence.publish(sequence)
 
 
 def main() -> int:

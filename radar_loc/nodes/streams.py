@@ -1,62 +1,25 @@
-"""The kinds of measurement that reach the filter. A new kind takes a row here and a line in msg/Sequence.msg."""
+"""How the kinds of measurement travel between nodes: on their own topics, and in order in one message."""
 
+import math
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
 from rclpy.qos import QoSProfile
-from sensor_msgs.msg import Imu as ImuMessage
-from sensor_msgs.msg import LaserScan
 
 import radar_loc.msg as msg
-from radar_loc.estimation.localizer import PHASE_ESTIMATORS
-from radar_loc.measurements import (
-    ClockReset,
-    Doppler,
-    Echoes,
-    Imu,
-    Motion,
-    Phases,
-    Radio,
-    Ramps,
-    Scan,
-    Tilt,
-    TowerPhase,
-    TwoWay,
-    Wall,
-    WallTag,
-)
+from radar_loc.core.measurements import ClockReset, Motion, Phases, Radio, Ramps, Tilt, TowerPhase, WallTag, field_types
+from radar_loc.kinds.messages import stamp_seconds
+from radar_loc.kinds.table import KINDS, taken_by
 from radar_loc.nodes import qos
 from radar_loc.nodes.conversions import (
-    doppler_message,
-    echoes_message,
-    imu_message,
+    header,
+    message_class,
     motion_from_message,
     motion_message,
-    phases_message,
-    radio_message,
-    ramps_message,
-    scan_message,
     stamp,
-    tilt_message,
-    tower_phase_message,
-    two_way_message,
-    wall_message,
+    to_message,
     wall_tag_from_message,
     wall_tag_message,
-)
-from radar_loc.recordings.imu import imu_from_message
-from radar_loc.recordings.messages import (
-    doppler_from_message,
-    echoes_from_message,
-    phases_from_message,
-    radio_from_message,
-    ramps_from_message,
-    scan_from_message,
-    stamp_seconds,
-    tilt_from_message,
-    tower_phase_from_message,
-    two_way_from_message,
-    wall_from_message,
 )
 from radar_loc.site import Site
 
@@ -64,7 +27,7 @@ from radar_loc.site import Site
 class Stream(NamedTuple):
     """How one kind travels. With a `sensor`, the site's name for its topic, it is also played and recorded."""
 
-    field: str  # its list in a Sequence message
+    field: str  # its list in a Sequence message, if it has one
     encode: Callable[[Any], Any]
     decode: Callable[[Any], Any]
     message: Any = None
@@ -74,57 +37,36 @@ class Stream(NamedTuple):
     optional: bool = False  # its silence is no fault, unless the site names its topic
 
 
-# In the order of the lists in a Sequence message.
+def _stream(type_: type, field: str = "") -> Stream:
+    kind, profile = KINDS[type_], qos.BULK if type_ is Ramps else qos.SENSOR
+
+    def wanted(site: Site, estimator: str) -> bool:
+        return kind.is_wanted(site.motion, estimator)
+
+    return Stream(
+        field, to_message, kind.message.decode, message_class(type_), kind.stream, profile, wanted, kind.optional
+    )
+
+
+def _inputs_of(node: str) -> dict[type, Stream]:
+    return {kind: STREAMS.get(kind) or _stream(kind) for kind in taken_by(node)}
+
+
+# The lists of a Sequence message, in order. It never changes: other kinds travel in a Measurements message.
 STREAMS: dict[type, Stream] = {
     ClockReset: Stream("resets", lambda reset: stamp(reset.t), lambda time: ClockReset(stamp_seconds(time))),
     Motion: Stream("motions", motion_message, motion_from_message),
-    Radio: Stream("radios", radio_message, radio_from_message, msg.Radio, "radio"),
+    Radio: _stream(Radio, "radios"),
     WallTag: Stream("wall_tags", wall_tag_message, wall_tag_from_message),
-    Tilt: Stream(
-        "tilts",
-        tilt_message,
-        tilt_from_message,
-        msg.Tilt,
-        "tilt",
-        wanted=lambda site, _: site.motion == "free",
-        optional=True,
-    ),
-    Phases: Stream(
-        "phases",
-        phases_message,
-        phases_from_message,
-        msg.Phases,
-        "phases",
-        wanted=lambda _, name: name in PHASE_ESTIMATORS,
-    ),
-    TowerPhase: Stream(
-        "tower_phases",
-        tower_phase_message,
-        tower_phase_from_message,
-        msg.TowerPhase,
-        "tower_phases",
-        wanted=lambda _, name: name == "fingerprint",
-    ),
+    Tilt: _stream(Tilt, "tilts"),
+    Phases: _stream(Phases, "phases"),
+    TowerPhase: _stream(TowerPhase, "tower_phases"),
 }
-SENSORS = {kind: stream for kind, stream in STREAMS.items() if stream.sensor}
-# What the beamformer takes. These are played, and recorded on request.
-RAW: dict[type, Stream] = {
-    Ramps: Stream("", ramps_message, ramps_from_message, msg.Ramps, "ramps", qos.BULK),
-    Phases: STREAMS[Phases],
-}
-# What the wall detector takes besides, and what it gives.
-RETURNS: dict[type, Stream] = {
-    Scan: Stream("", scan_message, scan_from_message, LaserScan, "scan"),
-    Echoes: Stream("", echoes_message, echoes_from_message, msg.Echoes, "echoes"),
-}
-WALLS: dict[type, Stream] = {Wall: Stream("", wall_message, wall_from_message, msg.Wall, "walls")}
-# What the odometer takes, and the ranger.
-RECKONING: dict[type, Stream] = {
-    Imu: Stream("", imu_message, imu_from_message, ImuMessage, "imu"),
-    Doppler: Stream("", doppler_message, doppler_from_message, msg.Doppler, "doppler"),
-}
-EXCHANGES: dict[type, Stream] = {TwoWay: Stream("", two_way_message, two_way_from_message, msg.TwoWay, "two_way")}
+SENSORS, RAW, RETURNS, WALLS, RECKONING, EXCHANGES = map(
+    _inputs_of, ("sequencer", "beamformer", "wall_detector", "wall_tag", "odometer", "ranger")
+)
 _INDEX = {kind: index for index, kind in enumerate(STREAMS)}
+_BY_NAME = {stream.sensor: kind for kind, stream in SENSORS.items() if kind not in STREAMS}
 
 
 def fused(site: Site, settings: Mapping[str, Any]) -> dict[type, Stream]:
@@ -133,12 +75,12 @@ def fused(site: Site, settings: Mapping[str, Any]) -> dict[type, Stream]:
 
 
 def pack(measurements: Iterable[Any]) -> msg.Sequence:
-    """One message that keeps the order of `measurements`."""
+    """One message that keeps the order of those `measurements` for which it has a list."""
     batch = msg.Sequence()
     for measurement in measurements:
-        stream = STREAMS[type(measurement)]
-        batch.order.append(_INDEX[type(measurement)])
-        getattr(batch, stream.field).append(stream.encode(measurement))
+        if stream := STREAMS.get(type(measurement)):
+            batch.order.append(_INDEX[type(measurement)])
+            getattr(batch, stream.field).append(stream.encode(measurement))
     return batch
 
 
@@ -149,3 +91,37 @@ def unpack(batch: msg.Sequence) -> list[Any] | None:
         return [next(lists[index]) for index in batch.order]
     except (IndexError, StopIteration):
         return None
+
+
+def pack_all(measurements: Iterable[Any], sequence: msg.Sequence) -> msg.Measurements:
+    """`sequence`, which `pack` made of the same measurements, together with those that it left out."""
+    batch = msg.Measurements(sequence=sequence)
+    for index, measurement in enumerate(measurements):
+        if type(measurement) not in STREAMS:
+            t, *fields = measurement
+            other = msg.Measurement(header=header(t), kind=KINDS[type(measurement)].stream, index=index)
+            other.ids = [field for field in fields if isinstance(field, str)]
+            other.values = [
+                math.nan if field is None else float(field) for field in fields if not isinstance(field, str)
+            ]
+            batch.others.append(other)
+    return batch
+
+
+def unpack_all(batch: msg.Measurements) -> list[Any] | None:
+    """What `pack_all` was given, or None if the message is malformed."""
+    measurements = unpack(batch.sequence)
+    for other in batch.others:
+        kind = _BY_NAME.get(other.kind)
+        if measurements is None or kind is None or len(other.ids) + len(other.values) != len(field_types(kind)) - 1:
+            return None
+        ids, values = iter(other.ids), iter(other.values)
+        fields: list[Any] = [stamp_seconds(other.header.stamp)]
+        for field in field_types(kind)[1:]:
+            value = next(ids if field.base is str else values, None)
+            if value is None:
+                return None
+            absent = value != value and field.name in kind._field_defaults  # type: ignore[attr-defined]
+            fields.append(None if absent else value)
+        measurements.insert(other.index, kind(*fields))
+    return measurements

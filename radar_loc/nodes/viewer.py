@@ -9,14 +9,14 @@ from sensor_msgs.msg import PointCloud2
 from visualization_msgs.msg import MarkerArray
 
 import radar_loc.msg as msg
-from radar_loc.geometry import Array, Pose
-from radar_loc.measurements import Radio, WallTag, defect
+from radar_loc.core.geometry import Array, Pose
+from radar_loc.core.measurements import Radio, WallTag, defect
+from radar_loc.kinds.messages import stamp_seconds
 from radar_loc.nodes import drawing, qos
 from radar_loc.nodes.base import BaseNode
 from radar_loc.nodes.conversions import header, pose_from_message
 from radar_loc.nodes.process import run_executable
 from radar_loc.nodes.streams import unpack
-from radar_loc.recordings.messages import stamp_seconds
 
 PERIOD = 0.2  # s between pictures
 SHOWN = 1.0  # s of measurements in each, and the most by which a pose may miss a measurement's stamp

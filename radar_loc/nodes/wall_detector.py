@@ -7,15 +7,15 @@ from typing import Any
 from tf2_msgs.msg import TFMessage
 
 import radar_loc.msg as msg
-from radar_loc.errors import InputError, Notice
-from radar_loc.measurements import Echoes, Ramps, Scan
+from radar_loc.core.errors import InputError, Notice
+from radar_loc.core.measurements import Echoes, Ramps, Scan
 from radar_loc.nodes import qos
 from radar_loc.nodes.base import BaseNode
-from radar_loc.nodes.conversions import wall_message
+from radar_loc.nodes.conversions import to_message
 from radar_loc.nodes.process import run_executable
 from radar_loc.nodes.streams import RAW, RETURNS, Stream
 from radar_loc.recordings.frames import StaticFrames
-from radar_loc.walls.detection import WallDetector
+from radar_loc.sensing.walls.detection import WallDetector
 
 
 class WallDetectorNode(BaseNode):
@@ -48,7 +48,7 @@ class WallDetectorNode(BaseNode):
                     mount=self._frames.pose(message.header.frame_id, self.settings["base_frame_id"])
                 )
             for wall in self._detector.detect(reading):
-                self._walls.publish(wall_message(wall))
+                self._walls.publish(to_message(wall))
         except InputError as error:
             self.notify([Notice(f"refused {topic}", f"{topic}: refused: {error}")])
         self.notify(self._detector.take_notices())

@@ -7,9 +7,9 @@ from typing import Any
 from geometry_msgs.msg import PoseWithCovarianceStamped
 
 import radar_loc.msg as msg
-from radar_loc.errors import Notice
-from radar_loc.estimate import Estimate, Status
-from radar_loc.measurements import Wall
+from radar_loc.core.errors import Notice
+from radar_loc.core.estimate import Estimate, Status
+from radar_loc.core.measurements import Wall
 from radar_loc.nodes import qos
 from radar_loc.nodes.base import BaseNode
 from radar_loc.nodes.conversions import estimate_from_message, wall_tag_message
@@ -17,8 +17,8 @@ from radar_loc.nodes.inputs import listen_to_sensors
 from radar_loc.nodes.process import run_executable
 from radar_loc.nodes.scene import listen_to_map
 from radar_loc.nodes.streams import WALLS
-from radar_loc.walls.grid import Grid
-from radar_loc.walls.tagging import WallTagger
+from radar_loc.sensing.walls.grid import Grid
+from radar_loc.sensing.walls.tagging import WallTagger
 
 FRESH = 0.06  # s: a wall does not wait for a newer pose than this
 MAX_POSE_AGE = 0.5  # s

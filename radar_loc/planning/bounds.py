@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from radar_loc.geometry import Array, Pose
+from radar_loc.core.geometry import Array, Pose
 from radar_loc.site import Site
 
 ANGLES = ("azimuth", "elevation")

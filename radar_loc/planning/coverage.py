@@ -8,11 +8,11 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from radar_loc.geometry import Array, Pose2
+from radar_loc.core.geometry import Array, Pose2
 from radar_loc.planning.bounds import bound, information, link_noise
-from radar_loc.planning.sight import Sight
+from radar_loc.planning.sight import Visibility
+from radar_loc.sensing.walls.grid import FREE, OCCUPIED, Grid
 from radar_loc.site import Site
-from radar_loc.walls.grid import FREE, OCCUPIED, Grid
 
 _SAMPLES = 30_000
 
@@ -71,7 +71,9 @@ class Coverage:
         }
 
 
-def site_information(site: Site, kinds: Iterable[str], sight: Sight, points: Array) -> tuple[Array, NDArray[np.bool_]]:
+def site_information(
+    site: Site, kinds: Iterable[str], sight: Visibility, points: Array
+) -> tuple[Array, NDArray[np.bool_]]:
     """The information (n, 3, 3) from all anchors, and which points each of them sees (anchors, n)."""
     total, seen = np.zeros((len(points), 3, 3)), np.zeros((len(site.anchors), len(points)), bool)
     for row, (name, anchor) in zip(seen, site.anchors.items(), strict=True):
@@ -80,6 +82,6 @@ def site_information(site: Site, kinds: Iterable[str], sight: Sight, points: Arr
     return total, seen
 
 
-def cover(site: Site, kinds: Sequence[str], sight: Sight, region: Region) -> Coverage:
+def cover(site: Site, kinds: Sequence[str], sight: Visibility, region: Region) -> Coverage:
     total, seen = site_information(site, kinds, sight, region.points)
     return Coverage(bound(total, region.dimensions), seen.sum(axis=0))

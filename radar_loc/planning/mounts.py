@@ -5,8 +5,8 @@ import math
 import numpy as np
 from scipy import ndimage
 
-from radar_loc.geometry import Pose2
-from radar_loc.walls.grid import FREE, Grid
+from radar_loc.core.geometry import Pose2
+from radar_loc.sensing.walls.grid import FREE, Grid
 
 _SPACING = 0.5  # m, at least
 _MOUNTS = 1500  # at most: larger maps get a wider spacing

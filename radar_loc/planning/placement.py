@@ -8,12 +8,12 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from radar_loc.errors import InputError
-from radar_loc.geometry import Array, Pose, Pose2, wrap
+from radar_loc.core.errors import InputError
+from radar_loc.core.geometry import Array, Pose, Pose2, wrap
 from radar_loc.planning.bounds import bound, information, link_noise
 from radar_loc.planning.coverage import Region, site_information
 from radar_loc.planning.mounts import wall_mounts
-from radar_loc.planning.sight import Sight
+from radar_loc.planning.sight import Visibility
 from radar_loc.site import Site, Station
 
 MAX_ANCHORS = 200
@@ -36,7 +36,7 @@ def _variance(fisher: Array, dimensions: int, prior: float) -> Array:
     return np.asarray((minor + a * c - e * e + a * b - d * d) / np.maximum(determinant, prior**3))
 
 
-def _poses(mount: Pose2, heights: Sequence[float], sight: Sight) -> Iterator[Pose]:
+def _poses(mount: Pose2, heights: Sequence[float], sight: Visibility) -> Iterator[Pose]:
     """The ways to hang an anchor there, rounded as the site file will have them."""
     slack = max(math.pi - sight.horizontal, 0.0) / 2  # a narrow view may turn until its edge runs along the wall
     turns = np.linspace(-slack, slack, 2 * min(math.ceil(2 * slack / sight.horizontal), 3) + 1)
@@ -48,7 +48,13 @@ class Placer:
     """Adds anchors to those of `site`, for the largest share of `region` with a bound under `accuracy`."""
 
     def __init__(
-        self, site: Site, kinds: Sequence[str], sight: Sight, region: Region, accuracy: float, heights: Sequence[float]
+        self,
+        site: Site,
+        kinds: Sequence[str],
+        sight: Visibility,
+        region: Region,
+        accuracy: float,
+        heights: Sequence[float],
     ) -> None:
         self._site, self._sight, self._region, self._accuracy = site, sight, region, accuracy
         self._noise = link_noise(site, "", kinds)

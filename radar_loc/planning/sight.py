@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from radar_loc.geometry import Array, Pose
-from radar_loc.walls.grid import FREE, OCCUPIED, Grid
+from radar_loc.core.geometry import Array, Pose
+from radar_loc.sensing.walls.grid import FREE, OCCUPIED, Grid
 
 _FAN = 720  # rays that rule most points out before each of the rest gets its own
 _EMBEDDED = 0.5  # m: how deep in a mapped wall an anchor may be and still count as on its face
@@ -19,7 +19,7 @@ def solid(grid: Grid) -> Grid:
 
 
 @dataclass(frozen=True)
-class Sight:
+class Visibility:
     """The limits of every anchor; by default there are none. Walls reach from floor to ceiling."""
 
     walls: Grid | None = None  # from `solid`

@@ -10,17 +10,18 @@ from operator import itemgetter
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from radar_loc.documents import read_document
-from radar_loc.errors import InputError
-from radar_loc.geometry import Pose
-from radar_loc.measurements import Imu, Odometry, Radio, Reading, Scan, Tilt, Truth, Wall, defect
+from radar_loc.core.documents import read_document
+from radar_loc.core.errors import InputError
+from radar_loc.core.geometry import Pose
+from radar_loc.core.measurements import Imu, Odometry, Radio, Reading, Scan, Tilt, Truth, Wall, defect
+from radar_loc.kinds.imu import IMU_TYPE, ImuTilt, imu_from_message, unplaced
+from radar_loc.kinds.messages import scan_from_message
+from radar_loc.kinds.table import KINDS
 from radar_loc.recordings.bag_clocks import MAX_SKEW, Clock, common_offsets, widened
 from radar_loc.recordings.bag_storage import Channel, DamagedError, Record, read_records
-from radar_loc.recordings.bag_topics import RANGE_TYPE, READABLE_TYPES, STREAMS, TopicError, select, select_imu
+from radar_loc.recordings.bag_topics import RANGE_TYPE, READABLE_TYPES, TopicError, select, select_imu
 from radar_loc.recordings.bag_types import decoder
 from radar_loc.recordings.frames import StaticFrames
-from radar_loc.recordings.imu import ImuTilt, imu_from_message, unplaced
-from radar_loc.recordings.messages import scan_from_message
 from radar_loc.recordings.recording import (
     Recording,
     Skipped,
@@ -102,10 +103,11 @@ class BagRecording(Recording):
         self._site, self._topics = site, site.topics if site else Topics()
 
     def readings(self, kinds: Collection[type] | None = None) -> Iterator[Reading]:
-        unread: list[type] = [Truth, Tilt] if self._site and self._site.motion == "planar" else [Truth]
-        if not (self._site and self._site.makes_odometry):
+        site = self._site
+        unread = [Truth, *(kind.type for kind in KINDS.values() if site and kind.motion not in ("", site.motion))]
+        if not (site and site.makes_odometry):
             unread.append(Imu)
-        return self._read([kind for kind in STREAMS if kind not in unread and (kinds is None or kind in kinds)])
+        return self._read([kind for kind in KINDS if kind not in unread and (kinds is None or kind in kinds)])
 
     def truth(self) -> list[Truth]:
         progress = self.progress
@@ -116,22 +118,26 @@ class BagRecording(Recording):
     def _read(self, kinds: list[type]) -> Iterator[Any]:
         self.progress = 0.0
         sources, contents = self._sources(kinds), self._contents
-        for channel, source in sources.items():
+        for (channel, _), source in sources.items():
             require_rate(f"{self.path}: {channel.topic}", contents.counts[channel], source.span)
-        total, usable = sum(contents.counts[channel] for channel in sources), False
-        records = (record for record in _walk(contents.files, quiet=True) if record.channel in sources)
+        readers: dict[Channel, list[_Source]] = defaultdict(list)  # one IMU's messages may hold two kinds
+        for (channel, _), source in sources.items():
+            readers[channel].append(source)
+        total, usable = sum(contents.counts[channel] for channel in readers), False
+        records = (record for record in _walk(contents.files, quiet=True) if record.channel in readers)
         raw: set[str | None] = set()  # sensors whose walls will be detected afresh
         for done, record in enumerate(in_order(records, contents.lateness), 1):
             self.progress = min(done / total, 1.0)
-            if (reading := sources[record.channel].read(record)) is not None:
-                usable = True
-                raw.add(wall_source(reading))
-                if not (isinstance(reading, Wall) and reading.sensor in raw):
-                    yield reading
+            for source in readers[record.channel]:
+                if (reading := source.read(record)) is not None:
+                    usable = True
+                    raw.add(wall_source(reading))
+                    if not (isinstance(reading, Wall) and reading.sensor in raw):
+                        yield reading
         for source in sources.values():
             source.report()
         if not usable:
-            raise InputError(f"{self.path}: no usable messages on {', '.join(channel.topic for channel in sources)}")
+            raise InputError(f"{self.path}: no usable messages on {', '.join(channel.topic for channel in readers)}")
 
     @cached_property
     def _contents(self) -> _Contents:
@@ -185,14 +191,14 @@ class BagRecording(Recording):
             return along_base
         return lambda message: imu.convert(message, mount(message.header.frame_id))
 
-    def _sources(self, kinds: list[type]) -> dict[Channel, _Source]:
+    def _sources(self, kinds: list[type]) -> dict[tuple[Channel, type], _Source]:
         clocks = self._contents.clocks
-        sources: dict[Channel, _Source] = {}
+        sources: dict[tuple[Channel, type], _Source] = {}
         spans: dict[str, Span] = {}
         for kind in kinds:
             try:
                 converters, remarks = select(kind, clocks, self._topics)
-                if kind in (Tilt, Imu):
+                if kind is Imu or (kind is Tilt and Imu not in kinds):
                     converters |= {channel: self._imu_converter(kind) for channel in select_imu(clocks, self._topics)}
             except TopicError as error:
                 raise InputError(f"{self.path}: {error}; {self._listing()}") from None
@@ -202,17 +208,19 @@ class BagRecording(Recording):
                 _log.warning("%s: %s", self.path, remark)
             common = common_offsets(self._input_clocks() or [clocks[channel] for channel in converters])
             for channel, convert in converters.items():
-                source = sources[channel] = _Source(self.path, channel, convert, clocks[channel], common)
-                name = STREAMS[kind].name
+                source = sources[channel, kind] = _Source(self.path, channel, convert, clocks[channel], common)
+                name = KINDS[kind].stream
                 spans[name] = widened(widened(spans.get(name, source.span), source.span[0]), source.span[1])
         if not sources:
-            wanted = " or ".join(STREAMS[kind].name for kind in kinds) or "readings of the kinds needed"
+            wanted = " or ".join(KINDS[kind].stream for kind in kinds) or "readings of the kinds needed"
             unmapped = Radio in kinds and any(channel.type == RANGE_TYPE for channel in clocks)
             hint = "; map Range topics under topics.ranges in the site" if unmapped else ""
             raise InputError(f"{self.path}: no topic holds {wanted}{hint}; {self._listing()}")
         for has_stamps, cause in ((False, "zero"), (True, "on another clock")):
             topics = [
-                c.topic for c, source in sources.items() if not source.trusted and clocks[c].has_stamps == has_stamps
+                c.topic
+                for (c, _), source in sources.items()
+                if not source.trusted and clocks[c].has_stamps == has_stamps
             ]
             if topics:
                 _log.warning("%s: the stamps of %s are %s; using the record time", self.path, ", ".join(topics), cause)
@@ -223,7 +231,11 @@ class BagRecording(Recording):
         """Of every input, asked for or not, so that all calls agree. The truth, a laser and an IMU have no say."""
         clocks = self._contents.clocks
         inputs: list[Clock] = []
-        for kind in STREAMS.keys() - {Truth, Scan, Imu}:
+        for kind in KINDS.keys() - {
+            Truth,
+            Scan,
+            *(kind.type for kind in KINDS.values() if IMU_TYPE in kind.message.types),
+        }:
             with suppress(TopicError):
                 inputs += [clocks[channel] for channel in select(kind, clocks, self._topics).converters]
         return inputs

@@ -18,7 +18,7 @@ from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
-from radar_loc.errors import InputError
+from radar_loc.core.errors import InputError
 
 MAX_RECORD = 2**30  # bytes in a message or a chunk
 

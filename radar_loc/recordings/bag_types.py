@@ -1,11 +1,13 @@
 """Message types for bags, with no ROS installed."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
-from typing import Any
+from typing import Any, cast
 
-from radar_loc.errors import InputError
+import numpy as np
+
+from radar_loc.core.errors import InputError
 
 try:
     from rosbags.typesys import Stores, TypesysError, get_types_from_msg, get_typestore
@@ -13,61 +15,35 @@ try:
 except ModuleNotFoundError:  # rosdep does not supply it
     raise InputError("reading and writing bags needs the Python package rosbags: pip install rosbags") from None
 
-from radar_loc.measurements import TwoWay
+from radar_loc.kinds.table import KINDS
 from radar_loc.recordings.bag_storage import Channel
-
-RADIO_TYPE = "radar_loc/msg/Radio"
-RAMPS_TYPE = "radar_loc/msg/Ramps"
-PHASES_TYPE = "radar_loc/msg/Phases"
-WALL_TYPE = "radar_loc/msg/Wall"
-ECHOES_TYPE = "radar_loc/msg/Echoes"
-TILT_TYPE = "radar_loc/msg/Tilt"
-DOPPLER_TYPE = "radar_loc/msg/Doppler"
-TWO_WAY_TYPE = "radar_loc/msg/TwoWay"
-TOWER_PHASE_TYPE = "radar_loc/msg/TowerPhase"
-
-# The fields of the files in msg/, which pip does not install. Tests keep them equal.
-_RADIO_DEFINITION = """\
-std_msgs/Header header
-string observer
-string target
-bool has_range
-bool has_azimuth
-bool has_elevation
-bool has_quality
-bool has_power
-float64 range
-float64 azimuth
-float64 elevation
-float64 range_sigma
-float64 azimuth_sigma
-float64 elevation_sigma
-float64 quality
-float64 power
-"""
-_LINK = "std_msgs/Header header\nstring observer\nstring target\n"
-_SENSOR = "std_msgs/Header header\nstring sensor\n"
-_DEFINITIONS = {
-    RADIO_TYPE: _RADIO_DEFINITION,
-    RAMPS_TYPE: _LINK + "uint32 channels\nfloat32[] up\nfloat32[] down\n",
-    PHASES_TYPE: _LINK + "float64[] phases\nbool from_ramps\n",
-    WALL_TYPE: _SENSOR + "float64 distance\nbool has_angle\nfloat64 angle\nfloat64 start\nfloat64 end\n",
-    ECHOES_TYPE: _SENSOR + "float64 sample_rate\nfloat64 spacing\nfloat32[] samples\n",
-    TILT_TYPE: "std_msgs/Header header\nbool has_tilt_x\nbool has_tilt_y\nbool has_still\n"
-    "float64 tilt_x\nfloat64 tilt_y\nbool still\n",
-    DOPPLER_TYPE: "std_msgs/Header header\nfloat64 sample_rate\nfloat32[] i\nfloat32[] q\n",
-    TWO_WAY_TYPE: _LINK + "".join(f"uint64 {name}\n" for name in TwoWay._fields[3:]),
-    TOWER_PHASE_TYPE: _LINK + "float64 phase\n",
-}
 
 
 @functools.cache
 def typestore(release: Stores = Stores.ROS2_JAZZY) -> Typestore:
     """A ROS 2 release's standard types, and radar_loc's own."""
     store = get_typestore(release)
-    for name, definition in _DEFINITIONS.items():
-        store.register(get_types_from_msg(definition, name))
+    for message in (kind.message for kind in KINDS.values() if kind.message.definition):
+        store.register(get_types_from_msg(f"std_msgs/Header header\n{message.definition}\n", message.types[0]))
     return store
+
+
+def build_message(name: str, fields: Mapping[str, Any]) -> Any:
+    """A message of this type from nested fields. Those left out are zero, and a rotation is none."""
+    values = {}
+    for field, (node, detail) in typestore().fielddefs[name][1]:
+        value, inner = fields.get(field), cast(Any, detail)
+        if node.name == "NAME":
+            values[field] = build_message(inner, value or {})
+        elif node.name != "BASE":  # an array of numbers, with its fixed length or zero
+            (_, (number, _)), length = inner
+            values[field] = np.zeros(length, number) if value is None else np.asarray(value, number).ravel()
+        elif inner[0] == "string":
+            values[field] = value or ""
+        else:
+            number = float if inner[0].startswith("float") else bool if inner[0] == "bool" else int
+            values[field] = number(field == "w" and not fields if value is None else value)
+    return typestore().types[name](**values)
 
 
 def decoder(channel: Channel) -> Callable[[bytes], Any]:

@@ -12,9 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from radar_loc.errors import InputError
-from radar_loc.measurements import MAX_COORDINATE, MAX_RANGE, Doppler, Ramps, Reading, Scan, Truth, defect
-from radar_loc.recordings.csv_layout import FLAG_COLUMNS, ID_COLUMNS, LAYOUTS, RAMPS_FILE, TICK_COLUMNS, ImuRow, Layout
+from radar_loc.core.errors import InputError
+from radar_loc.core.measurements import MAX_COORDINATE, MAX_RANGE, Doppler, Ramps, Reading, Scan, Truth, defect
+from radar_loc.kinds.imu import ImuRow
+from radar_loc.kinds.kind import Layout
+from radar_loc.recordings.csv_layout import FLAG_COLUMNS, ID_COLUMNS, LAYOUTS, RAMPS_FILE, TICK_COLUMNS
 from radar_loc.recordings.csv_survey import Timing, survey
 from radar_loc.recordings.recording import Recording, Skipped, in_order, require_overlap, require_rate
 from radar_loc.recordings.table import Batch, Table, open_table

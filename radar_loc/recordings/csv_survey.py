@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from radar_loc.errors import InputError
-from radar_loc.geometry import Array
-from radar_loc.measurements import MAX_ANGLE, MAX_COORDINATE, MAX_STAMP
+from radar_loc.core.errors import InputError
+from radar_loc.core.geometry import Array
+from radar_loc.core.measurements import MAX_ANGLE, MAX_COORDINATE, MAX_STAMP
 from radar_loc.recordings.csv_layout import ANGLE_COLUMNS
 from radar_loc.recordings.recording import Span, require_rate
 from radar_loc.recordings.table import Table

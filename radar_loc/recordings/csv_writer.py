@@ -9,9 +9,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from radar_loc.errors import InputError
-from radar_loc.measurements import Doppler, Imu, Ramps, Reading, Truth
-from radar_loc.recordings.csv_layout import LAYOUTS, RAMPS_FILE, TICK_COLUMNS, ImuRow
+from radar_loc.core.errors import InputError
+from radar_loc.core.measurements import Doppler, Imu, Ramps, Reading, Truth
+from radar_loc.kinds.imu import ImuRow
+from radar_loc.recordings.csv_layout import LAYOUTS, RAMPS_FILE, TICK_COLUMNS
 from radar_loc.recordings.ramps_file import RampsWriter
 from radar_loc.recordings.table import text_cell
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from radar_loc.geometry import Array, Pose, rpy_from_quaternion
+from radar_loc.core.geometry import Array, Pose, rpy_from_quaternion
 
 
 class StaticFrames:

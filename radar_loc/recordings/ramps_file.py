@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 from numpy.lib import format as npy
 
-from radar_loc.errors import InputError
-from radar_loc.geometry import Array
-from radar_loc.measurements import Ramps, defect
+from radar_loc.core.errors import InputError
+from radar_loc.core.geometry import Array
+from radar_loc.core.measurements import Ramps, defect
 from radar_loc.recordings.recording import Skipped
 from radar_loc.recordings.table import stamp_exponent
 

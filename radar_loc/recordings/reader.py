@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from radar_loc.errors import InputError
+from radar_loc.core.errors import InputError
 from radar_loc.recordings.csv_layout import LAYOUTS, RAMPS_FILE
 from radar_loc.recordings.csv_reader import CsvRecording
 from radar_loc.recordings.recording import Recording

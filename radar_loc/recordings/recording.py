@@ -7,8 +7,8 @@ from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from radar_loc.errors import InputError
-from radar_loc.measurements import Echoes, Ramps, Reading, Scan, Truth
+from radar_loc.core.errors import InputError
+from radar_loc.core.measurements import Echoes, Ramps, Reading, Scan, Truth
 from radar_loc.site import LASER
 
 Span = tuple[float, float]  # the first and the last stamp

@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from radar_loc.errors import InputError
-from radar_loc.estimate import Estimate, Rejection
-from radar_loc.files import open_text
-from radar_loc.geometry import Array, Pose
-from radar_loc.measurements import MAX_ANGLE
+from radar_loc.core.errors import InputError
+from radar_loc.core.estimate import Estimate, Rejection
+from radar_loc.core.files import open_text
+from radar_loc.core.geometry import Array, Pose
+from radar_loc.core.measurements import MAX_ANGLE
 from radar_loc.recordings.csv_survey import survey
 from radar_loc.recordings.table import open_table
 from radar_loc.recordings.trajectory import BEACONS_FILE, COLUMNS, SPACE_COLUMNS, WALL_TAGS_FILE

@@ -14,9 +14,9 @@ from operator import itemgetter
 from pathlib import Path
 from typing import NamedTuple, NoReturn, TextIO
 
-from radar_loc.documents import suggestion
-from radar_loc.errors import InputError
-from radar_loc.files import garbled, open_text
+from radar_loc.core.documents import suggestion
+from radar_loc.core.errors import InputError
+from radar_loc.core.files import garbled, open_text
 
 MAX_LINE = 1_000_000  # characters
 MAX_TITLE_LINES = 50

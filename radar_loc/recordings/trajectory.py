@@ -8,10 +8,10 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, Self
 
-from radar_loc.estimate import Estimate, Rejection
+from radar_loc.core.estimate import Estimate, Rejection
+from radar_loc.core.geometry import quaternion_from_rpy
+from radar_loc.core.measurements import WallTag
 from radar_loc.following.state import BeaconState
-from radar_loc.geometry import quaternion_from_rpy
-from radar_loc.measurements import WallTag
 from radar_loc.recordings.table import text_cell
 from radar_loc.site import Site
 

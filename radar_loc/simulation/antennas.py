@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from radar_loc.geometry import Array
+from radar_loc.core.geometry import Array
 
 Complex = NDArray[np.complex128]
 

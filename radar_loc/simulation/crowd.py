@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from radar_loc.geometry import Array
+from radar_loc.core.geometry import Array
 from radar_loc.simulation.antennas import Complex
-from radar_loc.simulation.route import Route, Track
+from radar_loc.simulation.route import GroundTrack, Route
 
 PERSON, BED = (0.3, 0.5, 1.75), (2.1, 0.9, 1.3)  # length, width, height
 
@@ -29,7 +29,7 @@ class Crowd:
     """All the bodies of a run. Points on the floor are complex numbers."""
 
     def __init__(self, bodies: Sequence[Body]) -> None:
-        self._members = [(body, Track(body.route)) for body in bodies]
+        self._members = [(body, GroundTrack(body.route)) for body in bodies]
 
     def beacon(self, name: str, times: Array) -> Array:
         """Where a carried beacon is, time by (x, y, z)."""
@@ -62,7 +62,7 @@ class Crowd:
             track.forget(before)
 
 
-def _crossing(body: Body, track: Track, times: Array, origins: Complex, steps: Complex) -> tuple[Array, Array]:
+def _crossing(body: Body, track: GroundTrack, times: Array, origins: Complex, steps: Complex) -> tuple[Array, Array]:
     """After how many `steps` each line enters the outline and leaves it. For a miss, the first is not the smaller."""
     x, y, yaw = track.poses(times)
     turn = np.exp(-1j * yaw)[:, None]

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from radar_loc.geometry import SPEED_OF_LIGHT, Array, Pose
-from radar_loc.measurements import Doppler
-from radar_loc.simulation.route import Track
+from radar_loc.core.geometry import SPEED_OF_LIGHT, Array, Pose
+from radar_loc.core.measurements import Doppler
+from radar_loc.simulation.route import GroundTrack
 from radar_loc.simulation.sampling import stream, ticks
 from radar_loc.site import DopplerRadar
 
@@ -33,7 +33,7 @@ class DopplerSettings:
 class DopplerSensor:
     """Many scatterers pass through the beam, so the echo is a tone that fades at random with the distance covered."""
 
-    def __init__(self, settings: DopplerSettings, radar: DopplerRadar, track: Track, seed: int) -> None:
+    def __init__(self, settings: DopplerSettings, radar: DopplerRadar, track: GroundTrack, seed: int) -> None:
         self._settings, self._track = settings, track
         along = float(Pose(rpy=radar.rpy).rotation[0, 0])
         self._wavenumber = 2 * math.tau * radar.frequency / SPEED_OF_LIGHT * along * settings.speed_scale

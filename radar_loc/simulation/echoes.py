@@ -8,9 +8,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from radar_loc.geometry import Array, Pose
-from radar_loc.measurements import SPEED_OF_SOUND, Echoes, Ramps
-from radar_loc.radar.arrays import boresights
+from radar_loc.core.geometry import Array, Pose
+from radar_loc.core.measurements import SPEED_OF_SOUND, Echoes, Ramps
 from radar_loc.simulation.antennas import receive, transmit_gain
 from radar_loc.simulation.radio import RadioSettings
 from radar_loc.simulation.ramps import array_errors
@@ -19,6 +18,7 @@ from radar_loc.simulation.wall_sensor import REACH, WallSettings, fit_faces
 from radar_loc.simulation.waveform import noise_sigma, sample
 from radar_loc.simulation.world import World
 from radar_loc.site import Site
+from radar_loc.site.arrays import boresights
 
 _STEP, _SPAN = math.radians(1), 8  # between rays; rays on each side that must be further away
 _EDGE, _CORNER = 0.3, 0.5  # of a flat face's amplitude

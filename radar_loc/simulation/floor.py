@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from radar_loc.documents import Value
-from radar_loc.geometry import Pose2
-from radar_loc.walls.grid import FREE, OCCUPIED, UNKNOWN, Grid
-from radar_loc.walls.map_file import load_map
+from radar_loc.core.documents import Value
+from radar_loc.core.geometry import Pose2
+from radar_loc.sensing.walls.grid import FREE, OCCUPIED, UNKNOWN, Grid
+from radar_loc.sensing.walls.map_file import load_map
 
 Rectangle = tuple[float, float, float, float]  # x and y of the lower left corner, then of the upper right
 

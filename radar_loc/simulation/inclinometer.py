@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from radar_loc.measurements import Tilt
+from radar_loc.core.measurements import Tilt
 from radar_loc.simulation.sampling import stream, ticks
 from radar_loc.simulation.world import World
 from radar_loc.site import Site

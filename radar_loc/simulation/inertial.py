@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from radar_loc.geometry import Array
-from radar_loc.measurements import Imu
-from radar_loc.simulation.route import Track
+from radar_loc.core.geometry import Array
+from radar_loc.core.measurements import Imu
+from radar_loc.simulation.route import GroundTrack
 from radar_loc.simulation.sampling import stream, ticks
 from radar_loc.site import Site
 
@@ -33,7 +33,7 @@ class ImuSettings:
 class InertialUnit:
     """Each turn rate is the mean since the reading before. It feels gravity, steps and bends, but no braking."""
 
-    def __init__(self, settings: ImuSettings, site: Site, track: Track, seed: int) -> None:
+    def __init__(self, settings: ImuSettings, site: Site, track: GroundTrack, seed: int) -> None:
         self._settings, self._track, self._steps = settings, track, site.steps
         self._white, self._strides = stream(seed, "imu"), stream(seed, "strides")
         self._bias = settings.gyro_bias * stream(seed, "gyro bias").normal(size=3)

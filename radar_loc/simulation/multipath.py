@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from radar_loc.geometry import Array, Vector
+from radar_loc.core.geometry import Array, Vector
+from radar_loc.sensing.walls.grid import Grid
 from radar_loc.simulation.antennas import Complex
-from radar_loc.walls.grid import Grid
 
 _RAYS = 5760
 _CLEAR = 2  # cells at each end of a leg, where the wall that it starts from may stand

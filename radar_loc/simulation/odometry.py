@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from radar_loc.geometry import Pose2, wrap_all
-from radar_loc.measurements import Odometry
-from radar_loc.simulation.route import Track
+from radar_loc.core.geometry import Pose2, wrap_all
+from radar_loc.core.measurements import Odometry
+from radar_loc.simulation.route import GroundTrack
 from radar_loc.simulation.sampling import stream, ticks
 
 
@@ -32,7 +32,7 @@ class OdometrySettings:
 class Odometer:
     """Integrates the steps that the robot drove, each with its errors."""
 
-    def __init__(self, settings: OdometrySettings, track: Track, seed: int, latency: float) -> None:
+    def __init__(self, settings: OdometrySettings, track: GroundTrack, seed: int, latency: float) -> None:
         self._settings, self._track, self._latency = settings, track, latency + settings.latency
         self._random = stream(seed, "odometry")
         self._t, self._pose = 0.0, Pose2(*settings.origin)

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from radar_loc.geometry import Array, wrap_all
-from radar_loc.measurements import Phases
+from radar_loc.core.geometry import Array, wrap_all
+from radar_loc.core.measurements import Phases
 from radar_loc.simulation.ramps import ArrayLink
 
 

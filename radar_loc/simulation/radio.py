@@ -7,16 +7,16 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from radar_loc.geometry import Array, Pose, wrap_all
-from radar_loc.measurements import Phases, Radio, Ramps
-from radar_loc.radar.arrays import NAMED_ARRAYS, is_ring
+from radar_loc.core.geometry import Array, Pose, wrap_all
+from radar_loc.core.measurements import Phases, Radio, Ramps
 from radar_loc.simulation.antennas import Tolerances
 from radar_loc.simulation.multipath import Surfaces
-from radar_loc.simulation.sampling import Field, stream, ticks
+from radar_loc.simulation.sampling import RandomField, stream, ticks
 from radar_loc.simulation.sidelobes import Sidelobes
 from radar_loc.simulation.synchronization import Oscillator
 from radar_loc.simulation.world import World
 from radar_loc.site import Site
+from radar_loc.site.arrays import NAMED_ARRAYS, is_ring
 
 QUANTITIES = ("range", "azimuth", "elevation")
 LEVELS = ("measurements", "samples")
@@ -77,7 +77,7 @@ class RadioSettings:
     arrays: Tolerances = field(default_factory=Tolerances)
 
 
-class Link:
+class RadioLink:
     """What one end measures of the other. `phase` places its stamps within the period."""
 
     def __init__(self, settings: RadioSettings, site: Site, world: World, ends: tuple[str, str], phase: float) -> None:
@@ -102,8 +102,10 @@ class Link:
         # A path is as long one way as the other, so both ends share the range's multipath.
         owners = (anchor, radio), ends, ends
         length = settings.correlation_length
-        self._near = [Field(stream(seed, kind, *ids), length) for kind, ids in zip(QUANTITIES, owners, strict=True)]
-        self._far = [Field(stream(seed, "far", kind, *ends), length) for kind in QUANTITIES[1:]]
+        self._near = [
+            RandomField(stream(seed, kind, *ids), length) for kind, ids in zip(QUANTITIES, owners, strict=True)
+        ]
+        self._far = [RandomField(stream(seed, "far", kind, *ends), length) for kind in QUANTITIES[1:]]
 
     def read(self, start: float, end: float) -> Iterator[Radio | Ramps | Phases]:
         return self.measure(ticks(start, end, self._settings.rate, self._phase))

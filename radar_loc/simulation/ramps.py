@@ -6,16 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from radar_loc.geometry import Array, Pose
-from radar_loc.measurements import Ramps
-from radar_loc.radar.arrays import boresights
+from radar_loc.core.geometry import Array, Pose
+from radar_loc.core.measurements import Ramps
 from radar_loc.simulation.antennas import ArrayErrors, Reception, Tolerances, receive, transmit_gain
 from radar_loc.simulation.multipath import Paths, Surroundings
-from radar_loc.simulation.radio import Link
+from radar_loc.simulation.radio import RadioLink
 from radar_loc.simulation.sampling import stream
 from radar_loc.simulation.synchronization import synchronize
 from radar_loc.simulation.waveform import noise_sigma, sample
 from radar_loc.site import Site
+from radar_loc.site.arrays import boresights
 
 _INSTANT = 1e-3  # s over which the antenna's velocity is taken
 _FASTEST = 200.0  # m/s; anything above is a kidnapping
@@ -32,7 +32,7 @@ def array_errors(tolerances: Tolerances, site: Site, seed: int, name: str) -> Ar
     return tolerances.draw(len({**site.anchors, **site.radios}[name].array), stream(seed, "array", name))
 
 
-class ArrayLink(Link):
+class ArrayLink(RadioLink):
     """The paths between two ends, and what their elements receive."""
 
     @cached_property

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from radar_loc.geometry import Array, Pose2, wrap, wrap_all
+from radar_loc.core.geometry import Array, Pose2, wrap, wrap_all
 from radar_loc.simulation.space import Flight, Frames, Helix, Platform, on_terrain
 
 _ARRIVED = 1e-6  # m
@@ -160,7 +160,7 @@ def _segments(route: Route, kidnappings: Sequence[Kidnapping]) -> Iterator[tuple
         pose = Pose2(*(kidnapping.to or (value + shift for value, shift in zip(pose, kidnapping.by, strict=True))))
 
 
-class Track:
+class GroundTrack:
     """The pose at any time, worked out as far as it is asked for. Before time 0 the robot stands at the start."""
 
     def __init__(self, route: Route, kidnappings: Sequence[Kidnapping] = ()) -> None:
@@ -203,7 +203,7 @@ class Track:
 
 
 class AirTrack:
-    """What a `Track` is to a route on the ground."""
+    """What a `GroundTrack` is to a route on the ground."""
 
     def __init__(self, route: Flight | Helix) -> None:
         self._route = route

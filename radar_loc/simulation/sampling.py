@@ -7,8 +7,8 @@ from typing import Protocol
 
 import numpy as np
 
-from radar_loc.geometry import Array
-from radar_loc.measurements import Reading, Truth
+from radar_loc.core.geometry import Array
+from radar_loc.core.measurements import Reading, Truth
 
 _WAVES = 32
 
@@ -30,7 +30,7 @@ def ticks(start: float, end: float, rate: float, phase: float = 0.0) -> Array:
     return times[(times > start) & (times <= end)]
 
 
-class Field:
+class RandomField:
     """A smooth random function of position, with unit variance and a correlation of exp(-d² / 2 length²).
 
     Multipath is like this: it stays while the robot stands, and comes back when the robot does.

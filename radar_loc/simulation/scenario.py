@@ -3,8 +3,10 @@
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 
-from radar_loc.documents import Value, read_document, suggestion
-from radar_loc.errors import InputError
+from radar_loc.core.documents import Value, read_document, suggestion
+from radar_loc.core.errors import InputError
+from radar_loc.sensing.walls.grid import Grid
+from radar_loc.sensing.walls.map_file import load_map
 from radar_loc.simulation.crowd import Body
 from radar_loc.simulation.doppler import DopplerSettings
 from radar_loc.simulation.floor import parse_floor
@@ -30,9 +32,7 @@ from radar_loc.simulation.space import Flight, Helix
 from radar_loc.simulation.towers import TowerSettings
 from radar_loc.simulation.wall_sensor import WallSettings
 from radar_loc.site import Site
-from radar_loc.site_file import load_site, parse_site
-from radar_loc.walls.grid import Grid
-from radar_loc.walls.map_file import load_map
+from radar_loc.site.file import load_site, parse_site
 
 _FOLDER = Path(__file__).with_name("scenarios")
 

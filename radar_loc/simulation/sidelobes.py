@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from radar_loc.geometry import Array, Vector
+from radar_loc.core.geometry import Array, Vector
 from radar_loc.simulation.antennas import Complex
 from radar_loc.simulation.sampling import stream
 

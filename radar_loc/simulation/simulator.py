@@ -8,10 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
-from radar_loc.documents import suggestion
-from radar_loc.errors import InputError
-from radar_loc.geometry import Array, wrap_all
-from radar_loc.measurements import Phases, Radio, Ramps, Reading, Truth
+from radar_loc.core.documents import suggestion
+from radar_loc.core.errors import InputError
+from radar_loc.core.geometry import Array, wrap_all
+from radar_loc.core.measurements import Phases, Radio, Ramps, Reading, Truth
+from radar_loc.sensing.walls.map_file import save_map
 from radar_loc.simulation.antennas import ArrayErrors
 from radar_loc.simulation.crowd import Crowd
 from radar_loc.simulation.doppler import DopplerSensor
@@ -22,27 +23,26 @@ from radar_loc.simulation.keys.values import MAX_DURATION
 from radar_loc.simulation.laser import Scanner
 from radar_loc.simulation.odometry import Odometer
 from radar_loc.simulation.phases import PhaseLink
-from radar_loc.simulation.radio import Link
+from radar_loc.simulation.radio import RadioLink
 from radar_loc.simulation.ramps import RampsLink, array_errors
-from radar_loc.simulation.route import AirTrack, Route, Track
+from radar_loc.simulation.route import AirTrack, GroundTrack, Route
 from radar_loc.simulation.sampling import Sensor, ticks
 from radar_loc.simulation.scenario import Scenario
 from radar_loc.simulation.towers import TowerReceiver
 from radar_loc.simulation.two_way import TwoWayRanging
 from radar_loc.simulation.wall_sensor import WallSensor
 from radar_loc.simulation.world import World
-from radar_loc.site_file import MAX_LATENCY, save_site
-from radar_loc.walls.map_file import save_map
+from radar_loc.site.file import MAX_LATENCY, save_site
 
 _BATCH = 20.0  # s simulated at once
 _MEMORY = 3 * MAX_LATENCY  # s of track that a stamp may need: the site's latency, a station's and the run's
-_RAW_LINKS: dict[str, type[Link]] = {"samples": RampsLink, "phases": PhaseLink}
+_RAW_LINKS: dict[str, type[RadioLink]] = {"samples": RampsLink, "phases": PhaseLink}
 
 
 class _Reference:
     """The truth, as a perfect sensor."""
 
-    def __init__(self, rate: float, track: Track | AirTrack, free: bool) -> None:
+    def __init__(self, rate: float, track: GroundTrack | AirTrack, free: bool) -> None:
         self._rate, self._track, self._free = rate, track, free
 
     def read(self, start: float, end: float) -> Iterator[Truth]:
@@ -116,7 +116,7 @@ class Simulator:
         """Where a carried beacon is at these stamps, stamp by (x, y)."""
         if name not in self.carried:
             raise InputError(f"beacon_truth: nobody carries {name!r}")
-        x, y, _ = Track(self.carried[name].route).poses(np.asarray(t, float) - self.scenario.start_time)
+        x, y, _ = GroundTrack(self.carried[name].route).poses(np.asarray(t, float) - self.scenario.start_time)
         return np.column_stack((x, y))
 
     def array_errors(self, name: str) -> ArrayErrors:
@@ -127,17 +127,17 @@ class Simulator:
         """Start the exchanges on request afresh. They have their own world, so that `events` can run ahead."""
         self._world: World = self._new_world()
         self._latest = 0.0
-        self._links: dict[tuple[str, str], Link] = {}
+        self._links: dict[tuple[str, str], RadioLink] = {}
 
     def _new_world(self) -> World:
         scenario = self.scenario
         route, crowd = scenario.route, Crowd(scenario.people + scenario.objects)
-        track = Track(route, scenario.kidnappings) if isinstance(route, Route) else AirTrack(route)
+        track = GroundTrack(route, scenario.kidnappings) if isinstance(route, Route) else AirTrack(route)
         return World(track, crowd, self.grid, self.seed, scenario.map_error)
 
     def _sensors(self, world: World, radio: bool) -> Iterator[Sensor]:
         scenario, site = self.scenario, self.site
-        if site.motion == "planar" and isinstance(world.track, Track):
+        if site.motion == "planar" and isinstance(world.track, GroundTrack):
             yield from self._dead_reckoning(world.track)
         if radio:
             for link in self._schedule(world):
@@ -156,7 +156,7 @@ class Simulator:
             yield Inclinometer(scenario.tilt, site, world)
         yield _Reference(scenario.truth_rate, world.track, site.motion == "free")
 
-    def _dead_reckoning(self, track: Track) -> Iterator[Sensor]:
+    def _dead_reckoning(self, track: GroundTrack) -> Iterator[Sensor]:
         scenario, site = self.scenario, self.site
         if scenario.odometry:
             yield Odometer(scenario.odometry, track, self.seed, site.latency.get("odometry", 0.0))
@@ -165,7 +165,7 @@ class Simulator:
         if site.doppler:
             yield DopplerSensor(scenario.doppler, site.doppler, track, self.seed)
 
-    def _schedule(self, world: World) -> Iterator[Link]:
+    def _schedule(self, world: World) -> Iterator[RadioLink]:
         """Every direction in which something is measured. The pairs take turns, evenly spread over the period."""
         settings = self.scenario.radio
         pairs = [(other, radio) for other in (*self.site.anchors, *self.carried) for radio in self.site.radios]
@@ -177,10 +177,10 @@ class Simulator:
             if settings.robot_measures:
                 yield self._link(world, pair[::-1], (slot + (0.25 if settings.bilateral else 0.75)) / len(pairs))
 
-    def _link(self, world: World, ends: tuple[str, str], phase: float) -> Link:
+    def _link(self, world: World, ends: tuple[str, str], phase: float) -> RadioLink:
         settings, observer = self.scenario.radio, self.site.station(ends[0])
         raw = observer and observer.array and ends[1] not in self.carried
-        kind = _RAW_LINKS.get(settings.level, Link) if raw else Link
+        kind = _RAW_LINKS.get(settings.level, RadioLink) if raw else RadioLink
         return kind(settings, self.site, world, ends, phase)
 
     def write_site(self, folder: Path) -> Path:

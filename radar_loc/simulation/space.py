@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from radar_loc.geometry import Array
+from radar_loc.core.geometry import Array
 
 _GRAVITY = 9.81
 _WHEELBASE = 0.8  # m, lengthwise and across

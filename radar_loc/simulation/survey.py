@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from radar_loc.geometry import Array
+from radar_loc.core.geometry import Array
 from radar_loc.simulation.floor import Rectangle
 from radar_loc.simulation.route import Route, Waypoint
 

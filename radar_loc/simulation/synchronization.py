@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from radar_loc.geometry import SPEED_OF_LIGHT, Array
+from radar_loc.core.geometry import SPEED_OF_LIGHT, Array
 from radar_loc.simulation.antennas import Reception
 from radar_loc.site import Radar
 

@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
-from radar_loc.errors import InputError
-from radar_loc.geometry import Pose
+from radar_loc.core.errors import InputError
+from radar_loc.core.geometry import Pose
 from radar_loc.simulation.scenario import Scenario, load_scenario
 from radar_loc.simulation.survey import survey_route
 from radar_loc.site import Station

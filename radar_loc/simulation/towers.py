@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from radar_loc.geometry import SPEED_OF_LIGHT, wrap_all
-from radar_loc.measurements import TowerPhase
-from radar_loc.simulation.sampling import Field, stream, ticks
+from radar_loc.core.geometry import SPEED_OF_LIGHT, wrap_all
+from radar_loc.core.measurements import TowerPhase
+from radar_loc.simulation.sampling import RandomField, stream, ticks
 from radar_loc.simulation.world import World
 from radar_loc.site import Fingerprints, Site
 
@@ -40,7 +40,9 @@ class TowerReceiver:
         luck, size = np.array([stream(seed, "interference", name).random(2) for name in self._towers]).T
         noise = (luck < settings.noisy) * (settings.least_noise + size * (settings.most_noise - settings.least_noise))
         self._sigmas = np.hypot(self._wavenumbers * noise, site.sigma("tower_phase", radio))
-        self._fields = [Field(stream(seed, "distortion", name), settings.distortion_length) for name in self._towers]
+        self._fields = [
+            RandomField(stream(seed, "distortion", name), settings.distortion_length) for name in self._towers
+        ]
         # A survey and a later walk share the field, but not the noise.
         run = radio, "survey" if settings.standing else "walk"
         self._white = [stream(seed, "tower", name, *run) for name in self._towers]

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
-from radar_loc.geometry import SPEED_OF_LIGHT
-from radar_loc.measurements import Radio, TwoWay
-from radar_loc.simulation.radio import Link
+from radar_loc.core.geometry import SPEED_OF_LIGHT
+from radar_loc.core.measurements import Radio, TwoWay
+from radar_loc.simulation.radio import RadioLink
 from radar_loc.simulation.sampling import stream
 
 _TICK_RATE = 128 * 499.2e6  # Hz, of a DW1000
@@ -30,14 +30,14 @@ class _Clock:
 class TwoWayRanging:
     """Turns a link's ranges, with all their errors, into times of flight."""
 
-    def __init__(self, link: Link, seed: int) -> None:
+    def __init__(self, link: RadioLink, seed: int) -> None:
         self._link, self._seed = link, seed
         self._clocks: list[_Clock] = []
 
     def read(self, start: float, end: float) -> Iterator[TwoWay]:
         for reading in self._link.read(start, end):
             if isinstance(reading, Radio) and reading.range is not None:
-                t, observer, target, flight = *reading[:3], reading.range / SPEED_OF_LIGHT
+                t, observer, target, flight = reading.t, *reading.ends, reading.range / SPEED_OF_LIGHT
                 self._clocks = self._clocks or [_Clock(self._seed, observer), _Clock(self._seed, target)]
                 own, other = self._clocks
                 reply, final = flight + _REPLY, 2 * flight + _REPLY + _FINAL

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from radar_loc.geometry import Array
-from radar_loc.measurements import Wall
+from radar_loc.core.geometry import Array
+from radar_loc.core.measurements import Wall
 from radar_loc.simulation.sampling import stream, ticks
 from radar_loc.simulation.world import World
 from radar_loc.site import Site

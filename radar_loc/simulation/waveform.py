@@ -1,4 +1,4 @@
-"""The samples of one FMCW exchange. Shares no model with `radar_loc.radar`, which has to undo it."""
+"""The samples of one FMCW exchange. Shares no model with `radar_loc.sensing.radar`, which has to undo it."""
 
 import math
 from collections.abc import Sequence
@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from radar_loc.geometry import SPEED_OF_LIGHT, Array, Vector
+from radar_loc.core.geometry import SPEED_OF_LIGHT, Array, Vector
 from radar_loc.simulation.antennas import ArrayErrors, Complex, Reception, receive
 from radar_loc.simulation.synchronization import Oscillator, synchronize
 from radar_loc.site import Radar

@@ -6,18 +6,18 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from radar_loc.geometry import Array, Pose
+from radar_loc.core.geometry import Array, Pose
+from radar_loc.sensing.walls.grid import Grid
 from radar_loc.simulation.crowd import Crowd
-from radar_loc.simulation.route import AirTrack, Track
-from radar_loc.simulation.sampling import Field, stream
-from radar_loc.walls.grid import Grid
+from radar_loc.simulation.route import AirTrack, GroundTrack
+from radar_loc.simulation.sampling import RandomField, stream
 
 _MAP_ERROR_LENGTH = 3.0  # m over which the map's error changes
 _GRAZING = 0.1  # the cosine of incidence below which a displaced wall lengthens a ray no further
 
 
 class World(NamedTuple):
-    track: Track | AirTrack
+    track: GroundTrack | AirTrack
     crowd: Crowd
     grid: Grid | None
     seed: int
@@ -25,7 +25,7 @@ class World(NamedTuple):
 
     def forget(self, before: float) -> None:
         """Free what only earlier times need."""
-        if isinstance(self.track, Track):
+        if isinstance(self.track, GroundTrack):
             self.track.forget(before)
         self.crowd.forget(before)
 
@@ -51,6 +51,6 @@ class World(NamedTuple):
             column, row = grid.to_cells(x, y)
             between_rows = np.abs(row - np.rint(row)) < np.abs(column - np.rint(column))
             cosine = np.cos(way - grid.origin.yaw - between_rows * math.pi / 2)
-            shift = self.map_error * Field(stream(self.seed, "map"), _MAP_ERROR_LENGTH)(x, y)
+            shift = self.map_error * RandomField(stream(self.seed, "map"), _MAP_ERROR_LENGTH)(x, y)
             distances[hit] = np.maximum(run + shift / np.copysign(np.maximum(np.abs(cosine), _GRAZING), cosine), 0)
         return distances

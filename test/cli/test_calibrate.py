@@ -7,16 +7,16 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
+from radar_loc.calibration.array_reference import sources_from_table, sources_from_truth
 from radar_loc.cli.main import main
-from radar_loc.measurements import Phases, Ramps, Truth
-from radar_loc.radar.arrays import NAMED_ARRAYS, boresights
-from radar_loc.radar.beamformer import Beamformer
-from radar_loc.radar.calibration_file import load_calibration
-from radar_loc.radar.calibration_reference import sources_from_table, sources_from_truth
+from radar_loc.core.measurements import Phases, Ramps, Truth
 from radar_loc.recordings.csv_writer import write_csv
+from radar_loc.sensing.radar.beamformer import Beamformer
+from radar_loc.sensing.radar.calibration_file import load_calibration
 from radar_loc.simulation.antennas import Tolerances
 from radar_loc.simulation.waveform import synthesize
-from radar_loc.site_file import load_site
+from radar_loc.site.arrays import NAMED_ARRAYS, boresights
+from radar_loc.site.file import load_site
 
 SITE = """
 anchors: {a: {position: [1, 2, 3], rpy: [0.1, 0.2, 2.0], array: %s}}

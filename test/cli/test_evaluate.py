@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from radar_loc.cli.main import main
-from radar_loc.estimate import Estimate, Rejection
+from radar_loc.core.estimate import Estimate, Rejection
 from radar_loc.recordings.trajectory import ResultWriter
 from radar_loc.simulation.scenario import load_scenario
 from radar_loc.simulation.simulator import Simulator
-from radar_loc.site_file import load_site
+from radar_loc.site.file import load_site
 
 START = 1.7e9
 NAME = r"<b>$\bad$</b>"

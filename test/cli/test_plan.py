@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 from radar_loc.cli.main import main
-from radar_loc.site_file import load_site
-from radar_loc.walls.grid import FREE, OCCUPIED, Grid
-from radar_loc.walls.map_file import save_map
+from radar_loc.sensing.walls.grid import FREE, OCCUPIED, Grid
+from radar_loc.sensing.walls.map_file import save_map
+from radar_loc.site.file import load_site
 
 SITE = """
 map: map.yaml

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import pytest
 
-from radar_loc.batch import folder_names
 from radar_loc.cli.main import main
+from radar_loc.offline.batch import folder_names
 
 
 @pytest.fixture
@@ -19,13 +19,13 @@ def drives(tmp_path):
 def test_a_bad_recording_costs_only_itself(drives, tmp_path, capsys):
     with (drives[1] / "radio.csv").open("r+") as radio:
         last = radio.read().splitlines()[-1].split(",")
-        radio.write(",".join([last[0], "stranger", *last[2:]]) + "\n")
+        radio.write(",".join([last[0], "count_unknown", *last[2:]]) + "\n")
     out = tmp_path / "out"
     assert main(["replay", str(drives[0]), str(tmp_path / "missing"), str(drives[1]), "-o", str(out)]) == 2
     errors = capsys.readouterr().err
     assert "missing: No such file" in errors
     assert "1 of 3 recordings failed" in errors
-    assert errors.count("'stranger'") == 1
+    assert errors.count("'count_unknown'") == 1
     assert sorted(path.name for path in out.iterdir()) == ["monday_drive", "tuesday_drive"]
     for drive in drives:
         assert main(["replay", str(drive), "-o", str(tmp_path / "alone")]) == 0

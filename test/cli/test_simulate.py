@@ -3,7 +3,7 @@ import pytest
 
 from radar_loc.cli.main import main
 from radar_loc.recordings.reader import open_recording
-from radar_loc.site_file import load_site
+from radar_loc.site.file import load_site
 
 
 def simulate(folder, *options):

@@ -8,11 +8,11 @@ import struct
 
 import pytest
 
+from radar_loc.core.errors import InputError
 from radar_loc.drivers.base import Sighting
 from radar_loc.drivers.dwm1001 import Dwm1001
 from radar_loc.drivers.linktrack import LinkTrack
 from radar_loc.drivers.port import SerialRadio
-from radar_loc.errors import InputError
 
 LINE = b"DIST,2,AN0,0ca8,5.00,-8.00,2.25,6.44,AN1,1151,0.00,8.00,2.25,16.50,POS,2.55,2.01,1.71,98\r\n"
 

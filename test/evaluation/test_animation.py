@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 from radar_loc.cli.main import main
-from radar_loc.estimate import Estimate, Rejection
+from radar_loc.core.estimate import Estimate, Rejection
+from radar_loc.core.geometry import Pose
+from radar_loc.core.measurements import WallTag
 from radar_loc.following.state import BeaconState, Kinematics
-from radar_loc.geometry import Pose
-from radar_loc.measurements import WallTag
 from radar_loc.recordings.trajectory import ResultWriter
 from radar_loc.site import Site, Station
 

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from radar_loc.estimate import Estimate
+from radar_loc.core.estimate import Estimate
+from radar_loc.core.measurements import Truth
 from radar_loc.evaluation.folder import evaluate_folder
 from radar_loc.evaluation.metrics import measure
-from radar_loc.measurements import Truth
 from radar_loc.recordings.csv_writer import CsvWriter
 from radar_loc.recordings.trajectory import ResultWriter
 from radar_loc.site import Site

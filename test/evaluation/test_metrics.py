@@ -5,10 +5,10 @@ import sys
 import numpy as np
 import pytest
 
-from radar_loc.errors import InputError
-from radar_loc.estimate import Estimate
+from radar_loc.core.errors import InputError
+from radar_loc.core.estimate import Estimate
+from radar_loc.core.measurements import Truth
 from radar_loc.evaluation.metrics import measure
-from radar_loc.measurements import Truth
 
 
 def estimate(t, x, y=0.0, z=0.0, yaw=0.0, covariance=None):

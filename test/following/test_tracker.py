@@ -3,11 +3,11 @@ import math
 import numpy as np
 import pytest
 
-from radar_loc.estimate import Estimate, Status
+from radar_loc.core.estimate import Estimate, Status
+from radar_loc.core.geometry import Pose, Pose2
+from radar_loc.core.measurements import ClockReset, Motion, Radio
 from radar_loc.following.pursuit import Pursuit
 from radar_loc.following.tracker import BeaconTracker
-from radar_loc.geometry import Pose, Pose2
-from radar_loc.measurements import ClockReset, Motion, Radio
 from radar_loc.site import Site, Station
 
 RADIOS = {"front": Station(Pose((0.2, 0, 0.4), (0, -0.2, 0))), "rear": Station(Pose((-0.2, 0, 0.4), (0, 0, math.pi)))}
@@ -99,7 +99,7 @@ def test_bad_input_and_a_clock_reset():
     before = walk(tracker, 0, 1)
     for radio in (Radio(1, "front", "ann", math.nan), Radio(0, "front", "ann", 2), Radio(1, "front", "ann", -1)):
         tracker.process(radio)
-    tracker.process(Radio(1, "front", "stranger", 2, 0))
+    tracker.process(Radio(1, "front", "count_unknown", 2, 0))
     assert tracker.states(1) == before and "refused" in [notice.key for notice in tracker.take_notices()]
     tracker.process(ClockReset(0))
     assert tracker.states(0) == [] and len(walk(tracker, 0, 1)) == 2

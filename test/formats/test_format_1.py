@@ -6,13 +6,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from radar_loc import measurements as m
-from radar_loc.fingerprints.database import load_database
-from radar_loc.geometry import Pose
-from radar_loc.radar.calibration_file import station_calibration
+from radar_loc.core import measurements as m
+from radar_loc.core.geometry import Pose
+from radar_loc.estimation.methods.fingerprints.database import load_database
 from radar_loc.recordings.reader import open_recording
+from radar_loc.sensing.radar.calibration_file import station_calibration
 from radar_loc.site import Topics
-from radar_loc.site_file import load_site
+from radar_loc.site.file import load_site
 
 SAMPLES = Path(__file__).parent.absolute() / "1"
 T = 1_700_000_000.0

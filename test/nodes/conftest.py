@@ -6,8 +6,8 @@ import time
 
 import pytest
 
-from radar_loc.geometry import Pose, Pose2
-from radar_loc.measurements import Radio
+from radar_loc.core.geometry import Pose, Pose2
+from radar_loc.core.measurements import Radio
 
 PATIENCE = 60.0  # s
 ANCHORS = {"a": (0.0, 0.0), "b": (10.0, 0.0), "c": (5.0, 8.0)}
@@ -89,9 +89,9 @@ class Robot:
         self.send("odom", message)
 
     def send_radio(self, radio):
-        from radar_loc.nodes.conversions import radio_message
+        from radar_loc.nodes.conversions import to_message
 
-        self.send("radio", radio_message(radio))
+        self.send("radio", to_message(radio))
 
     def step(self, t, truth, odometry, radios=True):
         """Send exact readings for one instant, and wait until the sequencer and fusion have both had them."""
@@ -142,7 +142,7 @@ def start(site_file):
     """Starts a `Robot`, by default with the localizer's three nodes."""
     import rclpy
 
-    from radar_loc.graph import GRAPHS
+    from radar_loc.nodes.graph import GRAPHS
     from radar_loc.nodes.process import create_executor
 
     context = rclpy.Context()

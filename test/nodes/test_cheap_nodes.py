@@ -4,10 +4,10 @@ import math
 
 import pytest
 
-from radar_loc import graph, staging
-from radar_loc.measurements import Doppler, Imu, Odometry, TowerPhase, Truth, TwoWay
+from radar_loc.core.measurements import Doppler, Imu, Odometry, TowerPhase, Truth, TwoWay
+from radar_loc.nodes import graph, staging
 from radar_loc.recordings.reader import open_recording
-from radar_loc.site_file import load_site
+from radar_loc.site.file import load_site
 
 pytest.importorskip("radar_loc.msg")
 
@@ -53,12 +53,12 @@ def test_ranges_alone_give_poses_a_transform_and_a_cloud(start, tmp_path):
 
 
 def test_doppler_and_timestamps_give_a_pose_and_are_recorded_raw(start, tmp_path):
-    from radar_loc.nodes.conversions import two_way_message
+    from radar_loc.nodes.conversions import to_message
 
     robot, error = play(start, tmp_path, "uwb_doppler", 5, output=str(tmp_path / "out"), record_raw=True)
     assert error < 0.5 and links(robot) == {("map", "odom"), ("odom", "base_link")}
     assert robot.odometry[-1].twist.twist.linear.x == pytest.approx(1.0, abs=0.3)
-    robot.send("two_way", two_way_message(TwoWay(1.0, "robot", "1", 2**50, 0, 0, 0, 0, 0)))
+    robot.send("two_way", to_message(TwoWay(1.0, "robot", "1", 2**50, 0, 0, 0, 0, 0)))
     robot.until(lambda: "poll_tx is" in robot.says("ranger"))
     robot.nodes["recorder"].close()
     kinds = set(map(type, open_recording(tmp_path / "out" / "recording").readings()))

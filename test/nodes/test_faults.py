@@ -11,13 +11,13 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from radar_loc import graph
-from radar_loc.geometry import Pose2, wrap_all
-from radar_loc.measurements import Phases, Radio, Scan
+from radar_loc.core.geometry import Pose2, wrap_all
+from radar_loc.core.measurements import Phases, Radio, Scan
+from radar_loc.nodes import graph
 from radar_loc.nodes.gaps import Gaps
-from radar_loc.radar.arrays import NAMED_ARRAYS
+from radar_loc.sensing.walls.grid import Grid
 from radar_loc.site import Radar
-from radar_loc.walls.grid import Grid
+from radar_loc.site.arrays import NAMED_ARRAYS
 
 RECOVERY = 3.0  # s
 ANCHORS = {"a": (0.0, 0.0), "b": (10.0, 0.0), "c": (5.0, 8.0)}
@@ -74,15 +74,15 @@ class Drive:
         self.processes.pop(name).wait()
 
     def step(self, dt):
-        from radar_loc.nodes.conversions import phases_message, scan_message
+        from radar_loc.nodes.conversions import to_message
 
         self.t += dt
         t, truth, robot = self.t, self.truth, self.robot
         for radio in radios(t, truth):
             robot.send_radio(radio)
         paths = np.linalg.norm(np.array(NAMED_ARRAYS["planar"]) - (truth.x, truth.y, 0), axis=1)
-        robot.send("phases", phases_message(Phases(t, "a", "tag", wrap_all(math.tau * paths / Radar().wavelength))))
-        robot.send("scan", scan_message(Scan(t, 2.5 / np.cos(np.linspace(-0.7, 0.7, 90)), -0.7, 0.7)))
+        robot.send("phases", to_message(Phases(t, "a", "tag", wrap_all(math.tau * paths / Radar().wavelength))))
+        robot.send("scan", to_message(Scan(t, 2.5 / np.cos(np.linspace(-0.7, 0.7, 90)), -0.7, 0.7)))
         robot.send_odometry(t, Pose2(-40.0, 7.0, 2.5).compose(truth))
 
     def creep(self, condition):

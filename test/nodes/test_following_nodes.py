@@ -1,7 +1,7 @@
 import pytest
 
-from radar_loc.geometry import Pose2
-from radar_loc.measurements import Radio
+from radar_loc.core.geometry import Pose2
+from radar_loc.core.measurements import Radio
 
 msg = pytest.importorskip("radar_loc.msg")
 

@@ -6,9 +6,9 @@ import math
 import numpy as np
 import pytest
 
-from radar_loc import graph
-from radar_loc.geometry import Pose, quaternion_from_rpy
-from radar_loc.measurements import Phases, Radio, Tilt
+from radar_loc.core.geometry import Pose, quaternion_from_rpy
+from radar_loc.core.measurements import Phases, Radio, Tilt
+from radar_loc.nodes import graph
 
 msg = pytest.importorskip("radar_loc.msg")
 
@@ -42,7 +42,7 @@ def test_an_imu_and_an_inclinometer_are_sequenced(start, mounted_by):
     from tf2_msgs.msg import TFMessage
 
     from radar_loc.nodes import qos
-    from radar_loc.nodes.conversions import fill_pose, header, tilt_message
+    from radar_loc.nodes.conversions import fill_pose, header, to_message
     from radar_loc.nodes.streams import unpack
 
     robot = start(FREE + "imu: {rpy: [0, 0, 1.5707963]}\n" * (mounted_by == "site"), ["sequencer"])
@@ -57,7 +57,7 @@ def test_an_imu_and_an_inclinometer_are_sequenced(start, mounted_by):
         q = imu.orientation
         q.x, q.y, q.z, q.w = quaternion_from_rpy(0.0, -0.2, 1.0)
         robot.send("imu", imu)
-        robot.send("tilt", tilt_message(Tilt(next(stamps), 0.3, None, True)))
+        robot.send("tilt", to_message(Tilt(next(stamps), 0.3, None, True)))
         tilts = {tilt.still: tilt[1:3] for batch in batches for tilt in unpack(batch)}
         return tilts.get(True) == (0.3, None) and tilts.get(None) == pytest.approx((0, 0.2), abs=1e-6)
 
@@ -66,13 +66,13 @@ def test_an_imu_and_an_inclinometer_are_sequenced(start, mounted_by):
 
 @pytest.mark.parametrize("topic", ["phases", "channel_phases"])
 def test_phases_are_sequenced_for_the_phase_estimator(start, topic):
-    from radar_loc.nodes.conversions import phases_message
+    from radar_loc.nodes.conversions import to_message
     from radar_loc.nodes.streams import unpack
 
     robot = start(FREE, ["sequencer"], estimator="phase")
     batches = robot.collect(msg.Sequence, "sequence")
     robot.until(robot.nodes["sequencer"]._sequence.get_subscription_count)
     sent = Phases(5.0, "a", "tag", np.array([0.1, math.nan, -3.0]), topic == "channel_phases")
-    robot.send(topic, phases_message(sent))
+    robot.send(topic, to_message(sent))
     robot.until(lambda: batches)
     assert repr(unpack(batches[0])) == repr([sent])

@@ -7,9 +7,9 @@ from pathlib import Path
 import pytest
 import yaml
 
-from radar_loc import graph
-from radar_loc.errors import InputError
-from radar_loc.site_file import load_site
+from radar_loc.core.errors import InputError
+from radar_loc.nodes import graph
+from radar_loc.site.file import load_site
 
 ROOT = Path(__file__).parents[2]
 

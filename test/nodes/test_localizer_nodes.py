@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 import yaml
 
-from radar_loc.geometry import Pose, Pose2, wrap
-from radar_loc.measurements import Radio
+from radar_loc.core.geometry import Pose, Pose2, wrap
+from radar_loc.core.measurements import Radio
 
 pytestmark = pytest.mark.ros
 
@@ -95,14 +95,14 @@ def test_values_that_are_not_finite_are_refused_and_named(start):
     t, truth, odometry = drive(robot)
     robot.send_radio(Radio(t, "tag", "a", math.nan))
     robot.send_radio(Radio(t, "tag", "b", 1e300))
-    robot.send_radio(Radio(t, "tag", "stranger", 3.0))
+    robot.send_radio(Radio(t, "tag", "count_unknown", 3.0))
     robot.send_odometry(t + 0.01, Pose2(math.inf, 0, 0))
     robot.send_odometry(t + 0.02, odometry, speed=math.nan)
     robot.send("initialpose", initialpose(Pose2(math.nan, 0, 0)))
     t, truth, _ = drive(robot, t + 0.1, 5, truth, odometry)
     robot.until(lambda: "initialpose refused" in robot.says("fusion") and "range is" in robot.says("sequencer"))
     robot.until(lambda: "x is inf" in robot.says("odometry_model") and "twist" in robot.says("odometry_model"))
-    robot.until(lambda: robot.values("fusion").get("unknown_ids.stranger") == "1")
+    robot.until(lambda: robot.values("fusion").get("unknown_ids.count_unknown") == "1")
     assert_near(robot.wait_for_pose(t), truth)
     assert_sound(robot)
     assert all(math.isfinite(message.twist.twist.linear.x) for message in robot.odometry)
@@ -271,7 +271,7 @@ def test_parameters_carry_their_type_range_and_meaning(start):
 def test_a_batch_keeps_the_order_of_its_kinds():
     from rclpy.serialization import deserialize_message, serialize_message
 
-    from radar_loc.measurements import ClockReset, Motion
+    from radar_loc.core.measurements import ClockReset, Motion
     from radar_loc.msg import Sequence
     from radar_loc.nodes.streams import STREAMS, pack, unpack
 

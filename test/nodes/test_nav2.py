@@ -5,12 +5,12 @@ import math
 import numpy as np
 import pytest
 
-from radar_loc import graph
-from radar_loc.errors import InputError
-from radar_loc.geometry import Pose, Pose2
-from radar_loc.site_file import load_site
-from radar_loc.walls.grid import Grid
-from radar_loc.walls.map_file import save_map
+from radar_loc.core.errors import InputError
+from radar_loc.core.geometry import Pose, Pose2
+from radar_loc.nodes import graph
+from radar_loc.sensing.walls.grid import Grid
+from radar_loc.sensing.walls.map_file import save_map
+from radar_loc.site.file import load_site
 
 HOME = Pose2(3.0, 2.0, 0.5)
 KNOWN = "initial_pose: {position: [3, 2, 0], rpy: [0, 0, 0.5]}\n"

@@ -11,8 +11,8 @@ from contextlib import ExitStack
 import numpy as np
 import pytest
 
-from radar_loc import graph, staging
-from radar_loc.measurements import Truth
+from radar_loc.core.measurements import Truth
+from radar_loc.nodes import graph, staging
 
 pytestmark = pytest.mark.ros
 

@@ -9,17 +9,17 @@ import sys
 import numpy as np
 import pytest
 
-from radar_loc import graph
-from radar_loc.errors import InputError
-from radar_loc.geometry import wrap_all
-from radar_loc.measurements import Odometry, Phases, Radio, Ramps
-from radar_loc.radar.arrays import NAMED_ARRAYS
+from radar_loc.core.errors import InputError
+from radar_loc.core.geometry import wrap_all
+from radar_loc.core.measurements import Odometry, Phases, Radio, Ramps
+from radar_loc.kinds.messages import radio_from_message
+from radar_loc.nodes import graph
 from radar_loc.recordings.csv_writer import write_csv
-from radar_loc.recordings.messages import radio_from_message
 from radar_loc.recordings.reader import open_recording
 from radar_loc.simulation.waveform import synthesize
 from radar_loc.site import Radar
-from radar_loc.site_file import load_site
+from radar_loc.site.arrays import NAMED_ARRAYS
+from radar_loc.site.file import load_site
 
 pytestmark = pytest.mark.ros
 
@@ -47,16 +47,16 @@ def ramps():
 def test_the_beamformer_publishes_radios_and_phases_and_survives_bad_shapes(raw_start, ramps):
     import radar_loc.msg as msg
     from radar_loc.nodes import qos
-    from radar_loc.nodes.conversions import phases_message, ramps_message
+    from radar_loc.nodes.conversions import to_message
 
     robot = raw_start(["beamformer"])
     radios, phases = robot.collect(msg.Radio, "radio"), robot.collect(msg.Phases, "channel_phases")
     radar, node = robot.probe.create_publisher(msg.Ramps, "ramps", qos.BULK), robot.nodes["beamformer"]
     robot.until(lambda: all(end.get_subscription_count() for end in (radar, node._radio, node._phases)))
     for bad in (ramps._replace(down=ramps.down[:3]), ramps._replace(up=ramps.up[:3], down=ramps.down[:3])):
-        radar.publish(ramps_message(bad))
+        radar.publish(to_message(bad))
     radar.publish(msg.Ramps())
-    radar.publish(ramps_message(ramps))
+    radar.publish(to_message(ramps))
     robot.until(lambda: radios and phases)
     radio = radio_from_message(radios[0])
     assert radio[:3] == ramps[:3] and radio[3:6] == pytest.approx((5.0, math.atan2(3, 4), 0.0), abs=0.01)
@@ -65,7 +65,7 @@ def test_the_beamformer_publishes_radios_and_phases_and_survives_bad_shapes(raw_
     assert np.abs(wrap_all(offsets - offsets[0])).max() < 0.2
     assert node.report()["refused"] == 3
 
-    robot.send("phases", phases_message(Phases(6.0, "a", "tag", wrap_all(expected))))
+    robot.send("phases", to_message(Phases(6.0, "a", "tag", wrap_all(expected))))
     robot.until(lambda: len(radios) == 2)
     assert radios[1].azimuth == pytest.approx(math.atan2(3, 4), abs=0.01) and not radios[1].has_range
 

@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from radar_loc.measurements import Echoes, Scan, Tilt, Wall
+from radar_loc.core.measurements import Echoes, Scan, Tilt, Wall
+from radar_loc.kinds.compass import Compass
 from radar_loc.recordings.csv_writer import write_csv
 from radar_loc.recordings.reader import open_recording
 
@@ -25,8 +26,9 @@ TILTS = [Tilt(1.0, 0.1, None, True)]
         (SENSORS, RAW + WALLS, True, RAW + WALLS[1:]),  # the left wall can be detected afresh
         (SENSORS, RAW + WALLS, False, WALLS),
         ("motion: free\n", TILTS, False, TILTS),
+        ("", [Compass(1.0, 0.0)], False, [Compass(1.0, 0.0)]),
     ],
-    ids=["raw", "walls", "tilt"],
+    ids=["raw", "walls", "tilt", "compass"],
 )
 def test_readings_survive_playing_and_recording(start, tmp_path, site, played, record_raw, kept):
     (tmp_path / "map.pgm").write_bytes(b"P5 2 2 255\n\xff\xff\xff\x00")

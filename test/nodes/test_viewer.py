@@ -5,8 +5,8 @@ import math
 import numpy as np
 import pytest
 
-from radar_loc.geometry import Pose
-from radar_loc.measurements import Radio, WallTag
+from radar_loc.core.geometry import Pose
+from radar_loc.core.measurements import Radio, WallTag
 
 pytestmark = pytest.mark.ros
 

@@ -5,9 +5,9 @@ import math
 import numpy as np
 import pytest
 
-from radar_loc.geometry import Pose, Pose2
-from radar_loc.measurements import Scan, WallTag
-from radar_loc.walls.grid import Grid
+from radar_loc.core.geometry import Pose, Pose2
+from radar_loc.core.measurements import Scan, WallTag
+from radar_loc.sensing.walls.grid import Grid
 
 pytestmark = pytest.mark.ros
 
@@ -18,7 +18,7 @@ def test_a_scan_becomes_a_sequenced_tag_with_the_map_and_the_mount_from_their_to
 
     import radar_loc.msg as msg
     from radar_loc.nodes import qos
-    from radar_loc.nodes.conversions import fill_pose, header, scan_message
+    from radar_loc.nodes.conversions import fill_pose, header, to_message
     from radar_loc.nodes.scene import publish_map
     from radar_loc.nodes.streams import unpack
 
@@ -36,7 +36,7 @@ def test_a_scan_becomes_a_sequenced_tag_with_the_map_and_the_mount_from_their_to
     robot.until(lambda: all(output.get_subscription_count() for output in outputs))
 
     robot.send("echoes", msg.Echoes(sensor="left"))
-    robot.send("scan", scan_message(Scan(5.0, 1.3 / np.cos(np.linspace(-0.9, 0.9, 180)), -0.9, 0.9)))
+    robot.send("scan", to_message(Scan(5.0, 1.3 / np.cos(np.linspace(-0.9, 0.9, 180)), -0.9, 0.9)))
     robot.until(lambda: tagger._waiting)  # for a pose of its own time
     robot.send("pose", PoseWithCovarianceStamped(header=header(5.0, "map")))
     robot.until(lambda: batches and "three equal channels" in robot.says("wall_detector"))

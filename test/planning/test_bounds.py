@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from radar_loc.geometry import Pose, wrap_all
+from radar_loc.core.geometry import Pose, wrap_all
 from radar_loc.planning.bounds import KINDS, bound, describe, information
 
 NOISE = {"range": 0.08, "azimuth": 0.014, "elevation": 0.021}

@@ -6,15 +6,15 @@ import numpy as np
 import pytest
 
 from radar_loc.cli.main import main
-from radar_loc.geometry import Pose, Pose2, wrap
-from radar_loc.measurements import Odometry, Radio
+from radar_loc.core.geometry import Pose, Pose2, wrap
+from radar_loc.core.measurements import Odometry, Radio
 from radar_loc.planning.survey import model
 from radar_loc.planning.survey.anchors import survey
 from radar_loc.planning.survey.evidence import Drive, gather
 from radar_loc.planning.survey.start import EXACT, prior_of
 from radar_loc.recordings.csv_writer import write_csv
 from radar_loc.site import Site, Station
-from radar_loc.site_file import load_site, save_site
+from radar_loc.site.file import load_site, save_site
 from simulated import record, scenario
 
 ANCHORS = {

@@ -8,11 +8,11 @@ from rosbags import rosbag1, rosbag2
 from rosbags.highlevel import AnyReader
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
-from radar_loc.errors import InputError
-from radar_loc.measurements import Odometry, Radio, Truth
-from radar_loc.recordings.bag_types import RADIO_TYPE, typestore
+from radar_loc.core.errors import InputError
+from radar_loc.core.measurements import Odometry, Radio, Truth
+from radar_loc.kinds.messages import radio_from_range, split_stamp, stamp_seconds, truth_from_message
+from radar_loc.recordings.bag_types import typestore
 from radar_loc.recordings.bag_writer import write_bag
-from radar_loc.recordings.messages import radio_from_range, split_stamp, stamp_seconds, truth_from_message
 from radar_loc.recordings.reader import open_recording
 from radar_loc.site import Site, Topics
 
@@ -78,7 +78,10 @@ def test_a_bag_round_trips(tmp_path, storage, caplog):
 
 def test_the_radio_type_is_that_of_the_msg_file():
     text = (Path(__file__).parents[2] / "msg" / "Radio.msg").read_text()
-    assert typestore().fielddefs[RADIO_TYPE] == get_types_from_msg(text, RADIO_TYPE)[RADIO_TYPE]
+    assert (
+        typestore().fielddefs["radar_loc/msg/Radio"]
+        == get_types_from_msg(text, "radar_loc/msg/Radio")["radar_loc/msg/Radio"]
+    )
 
 
 @pytest.mark.ros
@@ -86,7 +89,7 @@ def test_rclpy_decodes_what_is_written(raw):
     from rclpy.serialization import deserialize_message
 
     from radar_loc import msg
-    from radar_loc.recordings.messages import radio_from_message
+    from radar_loc.kinds.messages import radio_from_message
 
     assert radio_from_message(deserialize_message(raw[Radio][5][1], msg.Radio)) == RADIOS[5]
 

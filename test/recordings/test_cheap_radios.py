@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 from rosbags.typesys import get_types_from_msg
 
-from radar_loc.errors import InputError
-from radar_loc.measurements import Doppler, Imu, TowerPhase, TwoWay
-from radar_loc.recordings.bag_types import DOPPLER_TYPE, TOWER_PHASE_TYPE, TWO_WAY_TYPE, typestore
+from radar_loc.core.errors import InputError
+from radar_loc.core.measurements import Doppler, Imu, TowerPhase, TwoWay
+from radar_loc.recordings.bag_types import typestore
 from radar_loc.recordings.bag_writer import write_bag
 from radar_loc.recordings.csv_writer import write_csv
 from radar_loc.recordings.reader import open_recording
-from radar_loc.site_file import load_site, save_site
+from radar_loc.site.file import load_site, save_site
 
 SITE = """
 anchors: {a: {position: [0, 0, 0], frequency: 9e5}}
@@ -44,7 +44,7 @@ def test_they_come_back_as_they_were(tmp_path, site, write):
     np.testing.assert_equal(read, READINGS)
 
 
-@pytest.mark.parametrize("name", [DOPPLER_TYPE, TWO_WAY_TYPE, TOWER_PHASE_TYPE])
+@pytest.mark.parametrize("name", ["radar_loc/msg/Doppler", "radar_loc/msg/TwoWay", "radar_loc/msg/TowerPhase"])
 def test_the_built_in_definitions_are_those_of_the_message_files(name):
     text = (Path(__file__).parents[2] / "msg" / f"{name.rpartition('/')[2]}.msg").read_text()
     assert get_types_from_msg(text, name)[name] == typestore().fielddefs[name]

@@ -7,8 +7,8 @@ from datetime import UTC, datetime
 import numpy as np
 import pytest
 
-from radar_loc.errors import InputError
-from radar_loc.measurements import Odometry, Phases, Radio, Ramps, Scan, Tilt, Truth, Wall
+from radar_loc.core.errors import InputError
+from radar_loc.core.measurements import Odometry, Phases, Radio, Ramps, Scan, Tilt, Truth, Wall
 from radar_loc.recordings.csv_writer import write_csv
 from radar_loc.recordings.reader import open_recording
 from radar_loc.site import Site, Station

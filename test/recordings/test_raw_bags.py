@@ -6,16 +6,18 @@ import numpy as np
 import pytest
 from rosbags.typesys import get_types_from_msg
 
-from radar_loc.measurements import Phases, Ramps
+from radar_loc.core.measurements import Phases, Ramps
 from radar_loc.recordings.bag_reader import BagRecording
-from radar_loc.recordings.bag_types import ECHOES_TYPE, PHASES_TYPE, RAMPS_TYPE, WALL_TYPE, typestore
+from radar_loc.recordings.bag_types import typestore
 from radar_loc.recordings.bag_writer import write_bag
 from radar_loc.site import Topics
 
 UP, DOWN = np.random.default_rng(0).normal(size=(2, 3, 16)).astype(np.float32)
 
 
-@pytest.mark.parametrize("name", [RAMPS_TYPE, PHASES_TYPE, WALL_TYPE, ECHOES_TYPE])
+@pytest.mark.parametrize(
+    "name", ["radar_loc/msg/Ramps", "radar_loc/msg/Phases", "radar_loc/msg/Wall", "radar_loc/msg/Echoes"]
+)
 def test_the_built_in_definitions_are_those_of_the_message_files(name):
     text = (Path(__file__).parents[2] / "msg" / f"{name.rpartition('/')[2]}.msg").read_text()
     assert get_types_from_msg(text, name)[name] == typestore().fielddefs[name]

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from radar_loc.errors import InputError
-from radar_loc.estimate import Estimate, Rejection, Status
+from radar_loc.core.errors import InputError
+from radar_loc.core.estimate import Estimate, Rejection, Status
 from radar_loc.recordings.results import Trajectory, read_rejections, read_summary, read_trajectory
 from radar_loc.recordings.trajectory import ResultWriter
 

@@ -4,10 +4,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from radar_loc.errors import InputError
-from radar_loc.geometry import SPEED_OF_LIGHT, wrap_all
-from radar_loc.measurements import Doppler, Imu, Odometry, Radio, TowerPhase, TwoWay
-from radar_loc.simulation.route import Route, Track, Waypoint
+from radar_loc.core.errors import InputError
+from radar_loc.core.geometry import SPEED_OF_LIGHT, wrap_all
+from radar_loc.core.measurements import Doppler, Imu, Odometry, Radio, TowerPhase, TwoWay
+from radar_loc.simulation.route import GroundTrack, Route, Waypoint
 from radar_loc.simulation.scenario import load_scenario
 from radar_loc.simulation.simulator import Simulator
 from radar_loc.simulation.tower_layouts import tower_scenarios
@@ -25,7 +25,7 @@ def path_errors(scenario, seed):
     """Fingerprint by tower, in radians, with the receiver's offset still in."""
     rows = np.array([(row.t, row.phase) for row in readings(scenario, TowerPhase, seed)])
     t, phases = rows.reshape(-1, len(scenario.site.anchors), 2).T
-    x, y, _ = Track(scenario.route).poses(t[0])
+    x, y, _ = GroundTrack(scenario.route).poses(t[0])
     places = np.array([tower.pose.position for tower in scenario.site.anchors.values()])
     assert np.abs(phases).max() <= math.pi
     return (phases - math.tau * 1e6 / SPEED_OF_LIGHT * np.hypot(x - places[:, :1], y - places[:, 1:2])).T
@@ -39,7 +39,7 @@ def test_the_train_has_ranges_of_10_cm_at_5_hz_and_no_odometry():
     train = load_scenario("train")
     rows = readings(train, Radio | Odometry, duration=60)
     assert len(rows) == 4 * 5 * 60
-    x, y, _ = Track(train.route).poses(np.array([row.t for row in rows]))
+    x, y, _ = GroundTrack(train.route).poses(np.array([row.t for row in rows]))
     places = np.array([train.site.anchors[row.target].pose.position for row in rows])
     true = np.linalg.norm(places - np.column_stack((x, y, np.full_like(x, 0.3))), axis=1)
     assert np.std([row.range for row in rows] - true) == pytest.approx(0.1, rel=0.06)
@@ -78,7 +78,7 @@ def test_the_gyroscope_sums_to_the_turn_and_its_bias_drifts():
         np.array([row.turn_rate[2] for row in readings(walk, Imu, imu=imu, duration=100)])
         for imu in (exact, replace(exact, gyro_bias=1e-3, gyro_drift=1e-5))
     )
-    assert perfect.sum() / 50 == pytest.approx(Track(walk.route).driven(np.array([100.0])).yaw[0], abs=1e-6)
+    assert perfect.sum() / 50 == pytest.approx(GroundTrack(walk.route).driven(np.array([100.0])).yaw[0], abs=1e-6)
     assert 1e-5 < abs(drifting - perfect)[0] < 4e-3
     assert np.diff(drifting - perfect).std() * math.sqrt(50) == pytest.approx(1e-5, rel=0.05)
 
@@ -114,7 +114,7 @@ def test_the_survey_listens_only_at_its_stops_and_layouts_extend_the_built_in_on
     assert survey.route == load_scenario("towers_survey").route
     assert set(survey.route.waypoints) < set(tower_scenarios(15, 50)[1].route.waypoints)
     stamps = np.array([row.t for row in readings(survey, TowerPhase)])
-    x, y, _ = Track(survey.route).poses(stamps)
+    x, y, _ = GroundTrack(survey.route).poses(stamps)
     assert len(np.unique(np.round(x + 1j * y, 3))) == 30
     with pytest.raises(InputError, match="needs a tower"):
         tower_scenarios(0)

@@ -3,10 +3,10 @@ import math
 import numpy as np
 import pytest
 
-from radar_loc.geometry import Pose2
+from radar_loc.core.geometry import Pose2
+from radar_loc.sensing.walls.grid import OCCUPIED, Grid
 from radar_loc.simulation.floor import draw_floor
 from radar_loc.simulation.multipath import Surfaces, Surroundings, visible_walls
-from radar_loc.walls.grid import OCCUPIED, Grid
 
 ALL = Surfaces(paths=200, reflectivity=1)
 ANCHOR, POINT = (1.0, 1.0, 2.0), np.array([7.0, 2.5, 1.2])

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from radar_loc.errors import InputError
+from radar_loc.core.errors import InputError
+from radar_loc.core.geometry import SPEED_OF_LIGHT, Pose
+from radar_loc.core.measurements import Radio, Ramps, Truth
 from radar_loc.evaluation.metrics import Trajectory, compare
-from radar_loc.geometry import SPEED_OF_LIGHT, Pose
-from radar_loc.measurements import Radio, Ramps, Truth
-from radar_loc.replay import Replay
+from radar_loc.pipeline.replay import Replay
 from radar_loc.simulation.multipath import Surfaces
 from radar_loc.simulation.radio import Fault
 from radar_loc.simulation.scenario import load_scenario

@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import pytest
 
-from radar_loc.errors import InputError
+from radar_loc.core.errors import InputError
 from radar_loc.simulation.scenario import load_scenario
 from radar_loc.simulation.simulator import Simulator
 

@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from radar_loc.geometry import Pose, Pose2, wrap_all
-from radar_loc.measurements import Odometry, Radio, Truth, defect
+from radar_loc.core.geometry import Pose, Pose2, wrap_all
+from radar_loc.core.measurements import Odometry, Radio, Truth, defect
 from radar_loc.simulation.floor import draw_floor
 from radar_loc.simulation.odometry import OdometrySettings
 from radar_loc.simulation.radio import Fault, RadioSettings
-from radar_loc.simulation.route import Kidnapping, Route, Track, Waypoint
+from radar_loc.simulation.route import GroundTrack, Kidnapping, Route, Waypoint
 from radar_loc.simulation.scenario import built_in_scenarios, load_scenario
 from radar_loc.simulation.simulator import Simulator
 from radar_loc.site import Station
@@ -56,7 +56,7 @@ def test_perfect_radios_match_an_independent_geometry():
     site = replace(HALL.site, radios={"robot": Station(Pose((0.3, -0.2, 1.0), (0.2, -0.3, 1.0)))})
     radio = replace(PERFECT_RADIO, robot_measures=("range", "azimuth", "elevation"), latency=0.07)
     for row in run(Radio, site=site, radio=radio)[::37]:
-        x, y, yaw = (column[0] for column in Track(HALL.route).poses(np.array([row.t - 0.07])))
+        x, y, yaw = (column[0] for column in GroundTrack(HALL.route).poses(np.array([row.t - 0.07])))
         base, mount = Rotation.from_euler("z", yaw), site.radios["robot"].pose
         frames = {name: (a.pose.position, Rotation.from_euler("xyz", a.pose.rpy)) for name, a in site.anchors.items()}
         frames["robot"] = np.add(base.apply(mount.position), (x, y, 0)), base * Rotation.from_euler("xyz", mount.rpy)

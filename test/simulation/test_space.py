@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from radar_loc.errors import InputError
-from radar_loc.geometry import wrap_all
-from radar_loc.measurements import Phases, Radio, Tilt, Truth
+from radar_loc.core.errors import InputError
+from radar_loc.core.geometry import wrap_all
+from radar_loc.core.measurements import Phases, Radio, Tilt, Truth
 from radar_loc.simulation.inclinometer import TiltSettings
-from radar_loc.simulation.route import AirTrack, Track
+from radar_loc.simulation.route import AirTrack, GroundTrack
 from radar_loc.simulation.scenario import load_scenario
 from radar_loc.simulation.sidelobes import Sidelobes
 from radar_loc.simulation.simulator import Simulator
@@ -61,7 +61,7 @@ def test_radios_and_tilt_are_right_at_any_attitude():
 
 def test_still_tells_the_standstill():
     tilts = run(Tilt, ROVER, tilt=TiltSettings(still=True), duration=30)
-    moved = np.diff(Track(ROVER.route).poses(stamps(tilts)).x, prepend=2) != 0
+    moved = np.diff(GroundTrack(ROVER.route).poses(stamps(tilts)).x, prepend=2) != 0
     assert 9 < sum(row.still for row in tilts) / 30 <= 10
     assert not any(row.still and moving for row, moving in zip(tilts, moved, strict=True))
 

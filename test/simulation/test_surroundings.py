@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 from radar_loc.cli.main import main
-from radar_loc.errors import InputError
-from radar_loc.geometry import SPEED_OF_LIGHT
-from radar_loc.measurements import SPEED_OF_SOUND, Echoes, Radio, Ramps, Scan, Wall
-from radar_loc.simulation.route import Route, Track, Waypoint
+from radar_loc.core.errors import InputError
+from radar_loc.core.geometry import SPEED_OF_LIGHT
+from radar_loc.core.measurements import SPEED_OF_SOUND, Echoes, Radio, Ramps, Scan, Wall
+from radar_loc.simulation.route import GroundTrack, Route, Waypoint
 from radar_loc.simulation.scenario import load_scenario
 from radar_loc.simulation.simulator import Simulator
 
@@ -122,7 +122,7 @@ def test_simulate_writes_where_the_beacon_was(tmp_path):
 def test_speed_ramps_keep_the_path_and_the_acceleration():
     steady = Route((Waypoint(0, 0), Waypoint(5, 0), Waypoint(5, 5, pause=1), Waypoint(5, 4.8, reverse=True)), speed=1)
     route = replace(steady, acceleration=0.5)
-    x, y, _ = Track(route).poses(np.arange(-0.5, route.duration + 1, 0.5))
+    x, y, _ = GroundTrack(route).poses(np.arange(-0.5, route.duration + 1, 0.5))
     assert (x[-1], y[-1]) == pytest.approx((5, 4.8))
     assert 0.4 < np.abs(np.diff(np.hypot(np.diff(x), np.diff(y)))).max() / 0.5**2 < 0.55
 

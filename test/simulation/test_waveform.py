@@ -3,12 +3,12 @@ import math
 import numpy as np
 import pytest
 
-from radar_loc.geometry import SPEED_OF_LIGHT
-from radar_loc.radar.arrays import NAMED_ARRAYS, boresights
+from radar_loc.core.geometry import SPEED_OF_LIGHT
 from radar_loc.simulation.antennas import Tolerances
 from radar_loc.simulation.synchronization import Oscillator
 from radar_loc.simulation.waveform import Reflection, synthesize
 from radar_loc.site import Radar
+from radar_loc.site.arrays import NAMED_ARRAYS, boresights
 
 RADAR, PLANAR, ONE = Radar(), np.array(NAMED_ARRAYS["planar"]), np.zeros((1, 3))
 SLOPE = RADAR.bandwidth / RADAR.sweep_time

@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from radar_loc.geometry import Array, Pose, wrap_all
-from radar_loc.learning import TooLittleDataError
-from radar_loc.measurements import Reading
+from radar_loc.calibration.tune import TooLittleDataError
+from radar_loc.core.geometry import Array, Pose, wrap_all
+from radar_loc.core.measurements import Reading
 from radar_loc.planning.survey import model
 from radar_loc.planning.survey.evidence import Drive, gather
-from radar_loc.planning.survey.locating import Fix, locate_all
+from radar_loc.planning.survey.locating import AnchorFix, locate_all
 from radar_loc.planning.survey.model import RANGE_SCALE, TERMS, State, per_station
 from radar_loc.planning.survey.solver import Problem
 from radar_loc.planning.survey.start import EXACT, STATED, UNKNOWN, centred, first_state, guesses_of, prior_of
@@ -142,7 +142,7 @@ def _hold_heights(problem: Problem, state: State, covariance: Array, stated: set
     return replace(problem, prior=replace(problem.prior, sigma=sigmas)).solve(replace(state, fixed=fixed)), kept
 
 
-def _doubt(problem: Problem, state: State, anchor: int, fix: Fix | None, sigma: Array) -> str:
+def _doubt(problem: Problem, state: State, anchor: int, fix: AnchorFix | None, sigma: Array) -> str:
     rows = problem.rows.take(problem.rows.of(anchor))
     if not len(rows):
         return "never measured. Check its id and its power, and drive within its reach"

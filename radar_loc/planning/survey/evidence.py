@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from radar_loc.estimation.links import QUANTITIES
-from radar_loc.estimation.odometry import OdometryModel
-from radar_loc.estimation.planar_motion import BLIND_SPEED, CREEP
-from radar_loc.estimation.radio_model import far_sigma, screen
-from radar_loc.estimation.track import Track
-from radar_loc.geometry import Array
-from radar_loc.measurements import Odometry, Radio, Reading, defect
+from radar_loc.core.geometry import Array
+from radar_loc.core.measurements import Odometry, Radio, Reading, defect
+from radar_loc.estimation.motion.odometry_buffer import OdometryBuffer
+from radar_loc.estimation.motion.planar import BLIND_SPEED, CREEP
+from radar_loc.estimation.sensors.links import QUANTITIES
+from radar_loc.estimation.sensors.radio import far_sigma, screen
+from radar_loc.pipeline.odometry import OdometryModel
 from radar_loc.site import Site
 
 Index = NDArray[np.intp]
@@ -68,7 +68,7 @@ class Drive:
     """The odometry as one unbroken path, cut into steps between nodes. With no odometry it is a single node."""
 
     def __init__(self, readings: Iterable[Reading], site: Site) -> None:
-        model, track, samples, blind = OdometryModel(site.tuning), Track(), [], 0.0
+        model, track, samples, blind = OdometryModel(site.tuning), OdometryBuffer(), [], 0.0
         for reading in readings:
             motion = model.step(reading) if isinstance(reading, Odometry) and site.motion == "planar" else None
             if motion and motion.t > track.end:
@@ -124,7 +124,7 @@ def gather(readings: Iterable[Reading], site: Site, drive: Drive) -> tuple[Rows,
             skipped["no odometry at their time"] += 1
             continue
         radio, _ = screen(radio, site.tuning)
-        for quantity, (name, value, own) in enumerate(zip(QUANTITIES, radio[3:6], radio[6:9], strict=True)):
+        for quantity, (name, value, own) in enumerate(zip(QUANTITIES, radio.values, radio.sigmas, strict=True)):
             if value is not None:
                 # A range is the same path both ways, so both directions are one channel.
                 a, b = sorted(number[end] for end in ends) if quantity == RANGE else (number[end] for end in ends)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from radar_loc.geometry import Array, Pose
+from radar_loc.core.geometry import Array, Pose
 from radar_loc.planning.survey import model
 from radar_loc.planning.survey.evidence import AZIMUTH, RANGE, Drive, Rows
 from radar_loc.planning.survey.model import State
@@ -16,12 +16,12 @@ _RIVAL = 12.0  # chi-squared within which another place fits as well
 _THIN = 0.06  # width by length of a path that odometry's drift alone could have bent out of a line
 
 
-class Fix(NamedTuple):
+class AnchorFix(NamedTuple):
     pose: Array  # x, y, z and yaw
     rival: Array | None  # another such pose that the data allows
 
 
-def locate(state: State, drive: Drive, rows: Rows, anchor: int, guess: Array | None) -> Fix:
+def locate(state: State, drive: Drive, rows: Rows, anchor: int, guess: Array | None) -> AnchorFix:
     """Descend from a ring of starts. Of places that fit alike, the one nearer to the `guess` comes first."""
     rows = rows.thinned(_ROWS)
     link, sees, now = model.ends(state, drive, rows), rows.observer == anchor, state.stations[anchor]
@@ -68,14 +68,16 @@ def locate(state: State, drive: Drive, rows: Rows, anchor: int, guess: Array | N
             poses, cost = np.vstack([poses, mirrored]), np.r_[cost, cost.min()]
     rivals = (np.linalg.norm(poses[:, :2] - best[:2], axis=1) > apart) & (cost < cost.min() + _RIVAL)
     if not rivals.any():
-        return Fix(best, None)
+        return AnchorFix(best, None)
     rival = poses[rivals][cost[rivals].argmin()]
     if guess is not None and np.linalg.norm(rival[:2] - guess[:2]) < np.linalg.norm(best[:2] - guess[:2]):
-        return Fix(rival, best)
-    return Fix(best, rival)
+        return AnchorFix(rival, best)
+    return AnchorFix(best, rival)
 
 
-def locate_all(state: State, drive: Drive, rows: Rows, known: set[int], guesses: dict[int, Array]) -> dict[int, Fix]:
+def locate_all(
+    state: State, drive: Drive, rows: Rows, known: set[int], guesses: dict[int, Array]
+) -> dict[int, AnchorFix]:
     """Spread out from the drive and the `known` anchors, moving each anchor in `state` as it is found.
 
     Doubtful anchors come last, and whatever rests on one is in doubt too: its rival is then its own pose.
@@ -83,7 +85,7 @@ def locate_all(state: State, drive: Drive, rows: Rows, known: set[int], guesses:
     sure = np.arange(len(state.stations)) >= state.anchors
     sure[list(known)] = True
     placed = sure.copy()
-    fixes: dict[int, Fix] = {}
+    fixes: dict[int, AnchorFix] = {}
     for trusted in (sure, placed):
         tried: dict[int, int] = {}
         while True:
@@ -96,7 +98,7 @@ def locate_all(state: State, drive: Drive, rows: Rows, known: set[int], guesses:
                 mine = rows.take(usable & rows.of(anchor))
                 tried[anchor], fix = counts[anchor], locate(state, drive, mine, anchor, guesses.get(anchor))
                 if trusted is placed:
-                    fix = Fix(fix.pose, fix.pose if fix.rival is None else fix.rival)
+                    fix = AnchorFix(fix.pose, fix.pose if fix.rival is None else fix.rival)
                 elif fix.rival is not None:
                     continue
                 fixes[anchor], placed[anchor], sure[anchor] = fix, True, fix.rival is None

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from radar_loc.estimation.planar_motion import MAX_DELAY, STRIDE
-from radar_loc.estimation.planar_motion import TERMS as MOTION_TERMS
-from radar_loc.geometry import Array, Pose, wrap_all
+from radar_loc.core.geometry import Array, Pose, wrap_all
+from radar_loc.estimation.motion.planar import MAX_DELAY, STRIDE
+from radar_loc.estimation.motion.planar import TERMS as MOTION_TERMS
 from radar_loc.planning.survey.evidence import AZIMUTH, RANGE, Drive, Index, Rows
 
 TERMS = (*MOTION_TERMS, "range_scale", "range_offset")

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import solveh_banded
 
-from radar_loc.estimation.radio_model import LEAST_ANGLE_SIGMA, LEAST_RANGE_SIGMA
-from radar_loc.geometry import Array, wrap_all
+from radar_loc.core.geometry import Array, wrap_all
+from radar_loc.estimation.sensors.radio import LEAST_ANGLE_SIGMA, LEAST_RANGE_SIGMA
 from radar_loc.planning.survey import model
 from radar_loc.planning.survey.evidence import RANGE, Drive, Rows
 from radar_loc.planning.survey.model import State

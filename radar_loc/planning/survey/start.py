@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from radar_loc.geometry import Array, Pose, wrap_all
+from radar_loc.core.geometry import Array, Pose, wrap_all
 from radar_loc.planning.survey.evidence import AZIMUTH, ELEVATION, Drive, Rows
-from radar_loc.planning.survey.locating import Fix, locate_all
+from radar_loc.planning.survey.locating import AnchorFix, locate_all
 from radar_loc.planning.survey.model import TERMS, State, extended, turned
 from radar_loc.planning.survey.solver import Prior, Problem
 from radar_loc.site import Site
-from radar_loc.tuning import FREE_PRIORS, PRIORS
+from radar_loc.site.tuning import FREE_PRIORS, PRIORS
 
 UNKNOWN = 300.0  # m or rad: a sigma that says nothing, but keeps the equations solvable
 HEIGHT_SIGMA, TILT_SIGMA = 2.0, 0.5  # m and rad, about what the site gives
@@ -61,13 +61,13 @@ def first_state(site: Site, drive: Drive, rows: Rows, known: set[int], prior: Pr
     return state
 
 
-def _grow(site: Site, drive: Drive, rows: Rows, state: State) -> tuple[State, dict[int, Fix]]:
+def _grow(site: Site, drive: Drive, rows: Rows, state: State) -> tuple[State, dict[int, AnchorFix]]:
     """Take the drive in stages so short that dead reckoning cannot bend one far, seeking every anchor anew in each."""
     prior = prior_of(site, drive, rows, set(), EXACT)
     doubt = np.r_[0.0, np.cumsum(drive.sigma[:, 2] ** 2)]
     stages = int(np.clip(doubt[-1] / _STAGE_DRIFT**2, 2, _MAX_STAGES))
     guesses = guesses_of(site)
-    fixes: dict[int, Fix] = {}
+    fixes: dict[int, AnchorFix] = {}
     for nodes in [*np.searchsorted(doubt, np.arange(1, stages) * doubt[-1] / stages).tolist(), len(drive.t)]:
         state = extended(state, drive, max(nodes, len(state.path)))
         seen = rows.take(rows.t <= drive.t[len(state.path) - 1])
@@ -86,7 +86,7 @@ def centred(prior: Prior, state: State) -> Prior:
     return replace(prior, mean=np.where(prior.sigma == UNKNOWN, state.fixed, prior.mean), start=start)
 
 
-def _aligned(site: Site, state: State, fixes: dict[int, Fix], known: set[int]) -> State:
+def _aligned(site: Site, state: State, fixes: dict[int, AnchorFix], known: set[int]) -> State:
     """The turn and shift that best lay the anchors, or their rivals, on their stated places."""
     stated = {anchor: place for anchor, place in guesses_of(site).items() if anchor in fixes}
     if not stated:

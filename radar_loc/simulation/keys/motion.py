@@ -3,7 +3,7 @@
 import math
 from dataclasses import fields, replace
 
-from radar_loc.documents import Value
+from radar_loc.core.documents import Value
 from radar_loc.simulation.crowd import BED, PERSON, Body
 from radar_loc.simulation.floor import parse_rectangle
 from radar_loc.simulation.keys.values import (

@@ -2,7 +2,7 @@
 
 import math
 
-from radar_loc.documents import Value, suggestion
+from radar_loc.core.documents import Value, suggestion
 from radar_loc.simulation.antennas import Tolerances
 from radar_loc.simulation.keys.values import (
     Reader,

@@ -1,6 +1,6 @@
 """The keys of the robot's own sensors."""
 
-from radar_loc.documents import Value
+from radar_loc.core.documents import Value
 from radar_loc.simulation.doppler import DopplerSettings
 from radar_loc.simulation.inclinometer import TiltSettings
 from radar_loc.simulation.inertial import ImuSettings

@@ -3,8 +3,8 @@
 from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
-from radar_loc.documents import Value
-from radar_loc.site_file import MAX_LATENCY
+from radar_loc.core.documents import Value
+from radar_loc.site.file import MAX_LATENCY
 
 MAX_DURATION = 1e7  # s
 

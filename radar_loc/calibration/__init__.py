@@ -1,0 +1,1 @@
+"""Learns from a recording what a site file or an array's calibration should say."""

@@ -1,0 +1,88 @@
+"""Learns a site's noise, biases and delays from a recording, by likelihood and with no truth.
+
+Each pass filters the recording and looks back over all of it. The calibration terms are states, so their most likely
+values are where the filter ends; the noise levels move to where the likelihood's gradient vanishes.
+"""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+
+from radar_loc.core.errors import InputError
+from radar_loc.core.measurements import Reading
+from radar_loc.estimation.filter.smoother import smooth_backward
+from radar_loc.estimation.methods.kalman import Localizer
+from radar_loc.pipeline.replay import Replay
+from radar_loc.site import Site, Station
+from radar_loc.site.tuning import PRIORS
+
+MIN_MEASUREMENTS = 20
+MIN_SIGMA = 0.1  # of a term's usual prior: another day's calibration is never quite the same
+
+
+class TooLittleDataError(InputError):
+    """There is nothing to learn from."""
+
+
+def learn_site(readings: Sequence[Reading], site: Site, passes: Iterable[int]) -> Site:
+    """`site` with its `noise`, `noise_factors` and `calibration` learned, in one pass per item of `passes`."""
+    calibration = site.calibration
+    for number in passes:
+        # Every pass starts from the same belief about the calibration, or the data would count once per pass.
+        factors, calibration = _one_pass(readings, site, adaptive=number == 0)
+        site = replace(site, noise_factors={**site.noise_factors, **factors})
+    return _restate_noise(replace(site, calibration={**site.calibration, **calibration}))
+
+
+def _one_pass(
+    readings: Sequence[Reading], site: Site, adaptive: bool
+) -> tuple[dict[str, float], dict[str, tuple[float, float]]]:
+    """The first pass adapts as it goes, which gets near from far. Later ones hold the levels, to judge them exactly."""
+    run = Replay(readings, site if adaptive else replace(site, tuning=replace(site.tuning, noise_memory=0.0)))
+    assert isinstance(run.localizer, Localizer)
+    run.localizer.keep_history()
+    run.finish()
+    used = sum(anchor["accepted"] for anchor in run.summary()["anchors"].values())
+    if used < MIN_MEASUREMENTS:
+        raise TooLittleDataError(f"only {used} radio measurements were usable; learning needs {MIN_MEASUREMENTS}")
+    ekf = run.localizer.filter
+    if not adaptive:
+        ekf.noise.fit(smooth_backward(ekf.whole_history(), len(ekf.kalman.x)))
+    calibration = {}
+    for name, (value, sigma) in ekf.biases.values().items():
+        before = ekf.biases.prior(name)[1]
+        calibration[name] = value, min(max(2 * sigma, MIN_SIGMA * PRIORS[name.partition("/")[0]]), before)
+    return ekf.noise.factors(), calibration
+
+
+def _restate_noise(site: Site) -> Site:
+    """Move what was learned of the radios out of the factors and into `noise`, where people look for it."""
+    factors = dict(site.noise_factors)
+
+    def take(source: str) -> float | None:
+        if source not in factors:
+            return None
+        whole = math.hypot(factors[source], site.tuning.multipath * factors[f"{source}_multipath"])
+        for name in (source, f"{source}_multipath", *([] if source == "range" else [f"{source}_far"])):
+            factors[name] /= whole
+        return whole
+
+    def scaled(stations: Mapping[str, Station], kind: str, factor: float, every: bool = False) -> dict[str, Station]:
+        return {
+            name: replace(s, noise={**s.noise, kind: s.noise.get(kind, site.sigma(kind)) * factor})
+            if every or kind in s.noise
+            else s
+            for name, s in stations.items()
+        }
+
+    for kind in ("range", "azimuth", "elevation"):
+        on_robot, on_anchor = take(kind), take(f"anchor_{kind}")
+        common = on_anchor or on_robot
+        if common:
+            site = replace(
+                site,
+                noise={**site.noise, kind: site.sigma(kind) * common},
+                anchors=scaled(site.anchors, kind, common),
+                radios=scaled(site.radios, kind, on_robot or common, every=bool(on_robot and on_anchor)),
+            )
+    return replace(site, noise_factors=factors)

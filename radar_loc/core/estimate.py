@@ -1,0 +1,42 @@
+"""What a localizer reports."""
+
+from enum import StrEnum
+from typing import NamedTuple
+
+from radar_loc.core.geometry import Vector
+
+
+class Status(StrEnum):
+    UNLOCALIZED = "unlocalized"  # no pose yet
+    AMBIGUOUS = "ambiguous"  # several poses fit; the covariance spans them
+    TRACKING = "tracking"
+    LOST = "lost"  # the radios contradict the pose, or have been silent for too long
+
+
+class Estimate(NamedTuple):
+    """The base in the map frame."""
+
+    t: float
+    position: Vector
+    rpy: Vector
+    # Row-major 6 x 6 over x, y, z and rotations about the map's x, y, z, as in geometry_msgs/PoseWithCovariance.
+    covariance: tuple[float, ...]
+    status: Status = Status.TRACKING
+
+    @property
+    def position_variances(self) -> Vector:
+        return self.covariance[0], self.covariance[7], self.covariance[14]
+
+    @property
+    def attitude_variances(self) -> Vector:
+        return self.covariance[21], self.covariance[28], self.covariance[35]
+
+
+class Rejection(NamedTuple):
+    """One quantity (range, azimuth, ...) of a measurement that was not used, and why."""
+
+    t: float
+    observer: str
+    target: str
+    quantity: str
+    reason: str

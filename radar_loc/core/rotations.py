@@ -1,0 +1,42 @@
+"""Small 3 x 3 algebra on tuples, which is several times quicker than arrays at this size."""
+
+import math
+
+from radar_loc.core.geometry import Vector
+
+Matrix = tuple[Vector, Vector, Vector]
+
+
+def times(matrix: Matrix, x: float, y: float, z: float) -> Vector:
+    (a, b, c), (d, e, f), (g, h, i) = matrix
+    return a * x + b * y + c * z, d * x + e * y + f * z, g * x + h * y + i * z
+
+
+def transposed_times(matrix: Matrix, x: float, y: float, z: float) -> Vector:
+    (a, b, c), (d, e, f), (g, h, i) = matrix
+    return a * x + d * y + g * z, b * x + e * y + h * z, c * x + f * y + i * z
+
+
+def product(left: Matrix, right: Matrix) -> Matrix:
+    return transposed_times(right, *left[0]), transposed_times(right, *left[1]), transposed_times(right, *left[2])
+
+
+def from_vector(x: float, y: float, z: float) -> Matrix:
+    """The rotation about this axis by its length."""
+    angle = math.sqrt(x * x + y * y + z * z)
+    c = math.cos(angle)
+    s, k = (math.sin(angle) / angle, (1 - c) / angle**2) if angle > 1e-4 else (1 - angle**2 / 6, 0.5)
+    return (
+        (c + k * x * x, k * x * y - s * z, k * x * z + s * y),
+        (k * x * y + s * z, c + k * y * y, k * y * z - s * x),
+        (k * x * z - s * y, k * y * z + s * x, c + k * z * z),
+    )
+
+
+def to_rpy(matrix: Matrix) -> Vector:
+    """Pointing straight up or down, roll and yaw are one turn; it goes to the yaw."""
+    (a, b, _), (d, e, _), (g, h, i) = matrix
+    level = math.hypot(a, d)
+    if level < 1e-9:
+        return 0.0, math.atan2(-g, level), math.atan2(-b, e)
+    return math.atan2(h, i), math.atan2(-g, level), math.atan2(d, a)

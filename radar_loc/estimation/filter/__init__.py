@@ -1,0 +1,1 @@
+"""The Kalman algebra, the gate, noise adaptation, bias states and the smoother."""

@@ -1,0 +1,146 @@
+"""The bias states: calibration terms, and each link's slowly varying error."""
+
+import math
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+
+from radar_loc.core.geometry import Array
+from radar_loc.estimation.filter.kalman import UNLEARNED, Kalman
+from radar_loc.estimation.filter.noise import NoiseLevels
+from radar_loc.site.tuning import ARBITRARY_ANGLES, PRIORS, Tuning
+
+WANDER_TIME = 3600.0  # s: calibration is not for ever, as tyres wear and radios warm up
+TRUE_SCALE = 0.001  # the sigma of a range scale that is as good as right
+UNKNOWN_ANGLE = math.pi / math.sqrt(3)  # the sigma of an angle that could be anything
+CAPACITY = 40  # states of single links and anchors; the longest unused one makes room, so site size costs nothing
+
+
+@dataclass(slots=True)
+class _Slot:
+    state: int
+    age: float  # in correlation lengths, when it was last decayed
+
+
+class BiasStates:
+    """Hands out states on first use, and lets them decay as the robot moves on."""
+
+    def __init__(
+        self, kalman: Kalman, noise: NoiseLevels, tuning: Tuning, known: Mapping[str, tuple[float, float]]
+    ) -> None:
+        self._kalman, self._noise, self._tuning = kalman, noise, tuning
+        self._priors = dict(known)
+        self._resting: dict[str, tuple[float, float]] = {}  # terms that gave up their state
+        self.radar = False  # whether anchors have measured angles, as radars do
+        self._fixed: dict[str, int] = {}
+        self._slots: dict[Hashable, _Slot] = {}  # the most recently used last
+        self._age = self._unwandered = 0.0
+
+    def prior(self, name: str) -> tuple[float, float]:
+        """The value and the sigma that a term starts with. An entry for the bare term covers every radio."""
+        term = name.partition("/")[0]
+        return (
+            self._priors.get(name)
+            or self._priors.get(term)
+            or (0.0, UNKNOWN_ANGLE if term in ARBITRARY_ANGLES else PRIORS[term])
+        )
+
+    def fixed(self, name: str) -> int:
+        """The state of a term that is kept for good."""
+        if name not in self._fixed:
+            self._fixed[name] = self._kalman.add_state()
+            self._start(self._fixed[name], name)
+        return self._fixed[name]
+
+    def of_anchor(self, name: str) -> int:
+        """The state of an anchor's term. While it has none, its value and sigma are remembered."""
+        slot = self._slots.pop(name, None)
+        if slot is None:
+            slot = self._free_slot()
+            self._start(slot.state, name)
+        self._slots[name] = slot
+        return slot.state
+
+    def of_link(self, link: Hashable, source: int) -> int:
+        """The state of a link's error, in units of its nominal size."""
+        slot = self._slots.pop(link, None)
+        if slot is None:
+            slot = self._free_slot()
+            self._kalman.decay(slot.state, 0.0, self._noise.scale[source], source)
+        elif self._age - slot.age > 0.02:
+            keep, slot.age = math.exp(slot.age - self._age), self._age
+            self._kalman.decay(slot.state, keep, (1 - keep * keep) * self._noise.scale[source], source)
+        self._slots[link] = slot
+        return slot.state
+
+    def advance(self, dt: float, distance: float) -> None:
+        """Time has passed, and the robot has moved."""
+        self._age += distance / self._tuning.multipath_length + dt / self._tuning.multipath_time
+        self._unwandered += dt
+        if self._unwandered > 10:
+            keep = math.exp(-self._unwandered / WANDER_TIME / 10)
+            self._unwandered = 0.0
+            for name, state in self._named().items():
+                value, sigma = self.prior(name)
+                if sigma == UNKNOWN_ANGLE:  # it drifts as little as a known one, and from where it was found
+                    value, sigma = self._kalman.x.item(state), PRIORS[name]
+                self._kalman.decay(state, keep, (1 - keep * keep) * sigma**2, UNLEARNED, value)
+
+    def average_over_scale(
+        self, pose: Sequence[float], covariance: Array, cross: Array
+    ) -> tuple[Sequence[float], Array]:
+        """An output, averaged over whether a radar's ranges have a scale error at all.
+
+        A radar times its sweep by a crystal and should have next to none, but the state allows for percents.
+        Conditioning it on none gives that case exactly, and how much this surprises it gives the odds.
+        """
+        state = self._fixed.get("range_scale")
+        if state is None or not self.radar or "range_scale" in self._priors:
+            return pose, covariance
+        value, variance = self._kalman.x.item(state), self._kalman.P.item(state, state) + TRUE_SCALE**2
+        odds = PRIORS["range_scale"] / math.sqrt(variance) * math.exp(-value * value / (2 * variance))
+        if odds < 1e-3:
+            return pose, covariance
+        share, gain = odds / (1 + odds), cross[:, state] / variance
+        widening = share * ((1 - share) * value * value - variance)
+        return (pose - gain * (share * value)).tolist(), covariance + gain[:, None] * (gain * widening)
+
+    def reopen(self, prefixes: tuple[str, ...]) -> None:
+        """Unlearn the terms whose names start so."""
+        self._resting = {name: entry for name, entry in self._resting.items() if not name.startswith(prefixes)}
+        for name, state in self._named().items():
+            if name.startswith(prefixes):
+                self._start(state, name)
+
+    def forget(self, name: str) -> None:
+        """Start a fixed term as if neither the data nor the site had said anything of it."""
+        self._priors.pop(name, None)
+        self._start(self.fixed(name), name)
+
+    def value(self, name: str) -> tuple[float, float]:
+        """A term's present value and sigma."""
+        state = self._named().get(name)
+        return self._resting.get(name) or self.prior(name) if state is None else self._read(state)
+
+    def values(self) -> dict[str, tuple[float, float]]:
+        """Every term that is being estimated, or has been."""
+        values = self._resting | {name: self._read(state) for name, state in self._named().items()}
+        return {name: entry for name, entry in values.items() if any(entry)}
+
+    def _named(self) -> dict[str, int]:
+        return self._fixed | {name: slot.state for name, slot in self._slots.items() if isinstance(name, str)}
+
+    def _read(self, state: int) -> tuple[float, float]:
+        return self._kalman.x.item(state), math.sqrt(max(self._kalman.P.item(state, state), 0.0))
+
+    def _start(self, state: int, name: str) -> None:
+        value, sigma = self._resting.pop(name, self.prior(name))
+        self._kalman.decay(state, 0.0, sigma**2, UNLEARNED, value)
+
+    def _free_slot(self) -> _Slot:
+        if len(self._slots) < CAPACITY:
+            return _Slot(self._kalman.add_state(), self._age)
+        key = next(iter(self._slots))
+        state = self._slots.pop(key).state
+        if isinstance(key, str):
+            self._resting[key] = self._read(state)
+        return _Slot(state, self._age)

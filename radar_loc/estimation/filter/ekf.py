@@ -1,0 +1,128 @@
+"""The extended Kalman filter: a motion model, bias states, noise levels and a gate on one state."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import Generic, Protocol, TypeVar
+
+import numpy as np
+
+from radar_loc.core.estimate import Estimate, Status
+from radar_loc.core.geometry import Array, Pose, Vector
+from radar_loc.core.models import Frame, Output, Residual
+from radar_loc.estimation.filter.bias_states import BiasStates
+from radar_loc.estimation.filter.gating import Gate, Verdict, part
+from radar_loc.estimation.filter.kalman import Kalman, Step, invert
+from radar_loc.estimation.filter.noise import NoiseLevels
+from radar_loc.estimation.filter.smoother import smooth_backward
+from radar_loc.site import Site
+
+# The adaptation window: long enough for a heading error to show, short enough to cost no latency.
+WINDOW_TIME, WINDOW_UPDATES, MAX_STEPS = 3.0, 15, 2000
+# Smoothing costs as much as filtering. After so many updates, so many a second are enough to follow the levels.
+FIRST_BUDGET, BUDGET_RATE = 2000.0, 6.0
+
+
+class MotionModel(Protocol):
+    """Owns the leading states, of which the first are the pose: its position, then its attitude."""
+
+    @property
+    def POSE_AXES(self) -> tuple[int, ...]:
+        """Of x, y, z, roll, pitch and yaw, those that are estimated."""
+
+    @property
+    def POSITION_AXES(self) -> int: ...
+    @property
+    def position(self) -> Vector: ...
+    def pose_of(self, pose: Pose) -> Sequence[float]: ...
+    def place(self, t: float, pose: Sequence[float], covariance: Array) -> None: ...
+    def inflate(self, noise: Array) -> None: ...
+    def has_odometry(self, t: float) -> bool: ...
+    def awaits_odometry(self, t: float, now: float) -> bool: ...
+    def advance(self, t: float) -> None: ...
+    def frame(self, t: float) -> Frame: ...
+    def fill_jacobian(self, residual: Residual, line: Array) -> float: ...
+    def output(self, t: float) -> Output: ...
+    def estimate(self, t: float, status: Status) -> Estimate: ...
+    def corrected(self, estimate: Estimate, shift: Array, shrink: Array) -> Estimate: ...
+
+
+Model = TypeVar("Model", bound=MotionModel, covariant=True)
+
+
+class Filter(Generic[Model]):
+    """`planar_filter` and `free_filter`, beside their motion models, make one."""
+
+    def __init__(
+        self,
+        site: Site,
+        gate: Gate,
+        size: int,
+        make_motion: Callable[[Kalman, BiasStates, NoiseLevels], Model],
+        priors: Mapping[str, float],
+    ) -> None:
+        """`size` counts the motion model's own states. `priors` are its sigmas for calibration terms."""
+        self.kalman = Kalman([0.0] * size, [0.0] * size)
+        self.noise = NoiseLevels(site.noise_factors, site.tuning.noise_memory)
+        usual = {name: (0.0, sigma) for name, sigma in priors.items()}
+        self.biases = BiasStates(self.kalman, self.noise, site.tuning, {**usual, **site.calibration})
+        self.motion = make_motion(self.kalman, self.biases, self.noise)
+        self.history: list[Step] | None = None  # set to a list to keep every step
+        self._gate, self._adapts = gate, site.tuning.noise_memory > 0
+        self._updates, self._window_start, self._budget = 0, -math.inf, FIRST_BUDGET
+
+    def fuse(self, residuals: Sequence[Residual], test_only: bool = False) -> Verdict:
+        """Gate the residuals of one measurement, and fuse those that pass. They are for the latest `motion.frame`."""
+        kalman = self.kalman
+        jacobian = np.zeros((len(residuals), len(kalman.x)))
+        noise = []
+        for index, residual in enumerate(residuals):
+            line = jacobian[index]
+            variance = self.motion.fill_jacobian(residual, line)
+            for state, derivative in residual.terms:
+                line[state] = derivative
+            for _, share in residual.noise:
+                variance += share
+            noise.append(variance)
+        cross = jacobian.dot(kalman.P)
+        covariance = cross.dot(jacobian.T).tolist()
+        for index, variance in enumerate(noise):
+            covariance[index][index] += variance
+
+        verdict = self._gate.judge(residuals, covariance)
+        kept = verdict.kept
+        if kept and not test_only:
+            if len(kept) < len(residuals):
+                jacobian, cross, covariance = jacobian[kept], cross[kept], part(covariance, kept)
+                residuals = [residuals[index] for index in kept]
+            for index, extra in enumerate(verdict.extra):
+                covariance[index][index] += extra
+            innovation = np.array([residual.innovation for residual in residuals])
+            kalman.correct(
+                jacobian, cross, np.array(invert(covariance)), innovation, [residual.noise for residual in residuals]
+            )
+            self._updates += 1
+        if verdict.inflation > 1:
+            self.inflate(verdict.inflation)
+        return verdict
+
+    def inflate(self, factor: float) -> None:
+        """Multiply the pose's covariance."""
+        size = len(self.motion.POSE_AXES)
+        values, vectors = np.linalg.eigh(self.kalman.P[:size, :size])
+        self.motion.inflate(vectors * np.sqrt((factor - 1) * values.clip(0.0, 1e4)))
+
+    def whole_history(self) -> list[Step]:
+        return (self.history or []) + self.kalman.steps
+
+    def adapt_noise(self, t: float) -> None:
+        """Call often: at the end of each adaptation window, it estimates the noise levels anew."""
+        due = self._updates >= WINDOW_UPDATES and t - self._window_start >= WINDOW_TIME
+        if due or len(self.kalman.steps) > MAX_STEPS:
+            steps = self.kalman.take_steps()
+            self._budget = min(self._budget + BUDGET_RATE * min(t - self._window_start, 60.0), FIRST_BUDGET)
+            if self._adapts and self._updates and self._budget > 0:
+                self.noise.adapt(smooth_backward(steps, len(self.kalman.x)))
+                self._budget -= self._updates
+            if self.history is not None:
+                self.history += steps
+            self._updates, self._window_start = 0, t

@@ -1,0 +1,1 @@
+"""The estimators, composed from the other parts, with one interface."""

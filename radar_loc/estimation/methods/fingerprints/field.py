@@ -1,0 +1,102 @@
+"""The phases to expect anywhere: geometry, plus a Gaussian process through what the survey found on top of it."""
+
+import math
+
+import numpy as np
+
+from radar_loc.core.errors import InputError
+from radar_loc.core.geometry import Array, wrap_all
+from radar_loc.estimation.methods.fingerprints.database import Database
+from radar_loc.estimation.methods.fingerprints.towers import Indices, Towers, unwrap
+
+MARGIN = 0.25  # of the extent of the towers and places: how far beyond them the robot is looked for
+_LENGTHS = np.geomspace(0.02, 1.0, 12)  # of the survey's extent
+_AMPLITUDES = np.geomspace(1e-4, 1.0, 25) ** 2  # rad^2
+
+
+class PhaseField:
+    """With no database it is free space. `known` says which towers it can predict, and `area` where to look."""
+
+    def __init__(self, towers: Towers, database: Database | None = None) -> None:
+        count = len(towers.names)
+        self.towers, self.variances = towers, towers.variances.copy()
+        self.known = np.full(count, database is None)
+        self.length, self._amplitude = 1.0, 0.0
+        self._places, self._weights = np.zeros((0, 2)), np.zeros((count, 0))
+        self._means, self._mean_variances = np.zeros(count), np.zeros(count)
+        self._inverses = np.zeros((count, 0, 0))
+        if database:
+            self._fit(*self._residuals(database))
+        corners = np.vstack((towers.positions[:, :2], self._places))
+        if len(self._places) > 2:  # the towers may be miles away, and the survey says where the robot goes
+            corners = self._places
+        margin = max(MARGIN * float(np.ptp(corners, axis=0).max()), 1.0)
+        self.area = corners.min(axis=0) - margin, corners.max(axis=0) + margin
+
+    def phases(self, points: Array, height: float) -> Array:
+        """Unwrapped, tower by point. `points` has the rows x and y."""
+        return self.towers.phases(points, height) + self._means[:, None] + self._weights @ self._kernel(points)
+
+    def residuals(self, phases: Array, heard: Indices, points: Array, height: float) -> Array:
+        """What a fingerprint has more than is expected at each point: heard tower by point."""
+        return unwrap(phases[heard, None] - self.phases(points, height)[heard])
+
+    def doubt(self, point: Array) -> Array:
+        """The variance of each tower's expected phase at one point."""
+        kernel = self._amplitude * self._kernel(point[:, None])[:, 0]
+        shares = self._inverses @ kernel
+        unexplained = np.maximum(self._amplitude - shares @ kernel, 0.0)
+        return np.asarray(unexplained + self._mean_variances * (1 - shares.sum(axis=1)) ** 2)
+
+    def _kernel(self, points: Array) -> Array:
+        x, y = self._places.T[:, :, None]
+        return np.asarray(
+            np.exp(np.maximum(((points[0] - x) ** 2 + (points[1] - y) ** 2) / -(2 * self.length**2), -50))
+        )
+
+    def _residuals(self, database: Database) -> tuple[Array, Array]:
+        """Tower by place: the phase beyond geometry and the tower's own constant, and how many readings it rests on."""
+        towers, self._places = self.towers, database.places[:, :2]
+        residuals = -towers.phases(self._places.T, database.places[:, 2])
+        counts = np.zeros(residuals.shape)
+        for column, name in enumerate(database.towers):
+            if (row := towers.index.get(name)) is None:
+                continue
+            if not math.isclose(database.frequencies[column], towers.frequencies[row], rel_tol=1e-6):
+                raise InputError(
+                    f"tower {name!r} was surveyed at {database.frequencies[column]:.0f} Hz, "
+                    f"but the site gives it {towers.frequencies[row]:.0f} Hz"
+                )
+            residuals[row] += np.nan_to_num(database.phases[:, column])
+            counts[row], self.variances[row] = database.counts[:, column], database.sigmas[column] ** 2
+        self.known = np.asarray(counts.any(axis=1))
+        if towers.redundancy(np.flatnonzero(self.known)) < 1:
+            raise InputError(f"too few of its towers ({', '.join(database.towers[:10])}) are anchors of the site")
+        self._means = np.angle((np.exp(1j * residuals) * (counts > 0)).sum(axis=1))
+        return wrap_all(residuals - self._means[:, None]), counts
+
+    def _fit(self, residuals: Array, counts: Array) -> None:
+        """One length and one amplitude for all towers, by the marginal likelihood."""
+        extent = max(float(np.ptp(self._places, axis=0).max()), 1.0)
+        rows = [(row, np.flatnonzero(counts[row])) for row in np.flatnonzero(self.known)]
+        costs = np.zeros((len(_LENGTHS), len(_AMPLITUDES)))
+        for cost, self.length in zip(costs, extent * _LENGTHS, strict=True):
+            kernel = self._kernel(self._places.T)
+            for row, seen in rows:
+                scale = np.sqrt(counts[row, seen] / self.variances[row])
+                values, vectors = np.linalg.eigh(kernel[np.ix_(seen, seen)] * np.outer(scale, scale))
+                data, ones = (scale * residuals[row, seen]) @ vectors, scale @ vectors
+                gains = 1 / (1 + np.outer(_AMPLITUDES, values.clip(0)))
+                total = gains @ ones**2
+                cost += gains @ data**2 - (gains @ (data * ones)) ** 2 / total + np.log(total) - np.log(gains).sum(1)
+        length, amplitude = np.unravel_index(costs.argmin(), costs.shape)
+        self.length, self._amplitude = extent * float(_LENGTHS[length]), float(_AMPLITUDES[amplitude])
+        kernel = self._amplitude * self._kernel(self._places.T)
+        self._weights, self._inverses = np.zeros(counts.shape), np.zeros((len(counts), *kernel.shape))
+        for row, seen in rows:
+            cells = np.ix_(seen, seen)
+            inverse = np.linalg.inv(kernel[cells] + np.diag(self.variances[row] / counts[row, seen] + 1e-10))
+            self._inverses[row][cells], self._mean_variances[row] = inverse, 1 / inverse.sum()
+            mean = (inverse @ residuals[row, seen]).sum() * self._mean_variances[row]
+            self._weights[row, seen] = self._amplitude * inverse @ (residuals[row, seen] - mean)
+            self._means[row] += mean

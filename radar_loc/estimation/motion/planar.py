@@ -1,0 +1,266 @@
+"""A robot on a floor, moved by its odometry.
+
+Noise grows with the distance and the turn, so it depends neither on the odometry's rate nor on the direction
+of travel. The state is kept on the odometry's own clock; `odometry_delay` links that to the radios' clock.
+"""
+
+import math
+import operator
+import struct
+from collections.abc import Sequence
+
+import numpy as np
+
+from radar_loc.core.estimate import Estimate, Status
+from radar_loc.core.geometry import Array, Pose, Vector, wrap
+from radar_loc.core.models import Frame, Output, Residual
+from radar_loc.estimation.filter.bias_states import BiasStates
+from radar_loc.estimation.filter.ekf import Filter
+from radar_loc.estimation.filter.gating import Gate
+from radar_loc.estimation.filter.kalman import UNLEARNED, Kalman
+from radar_loc.estimation.filter.noise import NoiseLevels
+from radar_loc.estimation.motion.odometry_buffer import OdometryBuffer
+from radar_loc.site import Site
+from radar_loc.site.tuning import Tuning
+
+TERMS = ("distance_scale", "turn_scale", "heading_drift", "turn_slip", "odometry_delay")
+SIZE = 3 + len(TERMS)
+POSE = slice(0, 3)  # x, y and yaw, in the state
+_DELAY = SIZE - 1
+_NOISES = ("odometry_forward", "odometry_sideways", "odometry_pivot", "odometry_veer", "odometry_turn")
+STRIDE = 0.1  # s: shorter odometry steps are taken together
+MAX_DELAY = 1.0  # s
+MAX_WAIT = 0.15  # s
+CREEP = 1e-3  # m/s of travel that noise is counted for at standstill
+# Where odometry does not say how the robot moved:
+BLIND_SPEED, BLIND_TURN_RATE = 0.7, 0.5  # sigma after 1 s with none, m and rad
+ACCELERATION = 1.0  # m/s^2 and rad/s^2, past its newest sample
+_PACK = [struct.Struct(f"{3 * columns}d").pack for columns in range(SIZE + 1)]
+
+
+def moved(state: list[float], step: Vector, dt: float) -> tuple[Vector, list[list[float]]]:
+    """The pose after an odometry step (see `OdometryBuffer.step`), and its Jacobian by the first `SIZE` states."""
+    x, y, yaw, distance_scale, turn_scale, drift, slip, _ = state
+    forward, left, turn = step
+    moving = dt if forward or left or turn else 0.0
+    turning = min(abs(turn / dt), 1.0) if dt else 0.0
+    true_turn = turn * (1 + turn_scale) + drift * moving
+    c, s = math.cos(yaw + true_turn / 2), math.sin(yaw + true_turn / 2)
+    u, v = c * forward - s * left, s * forward + c * left
+    scale = 1 + distance_scale - slip * turning
+    dx, dy = u * scale, v * scale
+    a, b = -dy / 2, dx / 2
+    return (x + dx, y + dy, yaw + true_turn), [
+        [1.0, 0.0, -dy, u, a * turn, a * moving, -u * turning, 0.0],
+        [0.0, 1.0, dx, v, b * turn, b * moving, -v * turning, 0.0],
+        [0.0, 0.0, 1.0, 0.0, turn, moving, 0.0, 0.0],
+    ]
+
+
+def _matrix(lines: list[list[float]]) -> Array:
+    """Three lines as a read-only array, in two thirds of the time that `np.array` takes."""
+    x, y, yaw = lines
+    return np.ndarray((3, len(x)), float, _PACK[len(x)](*x, *y, *yaw))
+
+
+def _in_six(covariance: list[list[float]]) -> tuple[float, ...]:
+    (xx, xy, xw), (_, yy, yw), (_, _, ww) = covariance
+    return (xx, xy, 0.0, 0.0, 0.0, xw, xy, yy, 0.0, 0.0, 0.0, yw, *(0.0,) * 18, xw, yw, 0.0, 0.0, 0.0, ww)
+
+
+class PlanarMotion:
+    """The states x, y, yaw and `TERMS`."""
+
+    POSE_AXES = (0, 1, 5)  # of the six, those that are estimated
+    POSITION_AXES = 2
+
+    def __init__(
+        self, kalman: Kalman, biases: BiasStates, noise: NoiseLevels, tuning: Tuning, odometry: OdometryBuffer
+    ) -> None:
+        self._kalman, self._biases, self._noise, self._odometry = kalman, biases, noise, odometry
+        for name in TERMS:
+            biases.fixed(name)
+        self._sigmas = [(noise.source(name), getattr(tuning, name)) for name in _NOISES]
+        forward, sideways, pivot, veer, turn = (source for source, _ in self._sigmas)
+        self._sources = (forward, sideways, pivot, pivot, veer, turn)
+        self.height = 0.0
+        self._lag_share = tuning.radio_lag_share
+        self._t = 0.0  # of the pose in the state, on the odometry's clock
+        self._blind = False
+        self._framed: tuple[list[list[float]], bool, float] = [], False, 0.0
+        self._framed_at: float | None = None  # a stamp that the state has been brought to exactly
+        self._framed_delay = 0.0
+
+    @property
+    def position(self) -> Vector:
+        x, y, _ = self._kalman.x[POSE].tolist()
+        return x, y, self.height
+
+    def pose_of(self, pose: Pose) -> Sequence[float]:
+        self.height = pose.position[2]
+        return pose.planar
+
+    def place(self, t: float, pose: Sequence[float], covariance: Array) -> None:
+        """Put the robot somewhere, whatever was believed."""
+        self._t, self._blind, self._framed_at = self._clock(t), False, None
+        self._kalman.predict(pose, np.zeros((3, 3)), np.linalg.cholesky(covariance).astype(float), (UNLEARNED,) * 3)
+
+    def inflate(self, noise: Array) -> None:
+        """Add noise to the pose: one independent error per column."""
+        self._kalman.predict(self._kalman.x[POSE].tolist(), np.eye(3), noise, (UNLEARNED,) * noise.shape[1])
+
+    def on_odometry(self, guessed: float) -> None:
+        """The odometry has grown, by `guessed` seconds of unknown motion if it jumped."""
+        if self._blind:  # the radios have followed the robot meanwhile, so this step is spent
+            self._wander(self._odometry.end - self._t)
+            self._t, self._blind = self._odometry.end, False
+        elif guessed:
+            self._wander(guessed * min(guessed, 1.0))
+
+    def catch_up(self) -> None:
+        """Follow the odometry through a time without measurements."""
+        self.advance(self._odometry.end, STRIDE)
+
+    def has_odometry(self, t: float) -> bool:
+        """Whether there is odometry at `t`."""
+        return t < self._odometry.end + self._odometry.patience
+
+    def awaits_odometry(self, t: float, now: float) -> bool:
+        """Whether a measurement of `t` had better wait: odometry of its time is about to come, and beats a guess."""
+        goal = self._clock(t)
+        return goal > self._odometry.end + 1e-3 and self._odometry.period < MAX_WAIT and now < max(goal, t) + MAX_WAIT
+
+    def advance(self, t: float, at_least: float = 0.0) -> None:
+        """Bring the state as near to `t` as the odometry reaches."""
+        if t == self._framed_at and not at_least:
+            return
+        odometry, goal = self._odometry, self._clock(t)
+        if goal > odometry.end + odometry.patience:
+            if goal > self._t:
+                self._wander(goal - self._t, self._noise.source("no_odometry", 1e-3))
+                self._t, self._blind = goal, True
+            return
+        goal = min(goal, odometry.end)
+        dt = goal - self._t
+        if dt > at_least * 0.99:
+            step = odometry.step(self._t, goal)
+            pose, jacobian = moved(self._kalman.x[:SIZE].tolist(), step, dt)
+            fx, fy, sx, sy, pivot, a, b, veer, turned = self._step_errors(pose, jacobian, step, dt)
+            noise = [
+                [fx, sx, pivot, 0.0, a * veer, a * turned],
+                [fy, sy, 0.0, pivot, b * veer, b * turned],
+                [0.0, 0.0, 0.0, 0.0, veer, turned],
+            ]
+            self._kalman.predict(pose, _matrix(jacobian), _matrix(noise), self._sources)
+            self._biases.advance(dt, math.hypot(step[0], step[1]))
+            self._t, self._framed_at = goal, None
+
+    def frame(self, t: float) -> Frame:
+        """Where the base is at `t`, after `advance(t)`. Also prepares `fill_jacobian` for this time."""
+        if t == self._framed_at:  # only corrections since then, which are small enough to follow in a straight line
+            x, y, yaw, *_, delay = self._kalman.x[:SIZE].tolist()
+            lines, shift = self._framed[0], delay - self._framed_delay
+            x, y, yaw = x + shift * lines[0][_DELAY], y + shift * lines[1][_DELAY], yaw + shift * lines[2][_DELAY]
+        else:
+            (x, y, yaw), jacobian, _, dt, ahead = self._carried(t, self._odometry)
+            self._framed = jacobian, dt != 0, ahead
+            self._framed_at, self._framed_delay = None if dt else t, self._kalman.x.item(_DELAY)
+        c, s = math.cos(yaw), math.sin(yaw)
+        return Frame((x, y, self.height), ((c, -s, 0.0), (s, c, 0.0), (0.0, 0.0, 1.0)))
+
+    def fill_jacobian(self, residual: Residual, line: Array) -> float:
+        """Write a residual's Jacobian by the motion's states into `line`. Returns extrapolation's variance."""
+        by_x, by_y, _, _, _, by_yaw = residual.jacobian
+        (x, y, yaw), stepped, ahead = self._framed
+        if stepped:
+            line[:SIZE] = [by_x * a + by_y * b + by_yaw * c for a, b, c in zip(x, y, yaw, strict=True)]
+        else:  # the usual case, and much quicker
+            line[0], line[1], line[2] = by_x, by_y, by_yaw
+            line[_DELAY] = by_x * x[_DELAY] + by_y * y[_DELAY] + by_yaw * yaw[_DELAY]
+        return ahead * (by_x * by_x + by_y * by_y + by_yaw * by_yaw)
+
+    def output(self, t: float, odometry: OdometryBuffer | None = None) -> Output:
+        """The pose at `t`. Changes nothing."""
+        pose, covariance, cross = self._output(t, odometry or self._odometry)
+        return Output(pose, np.array(covariance), cross)
+
+    def estimate(self, t: float, status: Status, odometry: OdometryBuffer | None = None) -> Estimate:
+        pose, covariance, cross = self._output(t, odometry or self._odometry)
+        if self._biases.radar:
+            pose, either = self._biases.average_over_scale(pose, _matrix(covariance), cross)
+            covariance = either.tolist()
+        x, y, yaw = pose
+        return Estimate(t, (x, y, self.height), (0.0, 0.0, wrap(yaw)), _in_six(covariance), status)
+
+    def corrected(self, estimate: Estimate, shift: Array, shrink: Array) -> Estimate:
+        """Apply the smoother's correction to an output."""
+        (x, y, z), (dx, dy, turn) = estimate.position, shift.tolist()
+        covariance = tuple(map(operator.sub, estimate.covariance, _in_six(shrink.tolist())))
+        return Estimate(
+            estimate.t, (x + dx, y + dy, z), (0.0, 0.0, wrap(estimate.rpy[2] + turn)), covariance, estimate.status
+        )
+
+    def _output(self, t: float, odometry: OdometryBuffer) -> tuple[Sequence[float], list[list[float]], Array]:
+        """As `output`. The small sums are in plain arithmetic, which is quicker than a call to NumPy for each."""
+        # Only the skew between the two clocks shows in the data, not which of them is right.
+        lag = self._lag_share * max(t - self._clock(t), 0.0)
+        pose, lines, step, dt, ahead = self._carried(t + lag, odometry)
+        jacobian = _matrix(lines)
+        cross = jacobian.dot(self._kalman.P[:SIZE])
+        (xx, xy, xw), (_, yy, yw), (_, _, ww) = cross[:, :SIZE].dot(jacobian.T).tolist()
+        if dt > 0:
+            fx, fy, sx, sy, pivot, a, b, veer, turned = self._step_errors(pose, lines, step, dt)
+            turn = veer * veer + turned * turned
+            xx += fx * fx + sx * sx + pivot * pivot + a * a * turn
+            yy += fy * fy + sy * sy + pivot * pivot + b * b * turn
+            xy, xw, yw, ww = xy + fx * fy + sx * sy + a * b * turn, xw + a * turn, yw + b * turn, ww + turn
+        x, y, w = lines[0][_DELAY] * lag, lines[1][_DELAY] * lag, lines[2][_DELAY] * lag
+        xx, yy, ww = xx + x * x + ahead, yy + y * y + ahead, ww + w * w + ahead
+        xy, xw, yw = xy + x * y, xw + x * w, yw + y * w
+        return pose, [[xx, xy, xw], [xy, yy, yw], [xw, yw, ww]], cross
+
+    def _clock(self, t: float) -> float:
+        delay = self._kalman.x.item(_DELAY)
+        return t + (delay if -MAX_DELAY < delay < MAX_DELAY else math.copysign(MAX_DELAY, delay))
+
+    def _carried(self, t: float, odometry: OdometryBuffer) -> tuple[Vector, list[list[float]], Vector, float, float]:
+        """The pose at `t`, its Jacobian, the step and the time to there, and the variance from extrapolating."""
+        goal, state = self._clock(t), self._kalman.x[:SIZE].tolist()
+        if self._blind:
+            return *moved(state, (0.0, 0.0, 0.0), 0.0), (0.0, 0.0, 0.0), 0.0, BLIND_SPEED**2 * max(goal - self._t, 0)
+        dt = goal - self._t
+        step = odometry.step(self._t, goal) if dt else (0.0, 0.0, 0.0)
+        pose, jacobian = moved(state, step, dt)
+        forward, left, turn = odometry.step(goal - STRIDE, goal + STRIDE)
+        c, s, rate = math.cos(pose[2]), math.sin(pose[2]), 0.5 / STRIDE
+        jacobian[0][_DELAY] = (c * forward - s * left) * rate
+        jacobian[1][_DELAY] = (s * forward + c * left) * rate
+        jacobian[2][_DELAY] = turn * rate
+        ahead = max(goal - max(odometry.end, self._t), 0.0)
+        return pose, jacobian, step, dt, (ACCELERATION * ahead * min(ahead, 2.0) / 2) ** 2
+
+    def _step_errors(self, pose: Vector, jacobian: list[list[float]], step: Vector, dt: float) -> tuple[float, ...]:
+        """One sigma in x and y of the errors along and across; the pivot's; x and y per radian; the two in yaw."""
+        (ahead, left, turn), scale = step, self._noise.scale
+        far, round_ = math.hypot(ahead, left) + CREEP * dt, abs(turn)
+        (i, forward), (j, sideways), (k, pivot), (m, veer), (n, turned) = self._sigmas
+        forward, sideways = forward * math.sqrt(scale[i] * far), sideways * math.sqrt(scale[j] * far)
+        pivot, turned = pivot * math.sqrt(scale[k] * round_), turned * math.sqrt(scale[n] * round_)
+        veer *= math.sqrt(scale[m] * far)
+        course = pose[2] - turn / 2 + math.atan2(left, ahead)
+        c, s, a, b = math.cos(course), math.sin(course), jacobian[0][2] / 2, jacobian[1][2] / 2
+        return c * forward, s * forward, -s * sideways, c * sideways, pivot, a, b, veer, turned
+
+    def _wander(self, dt: float, source: int = UNLEARNED) -> None:
+        dt = max(dt, 0.0)
+        speed = BLIND_SPEED * math.sqrt(self._noise.scale[source])
+        noise = np.diag([speed, speed, BLIND_TURN_RATE]) * math.sqrt(dt)
+        self._kalman.predict(self._kalman.x[POSE].tolist(), np.eye(3), noise, (source, source, UNLEARNED))
+        self._biases.advance(dt, dt * BLIND_SPEED)
+
+
+def planar_filter(site: Site, odometry: OdometryBuffer, gate: Gate) -> Filter[PlanarMotion]:
+    def motion(kalman: Kalman, biases: BiasStates, noise: NoiseLevels) -> PlanarMotion:
+        return PlanarMotion(kalman, biases, noise, site.tuning, odometry)
+
+    return Filter(site, gate, POSE.stop, motion, {})

@@ -1,0 +1,1 @@
+"""Global localization: the pose from recent measurements alone."""

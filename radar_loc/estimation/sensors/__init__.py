@@ -1,0 +1,1 @@
+"""Sensor models: each turns one kind of measurement into residuals."""

@@ -1,0 +1,148 @@
+"""The sensor model of a radio's range and angles: prediction, biases and noise."""
+
+import math
+from collections.abc import Hashable
+from dataclasses import dataclass
+
+from radar_loc.core.geometry import wrap
+from radar_loc.core.measurements import Radio
+from radar_loc.core.models import Frame, Residual
+from radar_loc.estimation.filter.bias_states import BiasStates
+from radar_loc.estimation.filter.kalman import UNLEARNED, Kalman
+from radar_loc.estimation.filter.noise import FLOOR, NoiseLevels
+from radar_loc.estimation.sensors.links import QUANTITIES, Link, LinkGeometry
+from radar_loc.site import Site
+from radar_loc.site.tuning import Tuning
+
+HIDDEN_RANGE = 1.5  # m: the sigma that a wall in the way adds, until its effect has been learned
+FAR_ANGLE_LIMIT = 0.3  # rad: even a distorted angle tells up the corridor from down
+# However quiet a radio seems, its whole error is taken to be about this large, unless the site itself claims better.
+LEAST_RANGE_SIGMA, LEAST_ANGLE_SIGMA = 0.1, 0.03
+
+
+@dataclass(frozen=True, slots=True)
+class _Channel:
+    """What stays the same for one quantity of one link."""
+
+    sigma: float
+    offset: str  # the name of its calibration term
+    near: int  # noise sources
+    far: int
+    multipath: int
+    path: Hashable  # whose slow error it has
+
+
+def far_sigma(quantity: str, sigma: float, distance: float, site: Site) -> float:
+    """The noise that distance adds. Reflections merge with the direct path far off, which ruins angles, not ranges."""
+    return 0.0 if quantity == "range" else min(sigma * (distance / site.angle_reach) ** 3, FAR_ANGLE_LIMIT)
+
+
+def screen(radio: Radio, tuning: Tuning) -> tuple[Radio, list[tuple[str, str]]]:
+    """Apply the front end's own figures. Returns what is left, and each dropped quantity with the reason."""
+    reasons = {}
+    if radio.range is not None and radio.range <= 0:
+        reasons["range"] = "not positive"
+    elif radio.range_sigma is not None and radio.range_sigma > tuning.max_range_sigma:
+        reasons["range"] = "range variance"
+    if radio.quality is not None and radio.quality < tuning.min_quality:
+        reasons["azimuth"] = reasons["elevation"] = "quality"
+    if radio.power is not None and radio.power < tuning.min_power:
+        reasons = dict.fromkeys(QUANTITIES, "power")
+    if not reasons:
+        return radio, []
+    dropped = [(quantity, reason) for quantity, reason in reasons.items() if getattr(radio, quantity) is not None]
+    return radio._replace(**dict.fromkeys(reasons)), dropped  # type: ignore[arg-type]
+
+
+class RadioModel:
+    def __init__(self, site: Site, kalman: Kalman, biases: BiasStates, noise: NoiseLevels) -> None:
+        self._site, self._tuning, self._kalman, self._biases, self._noise = site, site.tuning, kalman, biases, noise
+        self._channels: dict[tuple[str, str, str], _Channel] = {}
+
+    def residuals(self, radio: Radio, link: Link, frame: Frame, hidden: bool = False) -> list[Residual]:
+        """`hidden` says that the map has a wall in the way."""
+        sight, tuning, biases, scale = LinkGeometry(link, frame), self._tuning, self._biases, self._noise.scale
+        residuals = []
+        for quantity, measured, own_sigma in (
+            ("range", radio.range, radio.range_sigma),
+            ("azimuth", radio.azimuth, radio.azimuth_sigma),
+            ("elevation", radio.elevation, radio.elevation_sigma),
+        ):
+            if measured is None:
+                continue
+            channel = self.channel(radio, link, quantity)
+            predicted, jacobian = sight.predict(quantity)
+            near, far = channel.sigma**2, far_sigma(quantity, channel.sigma, sight.range, self._site) ** 2
+            if quantity == "range":
+                states = [(biases.fixed("range_offset"), 1.0), (biases.fixed("range_scale"), predicted)]
+                states.append((biases.of_anchor(channel.offset), 1.0))
+            elif link.on_robot:
+                states = [(biases.fixed(channel.offset), 1.0)]
+            else:
+                states = [(biases.of_anchor(channel.offset), 1.0)]
+            if tuning.multipath:
+                states.append((biases.of_link(channel.path, channel.multipath), self._slow_sigma(channel, near, far)))
+            value = self._kalman.x.item
+            for state, derivative in states:
+                predicted += value(state) * derivative
+            noise = [(channel.near, near * scale[channel.near]), (channel.far, far * scale[channel.far])]
+            if own_sigma:
+                noise.append((UNLEARNED, own_sigma**2))
+            if hidden and (quantity != "range" or measured > predicted):  # no detour is a short cut
+                source = self._noise.source("hidden_range" if quantity == "range" else "hidden_angle", 0.01)
+                noise.append((source, (HIDDEN_RANGE if quantity == "range" else FAR_ANGLE_LIMIT) ** 2 * scale[source]))
+            if quantity == "range":
+                innovation = measured - predicted
+                tail = tuning.long_range_tail if innovation > 0 else math.inf
+            else:
+                innovation, tail = wrap(measured - predicted), math.inf
+                if radio.quality is not None:
+                    noise.append((UNLEARNED, near * (1 / max(radio.quality, 0.01) ** 2 - 1)))
+            residuals.append(Residual(quantity, innovation, jacobian, states, noise, tail))
+        return residuals
+
+    def channel(self, radio: Radio, link: Link, quantity: str) -> _Channel:
+        key = (radio.observer, radio.target, quantity)
+        channel = self._channels.get(key)
+        if channel is None:
+            source = quantity if quantity == "range" or link.on_robot else f"anchor_{quantity}"
+            self._biases.radar |= source != quantity
+            sigma = self._site.sigma(quantity, radio.observer, radio.target)
+            least = min(LEAST_RANGE_SIGMA if quantity == "range" else LEAST_ANGLE_SIGMA, sigma) ** 2 / sigma**2
+            white = self._noise.source(source, FLOOR * least)
+            channel = self._channels[key] = _Channel(
+                sigma,
+                f"anchor_range_offset/{link.anchor}" if quantity == "range" else f"{quantity}_offset/{radio.observer}",
+                white,
+                UNLEARNED if quantity == "range" else self._noise.source(f"{source}_far", FLOOR * least),
+                self._noise.slow_source(f"{source}_multipath", white, self._tuning.multipath**2 or 1.0, least),
+                (link.anchor, link.lever) if quantity == "range" else key,  # a range is the same path both ways
+            )
+        return channel
+
+    def _slow_sigma(self, channel: _Channel, near: float, far: float) -> float:
+        """Of a link's state. Clean angles close by are no reason to trust distant ones more."""
+        level = self._noise.scale[channel.multipath]
+        return self._tuning.multipath * math.sqrt(near + (far / level if level < 1 else far))
+
+    def expectation(self, radio: Radio, link: Link, quantity: str, distance: float, fresh: bool) -> tuple[float, float]:
+        """The bias and the whole sigma of a quantity, for a search that has no states of its own.
+
+        With `fresh`, the bias is the one believed at the start, and is trusted as much as the learned one.
+        """
+
+        def term(name: str) -> tuple[float, float]:
+            value, sigma = self._biases.value(name)
+            return self._biases.prior(name)[0] if fresh else value, sigma
+
+        channel, scale = self.channel(radio, link, quantity), self._noise.scale
+        near, far = channel.sigma**2, far_sigma(quantity, channel.sigma, distance, self._site) ** 2
+        bias, sigma = term(channel.offset)
+        variance = sigma**2 + near * scale[channel.near] + far * scale[channel.far]
+        variance += self._slow_sigma(channel, near, far) ** 2 * scale[channel.multipath]
+        if quantity == "range":
+            offset, sigma = term("range_offset")
+            bias, variance = bias + offset, variance + sigma**2
+            range_scale, sigma = term("range_scale")
+            bias, variance = bias + distance * range_scale / (1 + range_scale), variance + (sigma * distance) ** 2
+        return bias, math.sqrt(variance + (getattr(radio, f"{quantity}_sigma") or 0.0) ** 2)

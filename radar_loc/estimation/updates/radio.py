@@ -1,0 +1,84 @@
+"""The update with a radio's range and angles."""
+
+from abc import ABC, abstractmethod
+
+from radar_loc.core.estimate import Rejection
+from radar_loc.core.measurements import Radio
+from radar_loc.core.models import Frame, Residual
+from radar_loc.estimation.filter.ekf import MotionModel
+from radar_loc.estimation.filter.gating import Verdict
+from radar_loc.estimation.integrity.supervisor import PROBATION_SIGMAS
+from radar_loc.estimation.search.map_prior import Occlusion
+from radar_loc.estimation.sensors.links import Link
+from radar_loc.estimation.sensors.radio import screen
+from radar_loc.estimation.updates.context import Update, UpdateContext
+from radar_loc.sensing.walls.grid import Grid
+
+
+class RadioUpdate(Update, ABC):
+    """Screens a measurement, and keeps it for the global search. A subclass says how it is fused."""
+
+    def __init__(self, context: UpdateContext[MotionModel]) -> None:
+        self._context = context
+        self.handlers = {Radio: self.process}
+
+    def process(self, radio: Radio) -> None:
+        context = self._context
+        link = context.links.link(radio.observer, radio.target)
+        if link is None:
+            return
+        radio, dropped = screen(radio, context.site.tuning)
+        for quantity, reason in dropped:
+            self._reject(radio, link, quantity, reason)
+        if radio.is_empty:
+            return
+        context.search.add(radio, link)
+        context.observability.observe(radio, link)
+        if context.supervisor.filtering:
+            self._update_radio(radio, link)
+
+    @abstractmethod
+    def _update_radio(self, radio: Radio, link: Link) -> None: ...
+
+    def _reject(self, radio: Radio, link: Link, quantity: str, reason: str) -> None:
+        self._context.reject(Rejection(radio.t, radio.observer, radio.target, quantity, reason), link.anchor)
+
+
+class RobustRadioUpdate(RadioUpdate):
+    """Allows for walls in the way, and tells the anchors' health what became of each measurement."""
+
+    _occlusion: Occlusion | None = None
+
+    def set_map(self, grid: Grid | None) -> None:
+        self._occlusion = Occlusion(grid) if grid else None
+
+    def _update_radio(self, radio: Radio, link: Link) -> None:
+        context = self._context
+        motion, record = context.filter.motion, context.health.record(link.anchor)
+        motion.advance(radio.t)
+        frame = motion.frame(radio.t)
+        hidden = self._occlusion is not None and self._occlusion.hide(link.anchor_position, frame.position)
+        residuals = self._residuals(radio, link, frame, hidden)
+        on_probation = context.supervisor.probation > 0
+        if on_probation:
+            context.supervisor.probation -= 1
+            if residuals[0].quantity == "range":
+                residuals[0] = residuals[0]._replace(limit=PROBATION_SIGMAS)
+        verdict = self._fuse(residuals, record.isolated)
+        used = () if record.isolated else verdict.kept
+        record.accepted += len(used)
+        if len(used) < len(residuals):
+            for index, residual in enumerate(residuals):
+                if index not in used:
+                    self._reject(radio, link, residual.quantity, "isolated" if record.isolated else "gate")
+        agrees, first = len(verdict.kept) == len(residuals), residuals[0]
+        # A detour that only the hidden path's lax gate let through says nothing for the pose or against it.
+        excused = hidden and agrees and abs(first.innovation) > 4 * context.site.sigma(first.quantity, *radio.ends)
+        if not (excused or on_probation):
+            context.health.observe(radio.t, link.anchor, agrees)
+
+    def _residuals(self, radio: Radio, link: Link, frame: Frame, hidden: bool) -> list[Residual]:
+        return self._context.radio_model.residuals(radio, link, frame, hidden)
+
+    def _fuse(self, residuals: list[Residual], test_only: bool) -> Verdict:
+        return self._context.filter.fuse(residuals, test_only)

@@ -1,0 +1,1 @@
+"""The kinds of measurement, each declared once. `table.KINDS` lists them."""

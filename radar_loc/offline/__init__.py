@@ -1,0 +1,1 @@
+"""Replays from files to files: one, many, or smoothed."""

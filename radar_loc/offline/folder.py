@@ -1,0 +1,79 @@
+"""Replay from files to files."""
+
+import logging
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+from radar_loc.core.errors import InputError, Notice
+from radar_loc.core.files import staged_folder
+from radar_loc.core.measurements import Reading
+from radar_loc.offline.smoothing import SmoothReplay
+from radar_loc.pipeline.replay import Replay
+from radar_loc.pipeline.sensing import kinds_for
+from radar_loc.recordings.reader import open_recording
+from radar_loc.recordings.trajectory import ResultWriter
+from radar_loc.sensing.radar.raw_data import naming
+from radar_loc.site.file import load_site
+
+Progress = Callable[[Iterable[Reading], Callable[[], float], str], Iterator[Reading]]
+_log = logging.getLogger(__name__)
+
+
+def replay_to_folder(
+    recording_path: Path,
+    site_path: Path,
+    folder: Path,
+    estimator: str = "ekf",
+    smooth: bool = False,
+    progress: Progress | None = None,
+) -> dict[str, Any]:
+    """Write the results into `folder`, all of them or none, and return the summary."""
+    site = load_site(site_path)
+    recording = open_recording(recording_path, site)
+    readings = recording.readings(kinds_for(site))
+    if progress:
+        readings = progress(readings, lambda: recording.progress, "replay")
+    with naming(recording_path), staged_folder(folder) as stage, ResultWriter(stage) as results:
+        run = (SmoothReplay if smooth else Replay)(readings, site, estimator)
+        for estimate in run:
+            results.pose(estimate)
+            for rejection in run.localizer.take_rejections():
+                results.rejection(rejection)
+            for tag in run.take_wall_tags():
+                results.wall_tag(tag)
+            for state in run.beacons.states(estimate.t, estimate) if run.beacons else ():
+                results.beacon(state)
+        summary = run.summary() | {"poses": results.poses}
+        _report(recording_path, run.take_notices(), summary)
+        if not results.poses:
+            raise InputError(
+                f"{recording_path}: the robot was never localized: {site_path} gives no initial_pose, and the "
+                "measurements between its radios and its anchors do not fix a position"
+            )
+        results.summary(site, site_path, summary)
+    return summary
+
+
+def site_beside(recording: Path) -> Path:
+    """The site.yaml in a recording's folder."""
+    if not recording.exists():
+        raise InputError(f"{recording}: No such file or directory")
+    site = (recording if recording.is_dir() else recording.parent) / "site.yaml"
+    if not site.is_file():
+        raise InputError(f"{recording}: there is no {site}; name the site file with --site")
+    return site
+
+
+def _report(path: Path, notices: list[Notice], summary: dict[str, Any]) -> None:
+    for notice in notices:
+        if notice.warning and notice.key != "unknown id":
+            _log.warning("%s: %s", path, notice.text)
+    unknown = sorted(summary["unknown_ids"].items(), key=lambda entry: -entry[1])
+    if unknown:
+        listed = ", ".join(f"{name!r} ({count})" for name, count in unknown[:10]) + (", ..." if unknown[10:] else "")
+        _log.warning("%s: skipped measurements with ids that are not in the site: %s", path, listed)
+    if summary["late"]:
+        _log.warning("%s: %d measurements came too late for the delay window", path, summary["late"])
+    if summary["poses"] and not any(anchor["accepted"] for anchor in summary["anchors"].values()):
+        _log.warning("%s: the filter used no radio measurement", path)

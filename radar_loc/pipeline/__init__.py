@@ -1,0 +1,1 @@
+"""The chain from readings to poses, which the nodes and `replay` both run."""

@@ -1,0 +1,132 @@
+"""The nodes' chain run offline: sensing, odometry model, sequencer, wall tags, localizer and follow-me."""
+
+from collections import deque
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING, Any
+
+from radar_loc.core.errors import Notice
+from radar_loc.core.estimate import Estimate
+from radar_loc.core.measurements import (
+    ClockReset,
+    Motion,
+    Odometry,
+    Reading,
+    Sequenced,
+    Wall,
+    WallTag,
+)
+from radar_loc.estimation.methods.registry import make_localizer
+from radar_loc.following.tracker import BeaconTracker
+from radar_loc.kinds.table import KINDS
+from radar_loc.pipeline.odometry import OdometryModel
+from radar_loc.pipeline.sensing import Sensing, sees_walls
+from radar_loc.pipeline.sequencer import Sequencer
+from radar_loc.site import Site
+
+if TYPE_CHECKING:
+    from radar_loc.sensing.walls.tagging import WallTagger
+
+MIN_GAP, MAX_GAP = 0.045, 0.1  # s between poses, where the input is that dense
+_SEQUENCED = {Motion, *(kind.type for kind in KINDS.values() if kind.is_sequenced)}
+
+
+class Replay:
+    """Iterate once for the poses: one per odometry stamp up to 20 a second, and more where odometry is slow or silent.
+
+    At each pose, `beacons` (if the site has any) has followed them up to its stamp.
+    """
+
+    _BACKLOG: float = 2000  # measurements that may wait for a pose before the beacons get them anyway
+
+    def __init__(self, readings: Iterable[Reading], site: Site, estimator: str = "ekf") -> None:
+        self.sensing = Sensing(site, estimator)
+        self._readings = self.sensing.convert(readings)
+        self.odometry, self.sequencer = OdometryModel(site.tuning), Sequencer(site)
+        self.localizer = make_localizer(site, estimator)
+        self.beacons = BeaconTracker(site) if site.beacons else None
+        self._unfollowed: deque[Sequenced] = deque()
+        self._tags: deque[WallTag] = deque(maxlen=100_000)
+        self._tagger: WallTagger | None = None
+        self._tagged_from: Estimate | None = None
+        if site.map and sees_walls(site):
+            from radar_loc.sensing.walls import map_file, tagging
+
+            grid = map_file.load_map(site.map)
+            self._tagger = tagging.WallTagger(site, grid)
+            self.localizer.set_map(grid)
+
+    def __iter__(self) -> Iterator[Estimate]:
+        for estimate in self._estimates():
+            while self.beacons and self._unfollowed and self._unfollowed[0].t <= estimate.t:
+                self.beacons.process(self._unfollowed.popleft())
+            yield estimate
+
+    def finish(self) -> None:
+        """Run to the end without taking poses."""
+        for measurement in self._sequenced():
+            self._process(measurement)
+        self.localizer.estimate()  # which fuses what the last stamp held back
+
+    def take_wall_tags(self) -> list[WallTag]:
+        tags = list(self._tags)
+        self._tags.clear()
+        return tags
+
+    def take_notices(self) -> list[Notice]:
+        stages = (self.sensing, self.odometry, self.sequencer, self._tagger, self.localizer, self.beacons)
+        return [notice for stage in stages if stage is not None for notice in stage.take_notices()]
+
+    def summary(self) -> dict[str, Any]:
+        counts = self.sequencer.counts
+        return self.localizer.summary() | {
+            "late": counts["late"],
+            "sequencer": dict(counts),
+            "odometry": dict(self.odometry.counts),
+            "front_end": dict(self.sensing.front_end.counts),
+            "wall_tag": dict(self._tagger.counts) if self._tagger else {},
+        }
+
+    def _estimates(self) -> Iterator[Estimate]:
+        now, last, wanted = None, -float("inf"), False
+        for measurement in self._sequenced():
+            if (
+                now is not None
+                and measurement.t != now
+                and now > last
+                and (measurement.t - last > MAX_GAP or (wanted and now - last > MIN_GAP))
+            ):
+                estimate = self.localizer.estimate()
+                if estimate:
+                    last = now
+                    yield estimate
+            wanted = isinstance(measurement, Motion) or (wanted and measurement.t == now)
+            now = None if isinstance(measurement, ClockReset) else measurement.t
+            self._process(measurement)
+            if self.beacons:
+                self._unfollowed.append(measurement)
+                if len(self._unfollowed) > self._BACKLOG:
+                    self.beacons.process(self._unfollowed.popleft())
+        estimate = self.localizer.estimate()
+        if estimate and estimate.t > last:
+            yield estimate
+
+    def _sequenced(self) -> Iterator[Sequenced]:
+        for reading in self._readings:
+            measurement: Any = self.odometry.step(reading) if isinstance(reading, Odometry) else reading
+            if type(measurement) in _SEQUENCED:
+                yield from self.sequencer.push(measurement)
+        yield from self.sequencer.flush()
+
+    def _process(self, measurement: Sequenced) -> None:
+        self.localizer.process(measurement)
+        if self._tagger and isinstance(measurement, Wall):
+            if not self._tagged_from or self._tagged_from.t != measurement.t:  # one pose for all walls of a scan
+                self._tagged_from = self.localizer.estimate()
+            if self._tagged_from and (tag := self._tagger.tag(measurement, self._tagged_from)):
+                self._tags.append(tag)
+                self.localizer.process(tag)
+
+
+def replay(readings: Iterable[Reading], site: Site, estimator: str = "ekf") -> Replay:
+    """Localize causally from `readings`, which come in the order of their arrival."""
+    return Replay(readings, site, estimator)
