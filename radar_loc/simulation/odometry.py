@@ -12,6 +12,16 @@ from radar_loc.simulation.sampling import stream, ticks
 
 
 @dataclass(frozen=True)
+class Slip:
+    """From `start` to `end` the wheels report `scale` times the motion, plus `speed`: they spin, or they stall."""
+
+    start: float
+    end: float
+    speed: float = 0.0
+    scale: float = 1.0
+
+
+@dataclass(frozen=True)
 class OdometrySettings:
     """Noise is one sigma after one metre or one radian. Its variance grows in proportion, whatever the rate."""
 
@@ -27,6 +37,8 @@ class OdometrySettings:
     origin: tuple[float, float, float] = (0.0, 0.0, 0.0)  # the first reported pose
     resets: tuple[float, ...] = ()  # times at which the reported pose restarts at zero
     latency: float = 0.0
+    slips: tuple[Slip, ...] = ()
+    mirrored: bool = False  # it turns the wrong way, as with the wheels exchanged
 
 
 class Odometer:
@@ -46,6 +58,12 @@ class Odometer:
         x, y, yaw = self._track.driven(times - self._latency)
         turn = wrap_all(np.diff(yaw))
         step = np.diff(x + 1j * y) * np.exp(-1j * (yaw[:-1] + turn / 2))  # forward + j left, halfway through the turn
+        for slip in settings.slips:
+            during = (stamps > slip.start) & (stamps <= slip.end)
+            step[during] = slip.scale * step[during] + slip.speed * np.diff(times)[during]
+            turn[during] *= slip.scale
+        if settings.mirrored:
+            step, turn = step.conj(), -turn
         noise, root = self._random.normal(size=(len(stamps), 4)).T, np.sqrt(np.abs(step))
         turn = (
             settings.turn_scale * turn

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from radar_loc.core.geometry import Array, Pose, wrap_all
 from radar_loc.core.measurements import Phases, Radio, Ramps
 from radar_loc.simulation.antennas import Tolerances
+from radar_loc.simulation.blockages import Blockages
 from radar_loc.simulation.multipath import Surfaces
 from radar_loc.simulation.sampling import RandomField, stream, ticks
 from radar_loc.simulation.sidelobes import Sidelobes
@@ -37,6 +38,8 @@ class Fault:
     range_offset: float = 0.0
     azimuth_offset: float = 0.0  # of what the anchor itself measures, as if it had been knocked
     silent: bool = False
+    frozen: bool = False  # its last reading repeats, with fresh stamps
+    scatter: float = 0.0  # the mean of a further extra range, which is exponential, as on a blocked path
 
     def during(self, times: Array) -> NDArray[np.bool_]:
         return (times >= self.start) & (times < self.end)
@@ -75,6 +78,9 @@ class RadioSettings:
     oscillator: Oscillator = field(default_factory=Oscillator)
     surfaces: Surfaces = field(default_factory=Surfaces)
     arrays: Tolerances = field(default_factory=Tolerances)
+    radio_range_sigma: float = 0.0  # of the constant offset of each of the robot's radios
+    late_stamps: tuple[float, float] = (0.0, 0.0)  # each observer's latency is drawn from between these
+    blockages: Blockages = field(default_factory=Blockages)
 
 
 class RadioLink:
@@ -92,6 +98,9 @@ class RadioLink:
         self._offsets = spread * stream(seed, "offsets", anchor).normal(size=3)
         observer = site.anchors[anchor] if self._from_anchor else site.radios[radio]
         self._latency = settings.latency + site.latency.get("radio", 0.0) + observer.latency
+        self._latency += stream(seed, "late", ends[0]).uniform(*settings.late_stamps)
+        self._offsets[0] += settings.radio_range_sigma * stream(seed, "offsets", radio).normal()
+        self._excess, self._last = stream(seed, "excess", *ends), list[float | None]()
         self._measures = settings.anchor_measures if self._from_anchor else settings.robot_measures
         self._array = observer.array or NAMED_ARRAYS["planar"]
         self._has_sidelobes = settings.sidelobes.share > 0 and self._from_anchor and not is_ring(self._array)
@@ -134,8 +143,10 @@ class RadioLink:
             column.tolist() if kind in self._measures else [None] * len(column)
             for kind, column in zip(QUANTITIES, reported, strict=True)
         ]
-        for t, *row in zip(stamps[heard].tolist(), *columns, strict=True):
-            yield Radio(t, *self._ends, *row)
+        frozen = np.any([fault.during(times) & fault.frozen for fault in self._faults] or [times < -math.inf], axis=0)
+        for t, repeats, *row in zip(stamps[heard].tolist(), frozen[heard].tolist(), *columns, strict=True):
+            self._last = self._last if repeats and self._last else row
+            yield Radio(t, *self._ends, *self._last)
 
     def skip(self) -> None:
         """Sit out one exchange, so that both ends stay equally lucky with walls."""
@@ -167,6 +178,9 @@ class RadioLink:
         offsets = np.tile(self._offsets, (len(times), 1))
         for fault in self._faults:
             offsets[fault.during(times)] += fault.range_offset, fault.azimuth_offset * self._from_anchor, 0.0
+            if fault.scatter:
+                offsets[:, 0] += fault.during(times) * self._excess.exponential(fault.scatter, len(times))
+        offsets[:, 0] += self._settings.blockages.extra_range(times, self._seed, self._other)
         return offsets
 
     def _other_end(self, times: Array) -> Array:

@@ -23,11 +23,13 @@ from radar_loc.simulation.keys.sensors import (
     parse_towers,
     parse_walls,
 )
+from radar_loc.simulation.keys.site_errors import parse_site_errors
 from radar_loc.simulation.keys.values import MAX_DURATION, Reader, as_rate, list_of, within
 from radar_loc.simulation.laser import LaserSettings
 from radar_loc.simulation.odometry import OdometrySettings
 from radar_loc.simulation.radio import RadioSettings
 from radar_loc.simulation.route import Kidnapping, Route
+from radar_loc.simulation.site_errors import SiteErrors
 from radar_loc.simulation.space import Flight, Helix
 from radar_loc.simulation.towers import TowerSettings
 from radar_loc.simulation.wall_sensor import WallSettings
@@ -57,6 +59,7 @@ class Scenario:
     imu: ImuSettings = field(default_factory=ImuSettings)
     doppler: DopplerSettings = field(default_factory=DopplerSettings)
     towers: TowerSettings = field(default_factory=TowerSettings)
+    site_errors: SiteErrors = field(default_factory=SiteErrors)
 
 
 def built_in_scenarios() -> list[str]:
@@ -91,6 +94,7 @@ def load_scenario(name_or_path: str | Path) -> Scenario:
         "imu": lambda value: parse_imu(value, site),
         "doppler": lambda value: parse_doppler(value, site),
         "towers": lambda value: parse_towers(value, site),
+        "site_errors": lambda value: parse_site_errors(value, site),
     }
     content = {name: readers[name](value) for name, value in keys.items()}
     if not 0 < content.setdefault("duration", content["route"].duration) <= MAX_DURATION:

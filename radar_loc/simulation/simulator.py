@@ -53,12 +53,13 @@ class _Reference:
 
 
 class Simulator:
-    """One run of a scenario. `site` is what a user would know: none of the true biases."""
+    """One run of a scenario. `site` and `grid` are what a user would have, with their errors."""
 
     def __init__(self, scenario: Scenario, seed: int = 0) -> None:
         self.scenario, self.seed = scenario, seed
-        self.site = replace(scenario.site, map=None)
-        self.grid = scenario.floor
+        self._true_site = replace(scenario.site, map=None)
+        self.site = scenario.site_errors.stated_site(self._true_site, seed)
+        self.grid = scenario.floor and scenario.site_errors.stated_map(scenario.floor, seed)
         self.carried = {body.beacon: body for body in scenario.people if body.beacon}  # by beacon, its person
         self._latest = 0.0  # the furthest that `exchange` has got
         self._rewind()
@@ -86,7 +87,7 @@ class Simulator:
 
         Empty if they do not hear each other, or if nobody carries the beacon. A beacon measures nothing.
         """
-        site, settings, elapsed = self.site, self.scenario.radio, t - self.scenario.start_time
+        site, settings, elapsed = self._true_site, self.scenario.radio, t - self.scenario.start_time
         for name, known in ((radio_id, [*site.radios]), (other_id, [*site.anchors, *site.beacons])):
             if name not in known:
                 raise InputError(f"exchange: {name!r} cannot take that end; {suggestion(name, known)}")
@@ -121,7 +122,7 @@ class Simulator:
 
     def array_errors(self, name: str) -> ArrayErrors:
         """What is really wrong with this station's array, to judge a calibration by."""
-        return array_errors(self.scenario.radio.arrays, self.site, self.seed, name)
+        return array_errors(self.scenario.radio.arrays, self._true_site, self.seed, name)
 
     def _rewind(self) -> None:
         """Start the exchanges on request afresh. They have their own world, so that `events` can run ahead."""
@@ -133,10 +134,10 @@ class Simulator:
         scenario = self.scenario
         route, crowd = scenario.route, Crowd(scenario.people + scenario.objects)
         track = GroundTrack(route, scenario.kidnappings) if isinstance(route, Route) else AirTrack(route)
-        return World(track, crowd, self.grid, self.seed, scenario.map_error)
+        return World(track, crowd, scenario.floor, self.seed, scenario.map_error)
 
     def _sensors(self, world: World, radio: bool) -> Iterator[Sensor]:
-        scenario, site = self.scenario, self.site
+        scenario, site = self.scenario, self._true_site
         if site.motion == "planar" and isinstance(world.track, GroundTrack):
             yield from self._dead_reckoning(world.track)
         if radio:
@@ -157,7 +158,7 @@ class Simulator:
         yield _Reference(scenario.truth_rate, world.track, site.motion == "free")
 
     def _dead_reckoning(self, track: GroundTrack) -> Iterator[Sensor]:
-        scenario, site = self.scenario, self.site
+        scenario, site = self.scenario, self._true_site
         if scenario.odometry:
             yield Odometer(scenario.odometry, track, self.seed, site.latency.get("odometry", 0.0))
         if site.doppler or site.steps:
@@ -168,20 +169,22 @@ class Simulator:
     def _schedule(self, world: World) -> Iterator[RadioLink]:
         """Every direction in which something is measured. The pairs take turns, evenly spread over the period."""
         settings = self.scenario.radio
-        pairs = [(other, radio) for other in (*self.site.anchors, *self.carried) for radio in self.site.radios]
+        pairs = [
+            (other, radio) for other in (*self._true_site.anchors, *self.carried) for radio in self._true_site.radios
+        ]
         for slot, pair in enumerate(pairs):
-            if settings.anchor_measures and pair[0] in self.site.anchors:
+            if settings.anchor_measures and pair[0] in self._true_site.anchors:
                 # Phases need no reply, so all anchors hear one transmission.
-                turn = slot % len(self.site.radios) if settings.level == "phases" else slot
+                turn = slot % len(self._true_site.radios) if settings.level == "phases" else slot
                 yield self._link(world, pair, (turn + 0.25) / len(pairs))
             if settings.robot_measures:
                 yield self._link(world, pair[::-1], (slot + (0.25 if settings.bilateral else 0.75)) / len(pairs))
 
     def _link(self, world: World, ends: tuple[str, str], phase: float) -> RadioLink:
-        settings, observer = self.scenario.radio, self.site.station(ends[0])
+        settings, observer = self.scenario.radio, self._true_site.station(ends[0])
         raw = observer and observer.array and ends[1] not in self.carried
         kind = _RAW_LINKS.get(settings.level, RadioLink) if raw else RadioLink
-        return kind(settings, self.site, world, ends, phase)
+        return kind(settings, self._true_site, world, ends, phase)
 
     def write_site(self, folder: Path) -> Path:
         """Write site.yaml, and the map if there is one. Returns the site file's path."""

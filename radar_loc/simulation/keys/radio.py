@@ -4,6 +4,7 @@ import math
 
 from radar_loc.core.documents import Value, suggestion
 from radar_loc.simulation.antennas import Tolerances
+from radar_loc.simulation.blockages import Blockages
 from radar_loc.simulation.keys.values import (
     Reader,
     as_latency,
@@ -30,12 +31,24 @@ def _field_of_view(value: Value) -> float:
 
 def _fault(value: Value, site: Site) -> Fault:
     readers = {"anchor": Value.text, "start": as_time, "end": as_time, "range_offset": as_offset, "silent": Value.flag}
-    fault = Fault(**read_keys(value, readers | {"azimuth_offset": Value.angle}, required=("anchor",)))
+    readers |= {"azimuth_offset": Value.angle, "frozen": Value.flag, "scatter": within(0, 100)}
+    fault = Fault(**read_keys(value, readers, required=("anchor",)))
     if fault.anchor not in site.anchors:
         value.fail(f"{fault.anchor!r} is no anchor; {suggestion(fault.anchor, site.anchors)}")
     if fault.end <= fault.start:
         value.fail("`end` must come after `start`")
     return fault
+
+
+def _late_stamps(value: Value) -> tuple[float, float]:
+    bounds = list_of(as_latency)(value)
+    if len(bounds) != 2 or bounds[0] > bounds[1]:
+        value.fail("expected the least and the most latency, such as [0.02, 0.08]")
+    return bounds[0], bounds[1]
+
+
+def _blockages(value: Value) -> Blockages:
+    return Blockages(**read_keys(value, {"share": as_share, "duration": within(0.05, 100), "excess": within(0, 100)}))
 
 
 def _oscillator(value: Value) -> Oscillator:
@@ -80,6 +93,9 @@ def parse_radio(value: Value, site: Site) -> RadioSettings:
         "range_scale": as_scale,
         "range_offset": as_offset,
         "latency": as_latency,
+        "late_stamps": _late_stamps,
+        "radio_range_sigma": as_share,
+        "blockages": _blockages,
         "faults": list_of(lambda item: _fault(item, site)),
         "sidelobes": lambda item: Sidelobes(**read_keys(item, {"share": as_share, "burst": within(0.001, 1e3)})),
         "level": lambda item: item.choice((*LEVELS, "phases", "timestamps")),

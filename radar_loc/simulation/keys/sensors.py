@@ -17,7 +17,7 @@ from radar_loc.simulation.keys.values import (
     within,
 )
 from radar_loc.simulation.laser import LaserSettings
-from radar_loc.simulation.odometry import OdometrySettings
+from radar_loc.simulation.odometry import OdometrySettings, Slip
 from radar_loc.simulation.radio import LEVELS
 from radar_loc.simulation.towers import TowerSettings
 from radar_loc.simulation.wall_sensor import WallSettings
@@ -46,6 +46,14 @@ def parse_laser(value: Value, site: Site) -> LaserSettings:
     return LaserSettings(**read_keys(value, readers | {"beams": lambda item: item.integer(2, 10_000)}))
 
 
+def _slip(value: Value) -> Slip:
+    readers = {"start": as_time, "end": as_time, "speed": within(-10, 10), "scale": within(0, 10)}
+    slip = Slip(**read_keys(value, readers, required=("start", "end")))
+    if slip.end <= slip.start:
+        value.fail("`end` must come after `start`")
+    return slip
+
+
 def parse_odometry(value: Value) -> OdometrySettings | None:
     if value.is_scalar:
         return OdometrySettings() if value.flag() else None
@@ -57,6 +65,8 @@ def parse_odometry(value: Value) -> OdometrySettings | None:
         "origin": as_pose,
         "resets": list_of(as_time),
         "latency": as_latency,
+        "slips": list_of(_slip),
+        "mirrored": Value.flag,
     }
     return OdometrySettings(**read_keys(value, readers))
 
