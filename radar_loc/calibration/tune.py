@@ -14,10 +14,8 @@ from radar_loc.estimation.filter.smoother import smooth_backward
 from radar_loc.estimation.methods.kalman import Localizer
 from radar_loc.pipeline.replay import Replay
 from radar_loc.site import Site, Station
-from radar_loc.site.tuning import PRIORS
 
 MIN_MEASUREMENTS = 20
-MIN_SIGMA = 0.1  # of a term's usual prior: another day's calibration is never quite the same
 
 
 class TooLittleDataError(InputError):
@@ -48,11 +46,7 @@ def _one_pass(
     ekf = run.localizer.filter
     if not adaptive:
         ekf.noise.fit(smooth_backward(ekf.whole_history(), len(ekf.kalman.x)))
-    calibration = {}
-    for name, (value, sigma) in ekf.biases.values().items():
-        before = ekf.biases.prior(name)[1]
-        calibration[name] = value, min(max(2 * sigma, MIN_SIGMA * PRIORS[name.partition("/")[0]]), before)
-    return ekf.noise.factors(), calibration
+    return ekf.noise.factors(), ekf.biases.as_priors()
 
 
 def _restate_noise(site: Site) -> Site:

@@ -151,6 +151,7 @@ NAMES = {
     "estimation.track": {"Track": "OdometryBuffer"},
     "estimation.wheels": {"wheel_rows": "wheel_residuals"},
     "fingerprints.field": {"Field": "PhaseField"},
+    "learning": _moved("estimation.filter.bias_states", "MIN_SIGMA"),
     "nodes.conversions": {f"{name}_message": "to_message" for name in _ENCODERS.split()},
     "offline": _moved("offline.folder", "replay_to_folder site_beside Progress"),
     "planning.sight": {"Sight": "Visibility"},

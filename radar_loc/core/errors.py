@@ -27,6 +27,10 @@ class Notices:
         if key in self._notices or len(self._notices) < self.MAX_KEYS:
             self._notices[key] = Notice(key, text, warning)
 
+    def retract(self, key: str) -> None:
+        """Take a notice back, if nobody has asked for it yet."""
+        self._notices.pop(key, None)
+
     def take_notices(self) -> list[Notice]:
         """What has come up since the last call."""
         notices = list(self._notices.values())

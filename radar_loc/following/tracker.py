@@ -121,7 +121,7 @@ class BeaconTracker(Notices):
         if candidate.fixes >= needed and not candidate.lost(radio.t):
             self._walkers[name] = self._candidates.pop(name)
             self.counts[name]["found"] += 1
-            self._notices.pop(f"no direction {name}", None)
+            self.retract(f"no direction {name}")
             self.notify(f"found {name}", f"beacon {name!r} found at {radio.t:.1f} s", warning=False)
 
     def _live(self, name: str, t: float) -> Walker | None:

@@ -12,6 +12,7 @@ from radar_loc.site.tuning import ARBITRARY_ANGLES, PRIORS, Tuning
 WANDER_TIME = 3600.0  # s: calibration is not for ever, as tyres wear and radios warm up
 TRUE_SCALE = 0.001  # the sigma of a range scale that is as good as right
 UNKNOWN_ANGLE = math.pi / math.sqrt(3)  # the sigma of an angle that could be anything
+MIN_SIGMA = 0.1  # of a term's usual prior, for a value that is handed on
 CAPACITY = 40  # states of single links and anchors; the longest unused one makes room, so site size costs nothing
 
 
@@ -29,6 +30,7 @@ class BiasStates:
     ) -> None:
         self._kalman, self._noise, self._tuning = kalman, noise, tuning
         self._priors = dict(known)
+        self._assumed: Mapping[str, float] = {}
         self._resting: dict[str, tuple[float, float]] = {}  # terms that gave up their state
         self.radar = False  # whether anchors have measured angles, as radars do
         self._fixed: dict[str, int] = {}
@@ -41,8 +43,14 @@ class BiasStates:
         return (
             self._priors.get(name)
             or self._priors.get(term)
-            or (0.0, UNKNOWN_ANGLE if term in ARBITRARY_ANGLES else PRIORS[term])
+            or (0.0, UNKNOWN_ANGLE if term in ARBITRARY_ANGLES else self._assumed.get(term, PRIORS[term]))
         )
+
+    def assume(self, sigmas: Mapping[str, float]) -> None:
+        """Other sigmas than the usual, for terms that the site does not give. Terms that this changes start anew."""
+        changed = {*self._assumed, *sigmas} - self._priors.keys()
+        self._assumed = sigmas
+        self.reopen(tuple(changed))
 
     def fixed(self, name: str) -> int:
         """The state of a term that is kept for good."""
@@ -94,7 +102,7 @@ class BiasStates:
         Conditioning it on none gives that case exactly, and how much this surprises it gives the odds.
         """
         state = self._fixed.get("range_scale")
-        if state is None or not self.radar or "range_scale" in self._priors:
+        if state is None or not self.radar or "range_scale" in self._priors or self._assumed:
             return pose, covariance
         value, variance = self._kalman.x.item(state), self._kalman.P.item(state, state) + TRUE_SCALE**2
         odds = PRIORS["range_scale"] / math.sqrt(variance) * math.exp(-value * value / (2 * variance))
@@ -125,6 +133,13 @@ class BiasStates:
         """Every term that is being estimated, or has been."""
         values = self._resting | {name: self._read(state) for name, state in self._named().items()}
         return {name: entry for name, entry in values.items() if any(entry)}
+
+    def as_priors(self) -> dict[str, tuple[float, float]]:
+        """`values`, loosened for another run to start from: its calibration is never quite the same."""
+        return {
+            name: (value, min(max(2 * sigma, MIN_SIGMA * PRIORS[name.partition("/")[0]]), self.prior(name)[1]))
+            for name, (value, sigma) in self.values().items()
+        }
 
     def _named(self) -> dict[str, int]:
         return self._fixed | {name: slot.state for name, slot in self._slots.items() if isinstance(name, str)}

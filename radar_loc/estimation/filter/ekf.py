@@ -67,6 +67,7 @@ class Filter(Generic[Model]):
         self.biases = BiasStates(self.kalman, self.noise, site.tuning, {**usual, **site.calibration})
         self.motion = make_motion(self.kalman, self.biases, self.noise)
         self.history: list[Step] | None = None  # set to a list to keep every step
+        self.innovation_variance = 0.0  # of the first residual of the latest measurement
         self._gate, self._adapts = gate, site.tuning.noise_memory > 0
         self._updates, self._window_start, self._budget = 0, -math.inf, FIRST_BUDGET
 
@@ -88,6 +89,7 @@ class Filter(Generic[Model]):
         for index, variance in enumerate(noise):
             covariance[index][index] += variance
 
+        self.innovation_variance = covariance[0][0]
         verdict = self._gate.judge(residuals, covariance)
         kept = verdict.kept
         if kept and not test_only:

@@ -1,13 +1,17 @@
 """Who is wrong when measurements are rejected: one anchor, or the pose."""
 
+import math
 from collections import deque
 from dataclasses import dataclass
+from itertools import islice
 
 from radar_loc.core.errors import Notices
 
 MEMORY = 0.15  # the weight of the newest in the running share of an anchor's measurements that contradict the pose
 READMIT_AFTER = 4  # measurements in a row that agree
 RECENT = 5.0  # s: an anchor heard within this time has a say
+JUST = 0.5  # s
+MAX_BLOCKAGE = 4.0  # s
 CONTRADICTION_WINDOW = 12  # measurements
 
 
@@ -18,15 +22,16 @@ class AnchorRecord:
     isolated: bool = False
     share: float = 0.0
     streak: int = 0
+    blocked: tuple[float, float] = (-math.inf, -math.inf)  # the first and the last stamp of its latest blockage
 
 
 class AnchorHealth:
     """An anchor is isolated only while others support the pose; it is still tested, and comes back once it agrees."""
 
     def __init__(self, notices: Notices, limit: float) -> None:
+        """Nothing goes to `notices`: the integrity monitor reports what it can confirm."""
         self._limit = limit
         self.anchors: dict[str, AnchorRecord] = {}
-        self._notices = notices
         self._supporters: dict[str, float] = {}  # when each last agreed, the most recent last
         self._recent: deque[bool] = deque(maxlen=CONTRADICTION_WINDOW)
         self.contradicted_since: float | None = None  # since when most measurements have contradicted the pose
@@ -45,14 +50,34 @@ class AnchorHealth:
             self._supporters[anchor] = t
             if record.isolated and record.streak >= READMIT_AFTER:
                 record.isolated, record.share = False, self._limit / 2
-                self._notices.notify(f"anchor {anchor} back", f"anchor {anchor!r} agrees again at {t:.1f} s", False)
         elif not record.isolated and record.share > self._limit and self._supported(t):
             record.isolated = True
-            self._notices.notify(
-                f"anchor {anchor}",
-                f"anchor {anchor!r} isolated at {t:.1f} s: it contradicts the others. PredictStep or blocked?",
-            )
 
+        self._count(t, agrees)
+
+    def observe_blocked(self, t: float, anchor: str) -> None:
+        """A long range says nothing against the pose, unless it has been the only word on it for too long."""
+        record = self.record(anchor)
+        if t - record.blocked[1] > RECENT / 5:
+            record.blocked = t, t
+        record.blocked = record.blocked[0], t
+        self._supporters.pop(anchor, None)
+        if not self._supported(t) and t - record.blocked[0] > MAX_BLOCKAGE:
+            self._count(t, False)
+
+    def has_witness(self, t: float, anchor: str) -> bool:
+        """Whether two other anchors have just agreed with the pose."""
+        latest = [when for name, when in islice(reversed(self._supporters.items()), 3) if name != anchor]
+        return len(latest) >= 2 and t - latest[1] < JUST
+
+    def suspects(self, t: float) -> dict[str, bool]:
+        """The anchors that are left out at present, and whether that is for reading long."""
+        records = self.anchors.items()
+        return {
+            name: not record.isolated for name, record in records if record.isolated or t - record.blocked[1] < JUST
+        }
+
+    def _count(self, t: float, agrees: bool) -> None:
         recent = self._recent
         recent.append(agrees)
         against = recent.count(False)

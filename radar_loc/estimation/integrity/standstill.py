@@ -17,6 +17,7 @@ FLAG_LIFE = 0.5  # s
 # and how far the newer half and the newest pose may then be from the held one.
 DRIFT, CREEP, JUMP = 0.7, 1.3, 4.0
 IMU_SLACK = 2.5  # on those: an IMU is believed more, but not blindly, since it cannot feel a steady glide
+MAX_JITTER = 0.06  # m: behind more than this, a body could move unseen
 _LEAST_JITTER = 1e-3  # m and rad
 
 
@@ -57,7 +58,14 @@ class Standstill:
                 recent.popleft()
             if self._held is not None or (len(recent) >= 6 and t - recent[0][0] >= window):
                 self._judge(estimate, IMU_SLACK if still else 1.0, 1 if turns_unseen else 2)
-        return estimate if self._held is None else estimate._replace(position=self._pose.position, rpy=self._pose.rpy)
+        if self._held is None:
+            return estimate
+        offset, covariance = (
+            np.subtract(estimate.position, self._pose.position),
+            np.reshape(estimate.covariance, (6, 6)),
+        )
+        covariance[:3, :3] += np.outer(offset, offset)
+        return Estimate(t, *self._pose, tuple(covariance.ravel().tolist()), estimate.status)
 
     def _judge(self, estimate: Estimate, slack: float, parts: int) -> None:
         poses = np.array([pose for _, pose in self._recent])
@@ -73,10 +81,13 @@ class Standstill:
         steps = np.arange(len(poses)) - (len(poses) - 1) / 2
         rest = poses - np.outer(steps, steps @ poses / (steps @ steps))
         jitter = np.maximum(_sizes(rest.std(axis=0)), _LEAST_JITTER)
+        if jitter[0] > MAX_JITTER:
+            return
         # By the best known axis: a vague height must not excuse a drift along the floor.
         sigma = np.sqrt([3 * min(estimate.position_variances), sum(estimate.attitude_variances)])
         drift = _sizes(newer.mean(axis=0) - older.mean(axis=0))
         jitter = np.maximum(jitter, sigma / 3)  # a smooth filter wanders more than it jitters
+        jitter[0] = min(jitter[0], MAX_JITTER)
         if ((drift < slack * DRIFT * jitter) & (jitter < 1.5 * sigma))[:parts].all():
             self._held, self._jitter = poses.mean(axis=0), jitter
             x, y, z = self._held[:3].tolist()

@@ -17,13 +17,9 @@ from radar_loc.sensing.walls.grid import Grid
 from radar_loc.site import Site
 
 MAX_START_SIGMA, MAX_START_YAW_SIGMA = 1.5, 0.35  # a fix vaguer than this is too far from linear for the filter
-FIRST_PAUSE, PAUSE, LONG_PAUSE = (
-    0.05,
-    0.25,
-    1.0,
-)  # s between searches: with no pose, when contradicted, and after PATIENCE
+FIRST_PAUSE, PAUSE, LONG_PAUSE = 0.05, 0.25, 1.0  # s between searches: with no pose, when contradicted, after PATIENCE
 PATIENCE = 5.0  # s
-FAR = 20.0  # m from the nearest anchor, beyond which the limits on a free body's sigma grow in proportion
+FAR = 20.0  # m from the nearest anchor, beyond which the limits on sigma grow in proportion, with no odometry
 IN_WALL = 0.4  # s
 NEAR, NEAR_ANGLE = 1.0, 0.5  # m and rad: the filter can still linearize across an error of this size
 PROOF = 25.0  # how much lower the cost of a new pose must be than that of the present one
@@ -175,12 +171,12 @@ class Supervisor:
         return self._spread(pose, covariance) > self._site.tuning.lost_sigma**2
 
     def _spread(self, pose: Sequence[float], covariance: Array) -> float:
-        """The position's variance. Far out in space it is scaled down: there a degree is metres, and still linear."""
-        level = covariance.item(0, 0) + covariance.item(1, 1)
-        if self._moves == 2:
-            return level
-        nearest = min(math.dist(pose[:3], anchor.pose.position) for anchor in self._site.anchors.values())
-        return (level + covariance.item(2, 2)) / max(nearest / FAR, 1.0) ** 2
+        """The position's variance. Far out with no odometry it is scaled down: a degree is metres, and still linear."""
+        axes, variance = self._moves, covariance.item(0, 0) + covariance.item(1, 1)
+        if self._filter.motion.has_odometry(self._t):
+            return variance
+        nearest = min(math.dist(pose[:axes], anchor.pose.position[:axes]) for anchor in self._site.anchors.values())
+        return (variance + (covariance.item(2, 2) if axes == 3 else 0.0)) / max(nearest / FAR, 1.0) ** 2
 
     def _set_status(self, status: Status, why: str = "") -> None:
         if status is not self.status:

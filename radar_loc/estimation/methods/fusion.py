@@ -30,6 +30,7 @@ from radar_loc.estimation.updates.tilt import TiltUpdate
 from radar_loc.estimation.updates.wall import WallUpdate
 from radar_loc.sensing.walls.grid import Grid
 from radar_loc.site import Site
+from radar_loc.site.tuning import FREE_PRIORS
 
 
 class BaseFusion(ABC, Generic[Model]):
@@ -107,7 +108,9 @@ class PlanarFusion(BaseFusion[PlanarMotion]):
     UNSEEN_SPEED = BLIND_SPEED
 
     def _make_filter(self, method: Method) -> Filter[PlanarMotion]:
-        return planar_filter(self._site, self.odometry, method.gate(self._site))
+        ekf = planar_filter(self._site, self.odometry, method.gate(self._site))
+        ekf.biases.assume(FREE_PRIORS)  # until there is odometry
+        return ekf
 
     def _make_observability(self, notices: Notices) -> Observability:
         return Observability()
@@ -119,6 +122,8 @@ class PlanarFusion(BaseFusion[PlanarMotion]):
         return WallUpdate(context)
 
     def add_odometry(self, motion: Motion) -> bool:
+        if self.odometry.end == -math.inf:
+            self.filter.biases.assume({})
         guessed = self.odometry.add(motion)
         if self.supervisor.status is Status.UNLOCALIZED:
             return False

@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,10 +12,12 @@ from radar_loc.core.estimate import Estimate, Status
 from radar_loc.core.geometry import Array, Pose
 from radar_loc.core.measurements import Motion, Phases, Sequenced
 from radar_loc.estimation.filter.ekf import MotionModel
-from radar_loc.estimation.methods.base import BaseLocalizer
+from radar_loc.estimation.integrity.recovery import Learned
 from radar_loc.estimation.methods.composition import METHODS
 from radar_loc.estimation.methods.fusion import FUSIONS, BaseFusion
 from radar_loc.estimation.methods.given_pose import given_covariance
+from radar_loc.estimation.methods.monitored import MonitoredLocalizer
+from radar_loc.estimation.motion.odometry_buffer import OdometryBuffer
 from radar_loc.kinds.table import KINDS
 from radar_loc.sensing.walls.grid import Grid
 from radar_loc.site import Site
@@ -24,61 +26,55 @@ KALMAN_ESTIMATORS = tuple(METHODS)
 PHASE_ESTIMATORS = KINDS[Phases].estimators
 
 
-class Localizer(BaseLocalizer):
+class Localizer(MonitoredLocalizer):
     def __init__(self, site: Site, estimator: str = "ekf") -> None:
         if estimator not in METHODS:
             raise InputError(f"unknown estimator {estimator!r}; expected one of: {', '.join(METHODS)}")
         self._estimator, self._method = estimator, METHODS[estimator]
-        super().__init__(self._method.prepare(site))
+        super().__init__(self._method.prepare(site), self._method.recovers)
         self._keeps_history = False
-        self._grid: Grid | None = None
-        self._start()
+        self._reset()
 
     def _start(self) -> None:
         make = FUSIONS[self._site.motion]
         self.fusion: BaseFusion[MotionModel] = make(self._site, self._method, self._links, self._rejections, self)
         self.filter, self._supervisor = self.fusion.filter, self.fusion.supervisor
         self.filter.history = [] if self._keeps_history else None
-        self.set_map(self._grid)
         self._settled = True
         self._waiting: deque[Sequenced] = deque()  # for the odometry of their time
         self._given: tuple[Sequence[float], Array] | None = None
-        if self._site.initial_pose:
-            self.set_pose(self._site.initial_pose)
 
-    @property
-    def status(self) -> Status:
+    def _filter_status(self) -> Status:
         return self._supervisor.status
 
     def keep_history(self) -> None:
         """Keep the filter's whole history, for the smoother. Memory then grows with time."""
         self._keeps_history, self.filter.history = True, []
 
-    def set_map(self, grid: Grid | None) -> None:
-        """With a map, a search on a floor keeps to free cells, and a pose inside a wall sets one off."""
-        self._grid = grid
-        self.fusion.set_map(self._grid)
+    def _set_map(self, grid: Grid | None) -> None:
+        self.fusion.set_map(grid)
 
-    def forget(self) -> None:
-        """Drop the pose and search for it anew. Calibration is kept."""
+    def _forget(self) -> None:
         self._given = None
         self._supervisor.forget()
 
-    def set_pose(self, pose: Pose, covariance: Sequence[float] = (0.0,) * 36) -> None:
-        """Take the user's word for the pose. Only the axes that are estimated are read; zero means unspecified."""
+    def _set_pose(self, pose: Pose, covariance: Sequence[float]) -> None:
         matrix = given_covariance(pose, covariance, self.filter.motion.POSE_AXES)
         self._given = self.filter.motion.pose_of(pose), matrix
         self.fusion.observability.take_side(pose)
         if self._t > -math.inf:
             self._take_given()
 
-    def _fuse(self, measurement: Sequenced) -> None:
-        if measurement.t > self._t:
+    def _pass(self, t: float) -> None:
+        if t > self._t:
             self._settle()
-            self._t = measurement.t
+            self._t = t
         self._settled = False
         if self._given:
             self._take_given()
+
+    def _fuse(self, measurement: Sequenced) -> None:
+        self._pass(measurement.t)
         if type(measurement) in self.fusion.handlers:
             self._waiting.append(measurement)
             self._drain()
@@ -87,23 +83,23 @@ class Localizer(BaseLocalizer):
                 self._drain()
             self.fusion.catch_up()
 
-    def estimate(self) -> Estimate | None:
-        """The pose at the newest stamp that was processed; None until there is one."""
+    def _estimate(self) -> Estimate | None:
+        estimate = self.unchecked_estimate()
+        return estimate and self.fusion.finish(estimate)
+
+    def unchecked_estimate(self) -> Estimate | None:
         self._settle()
         status = self._supervisor.status
         if status is Status.UNLOCALIZED:
             return None
-        return self.fusion.finish(self.filter.motion.estimate(self._t, status))
+        return self.filter.motion.estimate(self._t, status)
 
-    def carry(self, motion: Motion) -> Estimate | None:
-        """The pose carried forward to the newest odometry, which has not been through the delay window yet."""
-        if not self._look_ahead(motion):
-            return None
+    def _carry(self, t: float, odometry: OdometryBuffer) -> Estimate | None:
         if not self._given:  # with one, nothing has come through the window yet, but the pose is known
             self._settle()
-            if self.status is Status.UNLOCALIZED or motion.t <= self._t - self.fusion.odometry.patience:
+            if self._supervisor.status is Status.UNLOCALIZED or t <= self._t - self.fusion.odometry.patience:
                 return None
-        return self.fusion.carry(motion.t, self._newest, self._given)
+        return self.fusion.carry(t, odometry, self._given)
 
     def rates(self) -> tuple[Array, Array] | None:
         """A free body's velocity in the map and its turn rate, six numbers, with their covariance. None on a floor."""
@@ -113,17 +109,20 @@ class Localizer(BaseLocalizer):
         """Up to `most` rows of x, y, z and yaw, for display. A Kalman filter has none."""
         return np.zeros((0, 4))
 
-    def summary(self) -> dict[str, Any]:
-        """The state of things as plain data, for diagnostics and reports."""
+    def learned(self) -> Learned:
+        return Learned(self.filter.biases.as_priors(), self.filter.noise.factors())
+
+    def suspects(self) -> Mapping[str, bool]:
+        return self.fusion.health.suspects(self._t)
+
+    def _summary(self) -> dict[str, Any]:
         observability = self.fusion.observability
         return {
             "estimator": self._estimator,
-            "status": self.status.value,
             "anchors": self.fusion.health.summary(),
             "walls": {"accepted": 0, "rejected": 0},
             "unknown": list(observability.unknown),
             "mirror": bool(observability.mirror),
-            "unknown_ids": dict(self._links.unknown),
             "calibration": {name: {"value": v, "sigma": s} for name, (v, s) in self.filter.biases.values().items()},
             "noise_factors": self.filter.noise.factors(),
         } | self.fusion.summary()

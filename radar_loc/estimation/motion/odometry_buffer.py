@@ -3,7 +3,9 @@
 import bisect
 import math
 
-from radar_loc.core.geometry import Pose2, Vector, wrap
+import numpy as np
+
+from radar_loc.core.geometry import Array, Pose2, Vector, wrap
 from radar_loc.core.measurements import Motion
 
 HISTORY = 30.0  # s
@@ -43,6 +45,10 @@ class OdometryBuffer:
         if self._times[half] < motion.t - HISTORY and len(self._times) > 4:
             del self._poses[:half], self._times[:half]
         return guessed
+
+    def history(self) -> tuple[Array, Array]:
+        """The stamps that are kept, and a row of x, y and yaw for each."""
+        return np.array(self._times), np.array(self._poses).reshape(-1, 3)
 
     def at(self, t: float) -> Pose2:
         """Interpolated, and past the end extrapolated along the last arc."""

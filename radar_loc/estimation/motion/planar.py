@@ -4,6 +4,7 @@ Noise grows with the distance and the turn, so it depends neither on the odometr
 of travel. The state is kept on the odometry's own clock; `odometry_delay` links that to the radios' clock.
 """
 
+import cmath
 import math
 import operator
 import struct
@@ -34,6 +35,9 @@ MAX_WAIT = 0.15  # s
 CREEP = 1e-3  # m/s of travel that noise is counted for at standstill
 # Where odometry does not say how the robot moved:
 BLIND_SPEED, BLIND_TURN_RATE = 0.7, 0.5  # sigma after 1 s with none, m and rad
+START_SPEED = 1.0  # m/s: the sigma of the velocity when the odometry stops
+LEAST_AGILITY = 0.05  # of the variance that the site's `acceleration` gives
+TURN_SEEN = 2.0  # s for which a measurement of the heading counts
 ACCELERATION = 1.0  # m/s^2 and rad/s^2, past its newest sample
 _PACK = [struct.Struct(f"{3 * columns}d").pack for columns in range(SIZE + 1)]
 
@@ -69,14 +73,22 @@ def _in_six(covariance: list[list[float]]) -> tuple[float, ...]:
 
 
 class PlanarMotion:
-    """The states x, y, yaw and `TERMS`."""
+    """The states x, y, yaw and `TERMS`. With no odometry, a velocity joins them, and is nearly constant."""
 
     POSE_AXES = (0, 1, 5)  # of the six, those that are estimated
     POSITION_AXES = 2
 
     def __init__(
-        self, kalman: Kalman, biases: BiasStates, noise: NoiseLevels, tuning: Tuning, odometry: OdometryBuffer
+        self,
+        kalman: Kalman,
+        biases: BiasStates,
+        noise: NoiseLevels,
+        tuning: Tuning,
+        odometry: OdometryBuffer,
+        lever: Vector = (0.0, 0.0, 0.0),
     ) -> None:
+        """`lever` is that of a radio: with no odometry, its ranges alone say nothing of turns about it."""
+        self._lever, self._turn_seen = complex(lever[0], lever[1]), -math.inf
         self._kalman, self._biases, self._noise, self._odometry = kalman, biases, noise, odometry
         for name in TERMS:
             biases.fixed(name)
@@ -86,7 +98,9 @@ class PlanarMotion:
         self.height = 0.0
         self._lag_share = tuning.radio_lag_share
         self._t = 0.0  # of the pose in the state, on the odometry's clock
-        self._blind = False
+        self._blind = False  # whether the velocity states carry the robot
+        self._velocity = 0  # the first of those two states, once there are any
+        self._acceleration = tuning.acceleration
         self._framed: tuple[list[list[float]], bool, float] = [], False, 0.0
         self._framed_at: float | None = None  # a stamp that the state has been brought to exactly
         self._framed_delay = 0.0
@@ -112,7 +126,7 @@ class PlanarMotion:
     def on_odometry(self, guessed: float) -> None:
         """The odometry has grown, by `guessed` seconds of unknown motion if it jumped."""
         if self._blind:  # the radios have followed the robot meanwhile, so this step is spent
-            self._wander(self._odometry.end - self._t)
+            self._coast(self._odometry.end - self._t)
             self._t, self._blind = self._odometry.end, False
         elif guessed:
             self._wander(guessed * min(guessed, 1.0))
@@ -137,8 +151,10 @@ class PlanarMotion:
         odometry, goal = self._odometry, self._clock(t)
         if goal > odometry.end + odometry.patience:
             if goal > self._t:
-                self._wander(goal - self._t, self._noise.source("no_odometry", 1e-3))
-                self._t, self._blind = goal, True
+                if not self._blind:
+                    self._start_coasting()
+                self._coast(goal - self._t)
+                self._t, self._blind, self._framed_at = goal, True, None
             return
         goal = min(goal, odometry.end)
         dt = goal - self._t
@@ -172,6 +188,12 @@ class PlanarMotion:
         """Write a residual's Jacobian by the motion's states into `line`. Returns extrapolation's variance."""
         by_x, by_y, _, _, _, by_yaw = residual.jacobian
         (x, y, yaw), stepped, ahead = self._framed
+        if self._blind and self._lever:
+            arm = self._lever * cmath.exp(1j * self._kalman.x.item(2))
+            if abs(by_yaw + by_x * arm.imag - by_y * arm.real) > 0.01:
+                self._turn_seen = self._t
+            elif self._t - self._turn_seen > TURN_SEEN:
+                by_yaw = 0.0
         if stepped:
             line[:SIZE] = [by_x * a + by_y * b + by_yaw * c for a, b, c in zip(x, y, yaw, strict=True)]
         else:  # the usual case, and much quicker
@@ -202,6 +224,16 @@ class PlanarMotion:
 
     def _output(self, t: float, odometry: OdometryBuffer) -> tuple[Sequence[float], list[list[float]], Array]:
         """As `output`. The small sums are in plain arithmetic, which is quicker than a call to NumPy for each."""
+        if self._blind:
+            mean, jacobian, noise = self._coasting(self._clock(t) - self._t)
+            cross = jacobian[POSE].dot(self._kalman.P[: len(mean)])
+            covariance = cross[:, : len(mean)].dot(jacobian[POSE].T) + noise[POSE].dot(noise[POSE].T)
+            if self._t - self._turn_seen > TURN_SEEN:  # the base is somewhere on an arc round its radio
+                kept = math.exp(-covariance.item(2, 2) / 2)
+                shift = (1 - kept) * self._lever * cmath.exp(1j * mean[2])
+                mean[0], mean[1] = mean[0] + shift.real, mean[1] + shift.imag
+                covariance[(0, 1), (0, 1)] += (1 - kept * kept) * abs(self._lever) ** 2 / 2
+            return mean[POSE], covariance.tolist(), cross
         # Only the skew between the two clocks shows in the data, not which of them is right.
         lag = self._lag_share * max(t - self._clock(t), 0.0)
         pose, lines, step, dt, ahead = self._carried(t + lag, odometry)
@@ -251,16 +283,42 @@ class PlanarMotion:
         c, s, a, b = math.cos(course), math.sin(course), jacobian[0][2] / 2, jacobian[1][2] / 2
         return c * forward, s * forward, -s * sideways, c * sideways, pivot, a, b, veer, turned
 
-    def _wander(self, dt: float, source: int = UNLEARNED) -> None:
-        dt = max(dt, 0.0)
-        speed = BLIND_SPEED * math.sqrt(self._noise.scale[source])
-        noise = np.diag([speed, speed, BLIND_TURN_RATE]) * math.sqrt(dt)
-        self._kalman.predict(self._kalman.x[POSE].tolist(), np.eye(3), noise, (source, source, UNLEARNED))
+    def _wander(self, dt: float) -> None:
+        """The robot has moved unseen, as across a jump of its odometry."""
+        self.inflate(np.diag([BLIND_SPEED, BLIND_SPEED, BLIND_TURN_RATE]) * math.sqrt(dt))
         self._biases.advance(dt, dt * BLIND_SPEED)
+
+    def _start_coasting(self) -> None:
+        if not self._velocity:
+            self._velocity = self._kalman.add_state()
+            self._kalman.add_state()
+        for state in (self._velocity, self._velocity + 1):
+            self._kalman.decay(state, 0.0, START_SPEED**2)
+
+    def _coast(self, dt: float) -> None:
+        source = self._noise.source("no_odometry", LEAST_AGILITY)
+        mean, jacobian, noise = self._coasting(dt)
+        self._kalman.predict(mean, jacobian, noise, (source,) * 4 + (UNLEARNED,))
+        self._biases.advance(max(dt, 0.0), math.hypot(*mean[-2:]) * max(dt, 0.0))
+
+    def _coasting(self, dt: float) -> tuple[list[float], Array, Array]:
+        """White acceleration, integrated exactly. The heading is a random walk. Of the states up to the velocity."""
+        dt, vx, vy = max(dt, 0.0), self._velocity, self._velocity + 1
+        mean, jacobian, noise = self._kalman.x[: vy + 1].tolist(), np.eye(vy + 1), np.zeros((vy + 1, 5))
+        mean[0], mean[1] = mean[0] + mean[vx] * dt, mean[1] + mean[vy] * dt
+        jacobian[0, vx] = jacobian[1, vy] = dt
+        rate = self._acceleration * math.sqrt(self._noise.scale[self._noise.source("no_odometry", LEAST_AGILITY)] * dt)
+        noise[vx, 0] = noise[vy, 1] = rate
+        noise[0, 0] = noise[1, 1] = rate * dt / 2
+        noise[0, 2] = noise[1, 3] = rate * dt / math.sqrt(12)
+        unknown = self._kalman.P.item(2, 2) > math.pi**2 / 3
+        noise[2, 4] = 0.0 if unknown else BLIND_TURN_RATE * math.sqrt(dt)
+        return mean, jacobian, noise
 
 
 def planar_filter(site: Site, odometry: OdometryBuffer, gate: Gate) -> Filter[PlanarMotion]:
     def motion(kalman: Kalman, biases: BiasStates, noise: NoiseLevels) -> PlanarMotion:
-        return PlanarMotion(kalman, biases, noise, site.tuning, odometry)
+        lever = next((radio.pose.position for radio in site.radios.values()), (0.0, 0.0, 0.0))
+        return PlanarMotion(kalman, biases, noise, site.tuning, odometry, lever)
 
     return Filter(site, gate, POSE.stop, motion, {})

@@ -15,6 +15,10 @@ class LinkRegistry:
         self._links: dict[tuple[str, str], Link] = {}
         self.unknown: Counter[str] = Counter()
 
+    def set_site(self, site: Site) -> None:
+        """The anchors have moved."""
+        self._site, self._links = site, {}
+
     def link(self, observer: str, target: str) -> Link | None:
         """None unless the two are a surveyed anchor and one of the robot's radios."""
         link, site = self._links.get((observer, target)), self._site

@@ -1,12 +1,15 @@
 """The update with a radio's range and angles."""
 
 from abc import ABC, abstractmethod
+from collections import defaultdict
 
 from radar_loc.core.estimate import Rejection
+from radar_loc.core.geometry import Vector
 from radar_loc.core.measurements import Radio
 from radar_loc.core.models import Frame, Residual
 from radar_loc.estimation.filter.ekf import MotionModel
 from radar_loc.estimation.filter.gating import Verdict
+from radar_loc.estimation.integrity.blockage import Blockage
 from radar_loc.estimation.integrity.supervisor import PROBATION_SIGMAS
 from radar_loc.estimation.search.map_prior import Occlusion
 from radar_loc.estimation.sensors.links import Link
@@ -45,9 +48,12 @@ class RadioUpdate(Update, ABC):
 
 
 class RobustRadioUpdate(RadioUpdate):
-    """Allows for walls in the way, and tells the anchors' health what became of each measurement."""
+    """Allows for walls in the way, leaves a blocked path out, and reports each measurement to the anchors' health."""
 
-    _occlusion: Occlusion | None = None
+    def __init__(self, context: UpdateContext[MotionModel]) -> None:
+        super().__init__(context)
+        self._occlusion: Occlusion | None = None
+        self._blockages: dict[tuple[str, Vector], Blockage] = defaultdict(Blockage)
 
     def set_map(self, grid: Grid | None) -> None:
         self._occlusion = Occlusion(grid) if grid else None
@@ -64,7 +70,18 @@ class RobustRadioUpdate(RadioUpdate):
             context.supervisor.probation -= 1
             if residuals[0].quantity == "range":
                 residuals[0] = residuals[0]._replace(limit=PROBATION_SIGMAS)
-        verdict = self._fuse(residuals, record.isolated)
+        blockage = self._blockages[link.anchor, link.lever] if radio.range is not None else None
+        blocked = blockage is not None and blockage.is_blocked(radio.t, residuals[0].innovation)
+        # With no odometry and no other witness, the robot may as well be moving away.
+        blocked = blocked and (motion.has_odometry(radio.t) or context.health.has_witness(radio.t, link.anchor))
+        verdict = self._fuse(residuals, record.isolated or blocked)
+        if blockage:
+            blockage.variance = context.filter.innovation_variance
+        if blocked:
+            for residual in residuals:
+                self._reject(radio, link, residual.quantity, "blocked")
+            context.health.observe_blocked(radio.t, link.anchor)
+            return
         used = () if record.isolated else verdict.kept
         record.accepted += len(used)
         if len(used) < len(residuals):

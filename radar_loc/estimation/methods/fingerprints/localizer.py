@@ -11,13 +11,13 @@ from radar_loc.core.errors import InputError
 from radar_loc.core.estimate import Estimate, Rejection, Status
 from radar_loc.core.geometry import Array, Pose, Pose2, Vector
 from radar_loc.core.measurements import Motion, Sequenced, TowerPhase
-from radar_loc.estimation.methods.base import BaseLocalizer
 from radar_loc.estimation.methods.fingerprints.database import Database, load_database
 from radar_loc.estimation.methods.fingerprints.field import PhaseField
 from radar_loc.estimation.methods.fingerprints.fixes import range_difference, weighted_euclidean
 from radar_loc.estimation.methods.fingerprints.tower_cloud import HEADING, POSITION, SPEED_SIGMA, TowerCloud
 from radar_loc.estimation.methods.fingerprints.towers import Indices, Towers
 from radar_loc.estimation.methods.given_pose import given_covariance
+from radar_loc.estimation.methods.monitored import MonitoredLocalizer
 from radar_loc.estimation.motion.odometry_buffer import OdometryBuffer
 from radar_loc.sensing.walls.grid import Grid
 from radar_loc.site import Fingerprints, Site
@@ -29,7 +29,7 @@ _FIXES = {"weighted": weighted_euclidean, "range_difference": range_difference}
 _AXES = (0, 1, 5)
 
 
-class FingerprintLocalizer(BaseLocalizer):
+class FingerprintLocalizer(MonitoredLocalizer):
     def __init__(self, site: Site, database: Database | None = None, seed: int = 0) -> None:
         """With no `database`, the one that the site names is loaded."""
         super().__init__(site)
@@ -42,7 +42,7 @@ class FingerprintLocalizer(BaseLocalizer):
         self._cloud = TowerCloud(site, self._field, np.random.default_rng(seed))
         self._accepted: Counter[str] = Counter()
         self._rejected: Counter[str] = Counter()
-        self._start()
+        self._reset()
 
     def _load(self, settings: Fingerprints, database: Database | None) -> PhaseField:
         if self._method == "range_difference":
@@ -64,24 +64,25 @@ class FingerprintLocalizer(BaseLocalizer):
         self._pending: dict[str, Array] = {}  # by radio, the fingerprint of this stamp
         self._rows = self._usual_rows = 0  # at this stamp, and at the last that had any
         self._last_heard: dict[str, float] = {}
-        self.forget()
-        if self._site.initial_pose:
-            self.set_pose(self._site.initial_pose)
+        self._forget()
 
-    def set_map(self, grid: Grid | None) -> None:
+    def _filter_status(self) -> Status:
+        return self._status
+
+    def _set_map(self, grid: Grid | None) -> None:
         """Fingerprints need no map."""
 
-    def forget(self) -> None:
+    def _forget(self) -> None:
         self._cloud.scatter()
         self._pose: tuple[Array, Array] | None = None
-        self.status, self._unexplained = Status.UNLOCALIZED, 0
+        self._status, self._unexplained = Status.UNLOCALIZED, 0
 
-    def set_pose(self, pose: Pose, covariance: Sequence[float] = (0.0,) * 36) -> None:
+    def _set_pose(self, pose: Pose, covariance: Sequence[float]) -> None:
         matrix = given_covariance(pose, covariance, _AXES)
         self._pose = np.array(pose.planar), matrix
         self._cloud.gather(*self._pose)
         self._moved = self._fused = self._t
-        self.status, self._unexplained = Status.TRACKING, 0
+        self._status, self._unexplained = Status.TRACKING, 0
 
     def _fuse(self, measurement: Sequenced) -> None:
         """Of the sensors it uses tower phases, and odometry if the method is `steps`."""
@@ -102,13 +103,10 @@ class FingerprintLocalizer(BaseLocalizer):
         if self._t - self._fused > SILENCE and self._pose and not self._pending:
             self._become(Status.LOST)
 
-    def estimate(self) -> Estimate | None:
+    def _estimate(self) -> Estimate | None:
         if self._rows >= self._usual_rows:  # otherwise more of this fingerprint may be on its way
             self._settle()
-        return self._estimate(self._t, self._odometry)
-
-    def carry(self, motion: Motion) -> Estimate | None:
-        return self._estimate(motion.t, self._newest) if self._look_ahead(motion) else None
+        return self._carry(self._t, self._odometry)
 
     def rates(self) -> tuple[Array, Array] | None:
         """None, as for any robot on the ground."""
@@ -122,16 +120,14 @@ class FingerprintLocalizer(BaseLocalizer):
         c, s = states[HEADING]
         return np.column_stack((*states[POSITION], np.zeros(len(c)), np.arctan2(s, c)))
 
-    def summary(self) -> dict[str, Any]:
+    def _summary(self) -> dict[str, Any]:
         return {
             "estimator": "fingerprint",
             "method": self._method,
-            "status": self.status.value,
             "anchors": {
                 name: {"accepted": self._accepted[name], "rejected": self._rejected[name], "isolated": False}
                 for name in self._last_heard
             },
-            "unknown_ids": dict(self._links.unknown),
             "calibration": {},
         }
 
@@ -200,8 +196,8 @@ class FingerprintLocalizer(BaseLocalizer):
         self._rejections.append(Rejection(self._t, radio, name, "tower_phase", reason))
 
     def _become(self, status: Status) -> None:
-        if status is not self.status:
-            self.status = status
+        if status is not self._status:
+            self._status = status
             self.notify(f"status {status}", f"{status} at {self._t:.1f} s", status is Status.LOST)
 
     def _has_odometry(self) -> bool:
@@ -219,7 +215,7 @@ class FingerprintLocalizer(BaseLocalizer):
             self._pose = self._cloud.pose()
         self._moved = self._t
 
-    def _estimate(self, t: float, odometry: OdometryBuffer) -> Estimate | None:
+    def _carry(self, t: float, odometry: OdometryBuffer) -> Estimate | None:
         if self._pose is None:
             return None
         pose, covariance = Pose2(*self._pose[0].tolist()), np.zeros((6, 6))
@@ -229,4 +225,6 @@ class FingerprintLocalizer(BaseLocalizer):
             pose = pose.compose(odometry.at(self._moved if age else t).step_to(odometry.at(t)))
         else:
             covariance[(0, 1), (0, 1)] += (SPEED_SIGMA * age) ** 2
-        return Estimate(t, (pose.x, pose.y, 0.0), (0.0, 0.0, pose.yaw), tuple(covariance.ravel().tolist()), self.status)
+        return Estimate(
+            t, (pose.x, pose.y, 0.0), (0.0, 0.0, pose.yaw), tuple(covariance.ravel().tolist()), self._status
+        )

@@ -1,7 +1,7 @@
 """`--estimator particle`: Qasem, Ament and Reindl's range particle filter, with the EKF's interface."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,8 +12,8 @@ from radar_loc.core.measurements import Motion, Radio, Sequenced
 from radar_loc.estimation.integrity.health import AnchorHealth
 from radar_loc.estimation.integrity.supervisor import MAX_START_SIGMA, MAX_START_YAW_SIGMA
 from radar_loc.estimation.integrity.unobservable import Observability, UnobservableAxes
-from radar_loc.estimation.methods.base import BaseLocalizer
 from radar_loc.estimation.methods.given_pose import given_covariance
+from radar_loc.estimation.methods.monitored import MonitoredLocalizer
 from radar_loc.estimation.methods.particles.cloud import Cloud
 from radar_loc.estimation.methods.particles.robot_cloud import (
     OFFSET,
@@ -43,33 +43,35 @@ _VELOCITY = [VX, VY, VZ]
 _AXES = np.ix_((0, 1, 2, 5), (0, 1, 2, 5))
 
 
-class ParticleLocalizer(BaseLocalizer):
+class ParticleLocalizer(MonitoredLocalizer):
     """Of the sensors it uses odometry and radios."""
 
     def __init__(self, site: Site, seed: int = 0) -> None:
         super().__init__(site)
         self._tilt_variance = UNKNOWN if site.motion == "free" else 0.0
         self._count = int(site.tuning.particles)
-        self._robot = RobotCloud(site, np.random.default_rng(seed))
-        self._start()
+        self._rng = np.random.default_rng(seed)
+        self._reset()
 
     def _start(self) -> None:
+        self._robot = RobotCloud(self._site, self._rng)
         self._odometry = OdometryBuffer()
         self._observability = UnobservableAxes(self._site, self) if self._site.motion == "free" else Observability()
         self._health = AnchorHealth(self, self._site.tuning.isolation_share)
         self._moved = -math.inf  # the cloud's time
-        self.forget()
-        if self._site.initial_pose:
-            self.set_pose(self._site.initial_pose)
+        self._forget()
 
-    def set_map(self, grid: Grid | None) -> None:
+    def _filter_status(self) -> Status:
+        return self._status
+
+    def _set_map(self, grid: Grid | None) -> None:
         self._robot.grid = grid if self._site.motion == "planar" else None
 
-    def forget(self) -> None:
+    def _forget(self) -> None:
         """The next measurement scatters the cloud over the site."""
-        self._robot.cloud, self.status = None, Status.UNLOCALIZED
+        self._robot.cloud, self._status = None, Status.UNLOCALIZED
 
-    def set_pose(self, pose: Pose, covariance: Sequence[float] = (0.0,) * 36) -> None:
+    def _set_pose(self, pose: Pose, covariance: Sequence[float]) -> None:
         axes = (0, 1, 2, 5) if self._site.motion == "free" else (0, 1, 5)
         matrix = np.zeros((6, 6))
         matrix[np.ix_(axes, axes)] = given_covariance(pose, covariance, axes)
@@ -78,7 +80,7 @@ class ParticleLocalizer(BaseLocalizer):
         self._robot.height = pose.position[2]
         self._robot.gather(self._count, np.array([*pose.position, pose.rpy[2]]), matrix[_AXES])
         self._health.start_over()
-        self._moved, self.status = self._t, Status.TRACKING
+        self._moved, self._status = self._t, Status.TRACKING
 
     def _fuse(self, measurement: Sequenced) -> None:
         self._t = measurement.t
@@ -98,11 +100,8 @@ class ParticleLocalizer(BaseLocalizer):
                 if cloud:
                     self._review(cloud)
 
-    def estimate(self) -> Estimate | None:
-        return self._estimate(self._t, self._odometry)
-
-    def carry(self, motion: Motion) -> Estimate | None:
-        return self._estimate(motion.t, self._newest) if self._look_ahead(motion) else None
+    def _estimate(self) -> Estimate | None:
+        return self._carry(self._t, self._odometry)
 
     def rates(self) -> tuple[Array, Array] | None:
         """The turn rates are not estimated, which their variance says."""
@@ -118,7 +117,10 @@ class ParticleLocalizer(BaseLocalizer):
         cloud = self._robot.cloud
         return cloud.states[: YAW + 1, :: math.ceil(len(cloud) / most)].T.copy() if cloud else np.zeros((0, 4))
 
-    def summary(self) -> dict[str, Any]:
+    def suspects(self) -> Mapping[str, bool]:
+        return self._health.suspects(self._t)
+
+    def _summary(self) -> dict[str, Any]:
         cloud, calibration = self._robot.cloud, {}
         if cloud:
             mean, covariance = cloud.moments(SCALE_VAR + 1)
@@ -127,11 +129,9 @@ class ParticleLocalizer(BaseLocalizer):
                 calibration[name] = {"value": float(mean[row]), "sigma": sigma}
         return {
             "estimator": "particle",
-            "status": self.status.value,
             "anchors": self._health.summary(),
             "unknown": list(self._observability.unknown),
             "mirror": bool(self._observability.mirror),
-            "unknown_ids": dict(self._links.unknown),
             "calibration": calibration,
             "particles": len(cloud or ()),
         }
@@ -186,20 +186,20 @@ class ParticleLocalizer(BaseLocalizer):
         _, covariance = self._robot.pose = cloud.moments(YAW + 1)
         spread = float(covariance[:3, :3].trace())
         if spread > self._site.tuning.lost_sigma**2 or self._health.contradicted_since is not None:
-            status = Status.UNLOCALIZED if self.status is Status.UNLOCALIZED else Status.LOST
+            status = Status.UNLOCALIZED if self._status is Status.UNLOCALIZED else Status.LOST
         elif spread < MAX_START_SIGMA**2 and (
             covariance[YAW, YAW] < MAX_START_YAW_SIGMA**2 or not self._has_odometry()
         ):
             status = Status.TRACKING
         else:
             status = Status.AMBIGUOUS
-        if status is not self.status:
-            self.status = status
+        if status is not self._status:
+            self._status = status
             self.notify(f"status {status}", f"{status} at {self._t:.1f} s", status is Status.LOST)
         cloud.resample(self._count if status is Status.TRACKING else None)
 
-    def _estimate(self, t: float, odometry: OdometryBuffer) -> Estimate | None:
-        if not self._robot.cloud or self.status is Status.UNLOCALIZED:
+    def _carry(self, t: float, odometry: OdometryBuffer) -> Estimate | None:
+        if not self._robot.cloud or self._status is Status.UNLOCALIZED:
             return None
         mean, covariance = self._robot.pose
         x, y, z, yaw = mean.tolist()
@@ -211,5 +211,5 @@ class ParticleLocalizer(BaseLocalizer):
         full[_AXES] = covariance
         full[(0, 1), (0, 1)] += 1e-8
         full[(3, 4), (3, 4)] = self._tilt_variance
-        estimate = Estimate(t, (x, y, z), (0.0, 0.0, yaw), tuple(full.ravel().tolist()), self.status)
+        estimate = Estimate(t, (x, y, z), (0.0, 0.0, yaw), tuple(full.ravel().tolist()), self._status)
         return self._observability.widen(estimate)

@@ -1,0 +1,80 @@
+"""Raw ranges as epochs: one value for each anchor, all at one instant. Nothing here depends on a filter."""
+
+import math
+from collections import deque
+from typing import NamedTuple
+
+from radar_loc.core.geometry import Vector
+from radar_loc.estimation.sensors.links import Link
+
+SPAN, MAX_SPAN = 0.6, 2.5  # s of a link's ranges that make one value: as a rule, and for a slow link
+MIN_SAMPLES, MAX_SAMPLES = 3, 24
+MAX_ANCHORS = 12  # the nearest
+RECENT = 5.0  # s for which an anchor counts as in reach
+
+
+class Epoch(NamedTuple):
+    t: float
+    lever: Vector  # of the one radio whose ranges these are
+    anchors: tuple[str, ...]
+    ranges: tuple[float, ...]
+    variances: tuple[float, ...]  # from the scatter of each link's own samples
+
+
+class EpochBuilder:
+    """Fits a line to each link's last ranges. An outlier or a step shows in the scatter, and so counts for little."""
+
+    def __init__(self) -> None:
+        self._links: dict[Vector, dict[str, deque[tuple[float, float]]]] = {}
+
+    def add(self, t: float, link: Link, distance: float) -> None:
+        links = self._links.setdefault(link.lever, {})
+        if link.anchor not in links:
+            links[link.anchor] = deque(maxlen=MAX_SAMPLES)
+        links[link.anchor].append((t, distance))
+
+    def in_reach(self) -> list[str]:
+        return sorted({anchor for links in self._links.values() for anchor in links})
+
+    def epoch(self, now: float) -> Epoch | None:
+        """Of the radio that has the most anchors, a little before `now`."""
+        best: tuple[Vector, list[tuple[str, list[tuple[float, float]]]]] = (0.0, 0.0, 0.0), []
+        for lever, links in self._links.items():
+            usable = []
+            for anchor, samples in list(links.items()):
+                if now - samples[-1][0] > RECENT:
+                    del links[anchor]
+                elif len(samples) >= MIN_SAMPLES and now - samples[-MIN_SAMPLES][0] <= MAX_SPAN:
+                    since = min(now - SPAN, samples[-MIN_SAMPLES][0])
+                    usable.append((anchor, [sample for sample in samples if sample[0] >= since]))
+            if len(usable) > len(best[1]):
+                best = lever, usable
+        lever, usable = best
+        if not usable:
+            return None
+        middles = sorted((samples[0][0] + samples[-1][0]) / 2 for _, samples in usable)
+        t = middles[len(middles) // 2]
+        values = sorted((*value, anchor) for anchor, samples in usable if (value := _line_at(samples, t)))
+        if not values:
+            return None
+        ranges, variances, anchors = zip(*sorted(values[:MAX_ANCHORS], key=lambda value: value[2]), strict=True)
+        return Epoch(t, lever, anchors, ranges, variances)
+
+
+def _line_at(samples: list[tuple[float, float]], t: float) -> tuple[float, float] | None:
+    """The value and its variance. None if `t` is outside the samples, or if they are all one, as when frozen."""
+    count, first = len(samples), samples[0][1]
+    if not samples[0][0] - 0.05 <= t <= samples[-1][0] + 0.05:
+        return None
+    st = sr = stt = srr = srt = 0.0
+    for stamp, distance in samples:
+        stamp, distance = stamp - t, distance - first
+        st, sr = st + stamp, sr + distance
+        stt, srr, srt = stt + stamp * stamp, srr + distance * distance, srt + stamp * distance
+    spread = stt - st * st / count
+    if not srr or spread < 1e-6:
+        return None
+    slope = (srt - st * sr / count) / spread
+    scatter = max(srr - sr * sr / count - slope * slope * spread, 0.0) / (count - 2)
+    value = first + (sr - slope * st) / count
+    return (value, scatter * (1 / count + (st / count) ** 2 / spread)) if math.isfinite(value) else None

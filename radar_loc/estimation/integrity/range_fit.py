@@ -1,0 +1,173 @@
+"""Least squares on raw ranges alone: a free position for each epoch, and the site's errors common to all.
+
+The noise is fixed, so a fault cannot be explained away as noise. The parameters are the ranges' common offset and
+scale, the floor's height, and each anchor's offset and displacement. A hypothesis is a choice of their priors.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from radar_loc.core.geometry import Array, Vector
+from radar_loc.estimation.integrity.epochs import Epoch
+from radar_loc.site import Site
+
+SLOW_SHARE, MIN_SIGMA = 0.7, 0.05  # an epoch's error: this share of the site's noise, and at least this many metres
+LONG_TAIL, SHORT_TAIL = 2.0, 4.0  # sigmas beyond which a residual counts for less. A blocked path reads long
+MIN_LIMIT, LIMIT_SIGMAS = 0.3, 4.0  # a residual beyond both is a misfit
+THIN = 0.25  # anchors that spread less than this share across their main axis may leave a mirror solution
+OFFSET, SCALE, FLOOR, COMMON = 0, 1, 2, 3  # in the parameters. Four follow for each anchor: offset, x, y, z
+_ZERO = (0.0, 0.0, 0.0, 0.0)
+
+
+def slow_sigma(site: Site, anchor: str) -> float:
+    return max(SLOW_SHARE * site.sigma("range", anchor), MIN_SIGMA)
+
+
+def limit(variance: float) -> float:
+    return max(MIN_LIMIT, LIMIT_SIGMAS * math.sqrt(variance))
+
+
+class RangeModel(NamedTuple):
+    """Values of the parameters."""
+
+    offset: float = 0.0
+    scale: float = 0.0
+    floor: float = 0.0
+    anchors: Mapping[str, tuple[float, ...]] = {}
+
+    def place(self, site: Site, anchor: str) -> tuple[Vector, float]:
+        """An anchor's position, and the whole offset of its ranges."""
+        (x, y, z), (offset, dx, dy, dz) = site.anchors[anchor].pose.position, self.anchors.get(anchor, _ZERO)
+        return (x + dx, y + dy, z + dz), self.offset + offset
+
+
+class RangeFit(NamedTuple):
+    model: RangeModel
+    positions: Array  # of the antenna, by epoch
+    residuals: Array  # by epoch and anchor; zero where there is no range
+    cost: float  # twice the negative logarithm of the evidence
+    covariance: Array  # what the parameters' uncertainty adds to the last position
+
+
+class Sides(NamedTuple):
+    """The solution on each side of the anchors' line or plane, by epoch. `costs` has a row for each side."""
+
+    positions: Array
+    costs: Array
+
+
+class RangeProblem:
+    def __init__(self, site: Site, epochs: Sequence[Epoch]) -> None:
+        self.axes = 3 if site.motion == "free" else 2
+        self.names = sorted({name for epoch in epochs for name in epoch.anchors})
+        self.stated = np.array([site.anchors[name].pose.position for name in self.names], float)
+        self.ranges, self.weights = np.zeros((2, len(epochs), len(self.names)))
+        self._heights = np.array([epoch.lever[2] for epoch in epochs])
+        columns = {name: (index, slow_sigma(site, name) ** 2) for index, name in enumerate(self.names)}
+        for row, epoch in enumerate(epochs):
+            for name, distance, variance in zip(epoch.anchors, epoch.ranges, epoch.variances, strict=True):
+                column, slow = columns[name]
+                self.ranges[row, column], self.weights[row, column] = distance, 1 / (slow + variance)
+        self.limits = np.maximum(MIN_LIMIT, LIMIT_SIGMAS / np.sqrt(self.weights + 1e-12))
+        level = self.stated[:, : self.axes]
+        self.centre = level.mean(axis=0)
+        spreads, directions = np.linalg.eigh((level - self.centre).T @ (level - self.centre) / len(level))
+        self.spreads, self.directions = np.sqrt(spreads.clip(0)), directions.T  # the thinnest first
+
+    def vector(self, model: RangeModel) -> Array:
+        return np.concatenate([model[:COMMON], *(model.anchors.get(name, _ZERO) for name in self.names)])
+
+    def model(self, vector: Array) -> RangeModel:
+        offset, scale, floor = vector[:COMMON].tolist()
+        rows = map(tuple, vector[COMMON:].reshape(-1, 4).tolist())
+        return RangeModel(offset, scale, floor, dict(zip(self.names, rows, strict=True)))
+
+    def floor_guess(self) -> float:
+        """The floor's height, below the anchors, at which the ranges have the length that they have."""
+        _, rest = self._linear(np.zeros(COMMON + 4 * len(self.names)), self.directions, flat=True)
+        return float(self.stated[:, 2].mean() - self._heights.mean() - math.sqrt(max(np.median(rest), 0.25)))
+
+    def sides(self, vector: Array) -> Sides:
+        """The positions for fixed parameters, from a start on either side."""
+        along, normal = self.directions[1:], self.directions[0]
+        base, rest = self._linear(vector, along, flat=False)
+        across = np.sqrt(rest.clip(0.01))[:, None] * normal
+        positions = np.stack([base + across, base - across])
+        for step in range(6):
+            residuals, slopes, _ = self._residuals(positions, vector)
+            weighted = slopes[..., : self.axes] * self._robust(residuals, step >= 2)[..., None]
+            information = weighted.swapaxes(-1, -2) @ slopes[..., : self.axes] + 0.5 * np.eye(self.axes)
+            positions = (
+                positions + np.linalg.solve(information, weighted.swapaxes(-1, -2) @ residuals[..., None])[..., 0]
+            )
+        return Sides(positions, self._losses(self._residuals(positions, vector)[0]).sum(axis=-1))
+
+    def locate(self, vector: Array) -> Array:
+        """The better side. Where they tie, one side serves throughout."""
+        positions, costs = self.sides(vector)
+        return np.where((costs[0] < costs[1] + 4)[:, None], positions[0], positions[1])
+
+    def residuals(self, positions: Array, vector: Array) -> Array:
+        return self._residuals(positions, vector)[0]
+
+    def fit(self, mean: Array, sigmas: Array, start: Array, positions: Array, steps: int = 7) -> RangeFit:
+        """Gauss-Newton from `start`, with the positions eliminated by their Schur complement."""
+        (epochs, count), axes, vector = self.ranges.shape, self.axes, start.copy()
+        by_vector, each = np.zeros((epochs, count, len(vector))), np.arange(count)
+        by_vector[:, :, OFFSET] = by_vector[:, each, COMMON + 4 * each] = 1.0
+        for step in range(steps):
+            residuals, slopes, distances = self._residuals(positions, vector)
+            by_vector[:, :, SCALE], by_vector[:, :, FLOOR] = distances, slopes[:, :, 2] * (axes == 2)
+            for axis in range(3):
+                by_vector[:, each, COMMON + 4 * each + 1 + axis] = -slopes[:, :, axis]
+            root = np.sqrt(self._robust(residuals, step >= 2))[:, :, None]
+            own, rest = slopes[:, :, :axes] * root, np.dstack([by_vector * sigmas, residuals]) * root
+            gain = np.linalg.solve(own.swapaxes(1, 2) @ own + 0.5 * np.eye(axes), own.swapaxes(1, 2) @ rest)
+            sums = rest.reshape(epochs * count, -1).T @ (rest - own @ gain).reshape(epochs * count, -1)
+            information = sums[:-1, :-1] + np.eye(len(vector))
+            change = np.linalg.solve(information, sums[:-1, -1] - (vector - mean) / sigmas)
+            vector += change * sigmas
+            positions = positions + gain[:, :, -1] - gain[:, :, :-1] @ change
+        residuals, prior = self._residuals(positions, vector)[0], (vector - mean) / sigmas
+        cost = self._losses(residuals).sum() + prior @ prior + np.linalg.slogdet(information)[1]
+        covariance = gain[-1, :, :-1] @ np.linalg.solve(information, gain[-1, :, :-1].T)
+        return RangeFit(self.model(vector), positions, residuals, float(cost), covariance)
+
+    def _linear(self, vector: Array, along: Array, flat: bool) -> tuple[Array, Array]:
+        """Squared ranges are linear in the position along some axes, and in the square of what is left."""
+        errors = vector[COMMON:].reshape(-1, 4)
+        anchors = self.stated + errors[:, 1:]
+        squares = ((self.ranges - vector[OFFSET] - errors[:, 0]) / (1 + vector[SCALE])) ** 2
+        if self.axes == 2 and not flat:
+            squares = squares - (vector[FLOOR] + self._heights[:, None] - anchors[:, 2]) ** 2
+        local = anchors[:, : self.axes] - self.centre
+        design = np.column_stack([-2 * local @ along.T, np.ones(len(local))])
+        weighted = design.T * (self.weights > 0)[:, None, :]
+        normal = weighted @ design + 1e-3 * np.eye(len(along) + 1)
+        solution = np.linalg.solve(normal, weighted @ (squares - (local * local).sum(axis=1))[:, :, None])[:, :, 0]
+        place = solution[:, :-1]
+        return self.centre + place @ along, solution[:, -1] - (place * place).sum(axis=1)
+
+    def _residuals(self, positions: Array, vector: Array) -> tuple[Array, Array, Array]:
+        """With the ranges' slopes by the position, and the distances."""
+        errors = vector[COMMON:].reshape(-1, 4)
+        points = np.empty((*positions.shape[:-1], 3))
+        points[..., 2] = vector[FLOOR] + self._heights
+        points[..., : self.axes] = positions
+        offsets = points[..., None, :] - (self.stated + errors[:, 1:])
+        distances = np.sqrt((offsets * offsets).sum(axis=-1) + 1e-9)
+        residuals = self.ranges - distances * (1 + vector[SCALE]) - vector[OFFSET] - errors[:, 0]
+        return residuals * (self.weights > 0), offsets / distances[..., None], distances
+
+    def _robust(self, residuals: Array, on: bool) -> Array:
+        if not on:
+            return np.broadcast_to(self.weights, residuals.shape)
+        tails = np.where(residuals > 0, LONG_TAIL**2, SHORT_TAIL**2)
+        return self.weights / (1 + residuals * residuals * self.weights / tails)
+
+    def _losses(self, residuals: Array) -> Array:
+        tails = np.where(residuals > 0, LONG_TAIL**2, SHORT_TAIL**2)
+        return tails * np.log1p(residuals * residuals * self.weights / tails)

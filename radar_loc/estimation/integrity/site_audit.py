@@ -1,0 +1,174 @@
+"""Tests the site file against the raw ranges of the places that the robot has passed, one suspect at a time."""
+
+import itertools
+import math
+from collections import deque
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from radar_loc.core.geometry import Array
+from radar_loc.estimation.integrity.epochs import Epoch
+from radar_loc.estimation.integrity.range_fit import COMMON, FLOOR, OFFSET, SCALE, RangeFit, RangeModel, RangeProblem
+from radar_loc.site import Site
+
+PLACES, PLACE_STEP = 60, 0.6  # how many are kept, and the change of a range that makes a new one, m
+MAX_ANCHORS = 16
+# One sigma of each parameter on a sound site, and where it is the suspect.
+SOUND_OFFSET, SOUND_SCALE, SOUND_FLOOR, SOUND_ANCHOR, SOUND_SURVEY = 0.25, 0.004, 0.05, 0.05, 0.03
+WRONG_SCALE, WRONG_FLOOR, WRONG_OFFSET, WRONG_PLACE, WRONG_HEIGHT = 0.05, 6.0, 0.6, 1.2, 0.6
+# Twice the negative logarithm of each fault's prior odds.
+PENALTIES = {"": 0.0, "range_scale": 4.0, "range_offsets": 8.0, "floor_height": 8.0, "anchor_heights": 14.0}
+PENALTIES |= {"anchor_position": 10.0, "swapped_anchors": 16.0}
+TEMPER = 2.0  # on differences of cost: neighbouring places share their errors
+CLEAN_SHARE = 0.8  # of the places, in which every range must fit for a hypothesis to explain them
+EXPLAINED = 0.7  # of the mean residual, the most that a fault may leave
+UNITS = {100.0: "centimetres", 1000.0: "millimetres"}
+
+
+class Hypothesis(NamedTuple):
+    kind: str  # empty for a sound site
+    anchors: tuple[str, ...]
+    fit: RangeFit
+    clean: float  # the share of the places in which every range fits
+    weight: float = 0.0
+
+
+def _size(hypothesis: Hypothesis) -> float:
+    return float(np.abs(hypothesis.fit.residuals).mean())
+
+
+class Audit(NamedTuple):
+    hypotheses: list[Hypothesis]  # the likeliest first
+    problem: RangeProblem
+    misfit: float  # the ranges' rms residual on the site as it is stated, m
+    usable: float  # for the likeliest, the share of the places in which only a few ranges misfit, or only long ones
+    unit: str = ""  # of the ranges, if that is not the metre
+
+    @property
+    def best(self) -> Hypothesis:
+        return self.hypotheses[0]
+
+
+class SiteAuditor:
+    def __init__(self, site: Site) -> None:
+        self._site, self._axes = site, 3 if site.motion == "free" else 2
+        self._places: deque[Epoch] = deque(maxlen=PLACES)
+        self._mark: dict[str, float] = {}
+        self.visited = 0  # places in all
+
+    def add(self, epoch: Epoch) -> None:
+        """An epoch from the last place takes its entry: a standing robot gains no evidence."""
+        if len(epoch.anchors) <= self._axes:
+            return
+        ranges = dict(zip(epoch.anchors, epoch.ranges, strict=True))
+        changes = sorted(abs(value - self._mark[name]) for name, value in ranges.items() if name in self._mark)
+        if len(changes) < 2 or changes[-2] > 0.7 * PLACE_STEP:  # two, since one may be a blockage
+            self._places.append(epoch)
+            self._mark, self.visited = ranges, self.visited + 1
+        else:
+            self._places[-1] = epoch
+
+    def stated(self, floor: float) -> RangeModel:
+        """What the site's own `calibration` says."""
+        value = {name: entry[0] for name, entry in self._site.calibration.items()}.get
+        common = value("anchor_range_offset", 0.0)
+        anchors = {name: (value(f"anchor_range_offset/{name}", common), 0.0, 0.0, 0.0) for name in self._site.anchors}
+        return RangeModel(value("range_offset", 0.0), value("range_scale", 0.0), floor, anchors)
+
+    def audit(self, stated: RangeModel) -> Audit | None:
+        places, names = [], set[str]()
+        for epoch in reversed(self._places):
+            if len(names := names | set(epoch.anchors)) > MAX_ANCHORS:
+                break
+            places.append(epoch)
+        if not places:
+            return None
+        problem = RangeProblem(self._site, places[::-1])
+        mean = problem.vector(stated)
+        sound = np.array(
+            [SOUND_OFFSET, SOUND_SCALE, SOUND_FLOOR, *[SOUND_ANCHOR, *[SOUND_SURVEY] * 3] * len(problem.names)]
+        )
+        positions = problem.locate(mean)
+        found = [self._judged(problem, "", (), problem.fit(mean, sound, mean, positions))]
+        misfit = math.sqrt(float((found[0].fit.residuals ** 2).sum() / (problem.weights > 0).sum()))
+        if unit := self._unit(problem):
+            return Audit([found[0]._replace(weight=1.0)], problem, misfit, 0.0, unit)
+        spare = (problem.weights > 0).sum() - self._axes * len(places)
+        if found[0].fit.cost > 0.5 * spare + 15:
+            suspects = self._suspects(problem, mean, sound, positions)
+            found += [h for h in suspects if h.kind == "range_scale" or _size(h) < EXPLAINED * _size(found[0])]
+        if max(hypothesis.clean for hypothesis in found) < CLEAN_SHARE and found[0].clean < 0.5:
+            found += self._swaps(places[::-1], mean, sound)
+        costs = np.array([hypothesis.fit.cost + PENALTIES[hypothesis.kind] for hypothesis in found])
+        weights = np.exp((costs.min() - costs) / (2 * TEMPER))
+        ranked = [found[k]._replace(weight=float(weights[k] / weights.sum())) for k in np.argsort(costs)]
+        residuals = ranked[0].fit.residuals
+        short, long = ((sign * residuals > problem.limits).sum(axis=1) for sign in (-1, 1))
+        good = (problem.weights > 0).sum(axis=1) - short - long
+        usable = (good > self._axes + (short > 0)) & (short <= 1)
+        return Audit(ranked, problem, misfit, float(usable.mean()))
+
+    def _suspects(self, problem: RangeProblem, mean: Array, sound: Array, positions: Array) -> list[Hypothesis]:
+        def tried(kind: str, anchors: tuple[str, ...], opened: dict[int, float], start: Array = mean) -> Hypothesis:
+            sigmas = sound.copy()
+            sigmas[list(opened)] = list(opened.values())
+            fit = problem.fit(mean, sigmas, start, positions if start is mean else problem.locate(start))
+            return self._judged(problem, kind, anchors, fit)
+
+        firsts = range(COMMON, len(mean), 4)
+        found = [
+            tried("range_scale", (), {SCALE: WRONG_SCALE}),
+            tried("range_offsets", (), {OFFSET: WRONG_OFFSET / 2} | dict.fromkeys(firsts, WRONG_OFFSET)),
+        ]
+        for name, first in zip(problem.names, firsts, strict=True):
+            opened = {
+                first + 1: WRONG_PLACE,
+                first + 2: WRONG_PLACE,
+                first + 3: WRONG_PLACE if self._axes == 3 else 0.2,
+            }
+            found.append(tried("anchor_position", (name,), opened))
+        heights, start = {first + 3: WRONG_HEIGHT for first in firsts}, mean
+        if self._axes == 2:
+            start = mean.copy()
+            start[FLOOR] = problem.floor_guess()
+            heights[FLOOR] = WRONG_FLOOR
+            found.append(tried("floor_height", (), {FLOOR: WRONG_FLOOR}, start))
+        return [*found, tried("anchor_heights", (), heights, start)]
+
+    def _swaps(self, places: list[Epoch], mean: Array, sound: Array) -> list[Hypothesis]:
+        """The pairs that fit best at a few places are tried at all."""
+
+        def problem_of(pair: tuple[str, str], epochs: list[Epoch]) -> RangeProblem:
+            anchors, (one, other) = self._site.anchors, pair
+            return RangeProblem(
+                replace(self._site, anchors={**anchors, one: anchors[other], other: anchors[one]}), epochs
+            )
+
+        few, names = places[:: math.ceil(len(places) / 4)], RangeProblem(self._site, places).names
+        seen, costs = sorted({name for epoch in few for name in epoch.anchors}), {}
+        for pair in itertools.combinations(seen, 2):
+            problem = problem_of(pair, few)
+            costs[pair] = problem.sides(np.r_[mean[:COMMON], np.zeros(4 * len(seen))]).costs.min(axis=0).sum()
+        found = []
+        for pair in sorted(costs, key=costs.__getitem__)[: 3 if len(names) > self._axes + 1 else 0]:
+            problem = problem_of(pair, places)
+            found.append(
+                self._judged(problem, "swapped_anchors", pair, problem.fit(mean, sound, mean, problem.locate(mean)))
+            )
+        return found
+
+    @staticmethod
+    def _judged(problem: RangeProblem, kind: str, anchors: tuple[str, ...], fit: RangeFit) -> Hypothesis:
+        cost = fit.cost if math.isfinite(fit.cost) else 1e12
+        clean = (np.abs(fit.residuals) <= problem.limits).all(axis=1).mean()
+        return Hypothesis(kind, anchors, fit._replace(cost=cost), float(clean))
+
+    @staticmethod
+    def _unit(problem: RangeProblem) -> str:
+        """Two ranges cannot differ by more than their anchors are apart, unless they are not in metres."""
+        ranges = np.where(problem.weights > 0, problem.ranges, np.nan)
+        size = max(2 * float(np.linalg.norm(problem.stated - problem.stated.mean(axis=0), axis=1).max()), 0.1)
+        excess = float(np.median(np.nanmax(ranges, axis=1) - np.nanmin(ranges, axis=1))) / size
+        return "" if excess < 5 else next(name for factor, name in UNITS.items() if excess < factor or factor == 1000)
