@@ -7,10 +7,12 @@ values are where the filter ends; the noise levels move to where the likelihood'
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from typing import Any, NamedTuple
 
 from radar_loc.core.errors import InputError
 from radar_loc.core.measurements import Reading
 from radar_loc.estimation.filter.smoother import smooth_backward
+from radar_loc.estimation.integrity.recovery import Diagnosis
 from radar_loc.estimation.methods.kalman import Localizer
 from radar_loc.pipeline.replay import Replay
 from radar_loc.site import Site, Station
@@ -22,19 +24,33 @@ class TooLittleDataError(InputError):
     """There is nothing to learn from."""
 
 
+class Learning(NamedTuple):
+    site: Site
+    diagnosis: Diagnosis  # of the first pass. The site has its biases, but not its geometry
+    findings: list[dict[str, Any]]
+
+
 def learn_site(readings: Sequence[Reading], site: Site, passes: Iterable[int]) -> Site:
     """`site` with its `noise`, `noise_factors` and `calibration` learned, in one pass per item of `passes`."""
-    calibration = site.calibration
+    return learn(readings, site, passes).site
+
+
+def learn(readings: Sequence[Reading], site: Site, passes: Iterable[int]) -> Learning:
+    calibration, diagnosis, findings = site.calibration, Diagnosis(), []
     for number in passes:
         # Every pass starts from the same belief about the calibration, or the data would count once per pass.
-        factors, calibration = _one_pass(readings, site, adaptive=number == 0)
+        localizer = _one_pass(readings, diagnosis.with_geometry(site)[0], adaptive=number == 0)
+        if number == 0:
+            diagnosis, findings = localizer.integrity.diagnosis(), localizer.integrity.findings.summary()
+            if any(diagnosis):
+                site = diagnosis.with_biases(site)
+                localizer = _one_pass(readings, diagnosis.with_geometry(site)[0], adaptive=True)
+        calibration, factors = localizer.learned()
         site = replace(site, noise_factors={**site.noise_factors, **factors})
-    return _restate_noise(replace(site, calibration={**site.calibration, **calibration}))
+    return Learning(_restate_noise(replace(site, calibration={**site.calibration, **calibration})), diagnosis, findings)
 
 
-def _one_pass(
-    readings: Sequence[Reading], site: Site, adaptive: bool
-) -> tuple[dict[str, float], dict[str, tuple[float, float]]]:
+def _one_pass(readings: Sequence[Reading], site: Site, adaptive: bool) -> Localizer:
     """The first pass adapts as it goes, which gets near from far. Later ones hold the levels, to judge them exactly."""
     run = Replay(readings, site if adaptive else replace(site, tuning=replace(site.tuning, noise_memory=0.0)))
     assert isinstance(run.localizer, Localizer)
@@ -46,7 +62,7 @@ def _one_pass(
     ekf = run.localizer.filter
     if not adaptive:
         ekf.noise.fit(smooth_backward(ekf.whole_history(), len(ekf.kalman.x)))
-    return ekf.noise.factors(), ekf.biases.as_priors()
+    return run.localizer
 
 
 def _restate_noise(site: Site) -> Site:

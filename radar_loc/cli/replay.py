@@ -8,6 +8,7 @@ from typing import Any
 
 from radar_loc.cli.progress import with_progress
 from radar_loc.core.errors import InputError
+from radar_loc.core.estimate import describe_shares
 from radar_loc.estimation.methods.registry import ESTIMATORS
 from radar_loc.offline.folder import replay_to_folder, site_beside
 
@@ -56,4 +57,4 @@ def _run_many(args: argparse.Namespace) -> None:
 
 
 def _outcome(summary: dict[str, Any], folder: Path) -> str:
-    return f"{summary['poses']} poses in {folder / 'trajectory.csv'}; {summary['status']} at the end"
+    return f"{summary['poses']} poses in {folder / 'trajectory.csv'}; {describe_shares(summary['status_shares'])}"

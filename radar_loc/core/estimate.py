@@ -1,5 +1,6 @@
 """What a localizer reports."""
 
+from collections.abc import Mapping
 from enum import StrEnum
 from typing import NamedTuple
 
@@ -40,3 +41,9 @@ class Rejection(NamedTuple):
     target: str
     quantity: str
     reason: str
+
+
+def describe_shares(shares: Mapping[str, float]) -> str:
+    """The share of the time in each status, the largest first."""
+    ranked = sorted(shares.items(), key=lambda entry: -entry[1])
+    return ", ".join(f"{status} {100 * share:.1f} %" for status, share in ranked if share >= 5e-4) + " of the time"

@@ -12,7 +12,7 @@ from pathlib import Path
 import matplotlib as mpl
 from matplotlib.figure import Figure
 
-from radar_loc.core.estimate import Rejection
+from radar_loc.core.estimate import Rejection, describe_shares
 from radar_loc.evaluation import plots
 from radar_loc.evaluation.animation import Scene, render_animation
 from radar_loc.evaluation.beacons import BeaconMetrics
@@ -49,6 +49,7 @@ def render_report(
         f"<title>{escape(title)}: localization report</title><style>{style}</style></head><body><main>",
         f"<h1>Localization report: {escape(title)}</h1><p>{escape(_facts(metrics, summary))}</p>",
         _caveats(summary.mirror, comparison.unknown, simulation),
+        _findings(summary.findings),
         f'<div class="row">{_tiles(metrics)}</div>',
         _section("The run", "The whole site, and the robot's surroundings.", render_animation(comparison, scene)),
         path,
@@ -67,6 +68,7 @@ def _facts(metrics: Metrics, summary: Summary) -> str:
         f"{metrics.compared:,} of {metrics.poses:,} poses compared in {metrics.dimensions}D",
         f"first after {metrics.first_pose_after:.2f} s",
         summary.estimator and f"estimator: {summary.estimator}",
+        describe_shares(summary.status_shares) if summary.status_shares else "",
         summary.status and f"final status: {summary.status}",
         f"{summary.late:,} readings came too late" if summary.late else "",
     ]
@@ -87,6 +89,11 @@ def _caveats(mirror: bool, unknown: Collection[str], simulation: str) -> str:
         names = escape(", ".join(unknown))
         notes.append(f"<b>Unknown: {names}.</b> Left open by the sensors, and left out of the figures.")
     return "".join(f'<p class="caveat">{note}</p>' for note in notes)
+
+
+def _findings(findings: Sequence[str]) -> str:
+    items = "".join(f'<p class="caveat">{escape(text[:1].upper() + text[1:])}.</p>' for text in findings)
+    return _section("Findings", "What the integrity monitors found, and what to do.", items) if items else ""
 
 
 def _tiles(metrics: Metrics) -> str:

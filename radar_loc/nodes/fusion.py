@@ -75,6 +75,8 @@ class FusionNode(BaseNode):
         if not self._lifecycle.active:
             return DiagnosticStatus.WARN, f"{self._lifecycle.state}: no pose is published"
         level, headline = _CONDITIONS[self._localizer.status]
+        if active := self._localizer.integrity.findings.active():
+            return max(level, DiagnosticStatus.WARN), f"{self._localizer.status}: {active[0].message}"
         if self.site.motion == "free" and self._localizer.status != Status.UNLOCALIZED:
             summary = self._localizer.summary()
             if summary.get("unknown"):  # no fault: the sensors may never have been meant to show them

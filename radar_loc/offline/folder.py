@@ -44,13 +44,14 @@ def replay_to_folder(
                 results.wall_tag(tag)
             for state in run.beacons.states(estimate.t, estimate) if run.beacons else ():
                 results.beacon(state)
-        summary = run.summary() | {"poses": results.poses}
+        summary = run.summary() | {"poses": results.poses, "status_shares": results.status_shares(run.start)}
         _report(recording_path, run.take_notices(), summary)
         if not results.poses:
-            raise InputError(
-                f"{recording_path}: the robot was never localized: {site_path} gives no initial_pose, and the "
-                "measurements between its radios and its anchors do not fix a position"
+            cause = next((finding["message"] for finding in summary["findings"] if finding["active"]), None) or (
+                f"{site_path} gives no initial_pose, and the measurements between its radios and its anchors do not "
+                "fix a position"
             )
+            raise InputError(f"{recording_path}: the robot was never localized: {cause}")
         results.summary(site, site_path, summary)
     return summary
 
@@ -67,7 +68,8 @@ def site_beside(recording: Path) -> Path:
 
 def _report(path: Path, notices: list[Notice], summary: dict[str, Any]) -> None:
     for notice in notices:
-        if notice.warning and notice.key != "unknown id":
+        is_cause = not summary["poses"] and notice.key.startswith("finding")  # which the error will give
+        if notice.warning and notice.key != "unknown id" and not is_cause:
             _log.warning("%s: %s", path, notice.text)
     unknown = sorted(summary["unknown_ids"].items(), key=lambda entry: -entry[1])
     if unknown:

@@ -4,24 +4,37 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from itertools import groupby
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from radar_loc.calibration.tune import TooLittleDataError, learn_site
-from radar_loc.core.errors import InputError
+from radar_loc.calibration.tune import Learning, TooLittleDataError, learn
+from radar_loc.core.errors import InputError, Notice
 from radar_loc.core.estimate import Estimate, Status
 from radar_loc.core.geometry import Pose, Pose2
 from radar_loc.core.measurements import Odometry, Reading
+from radar_loc.estimation.filter.ekf import Filter, MotionModel
 from radar_loc.estimation.filter.kalman import OutputStep
 from radar_loc.estimation.filter.smoother import smooth_backward
+from radar_loc.estimation.integrity.qualifier import Qualifier
+from radar_loc.estimation.integrity.recovery import Diagnosis, lifted
+from radar_loc.estimation.integrity.unobservable import Observability
 from radar_loc.estimation.methods.kalman import KALMAN_ESTIMATORS, Localizer
 from radar_loc.pipeline.odometry import OdometryModel
 from radar_loc.pipeline.replay import Replay
 from radar_loc.pipeline.sensing import Sensing
 from radar_loc.site import Site
 
+CORRECTED = ("range_offsets", "anchor_position", "anchor_heights", "floor_height", "clock_offset")  # before smoothing
 PASSES = 2  # of learning first: the smoother is linear about the filter's path, so that path should be good
+
+
+class _Taken(NamedTuple):
+    filter: Filter[MotionModel] | None
+    estimate: Estimate
+    observability: Observability
+    qualifier: Qualifier
+    lift: float
 
 
 class SmoothReplay(Replay):
@@ -38,29 +51,46 @@ class SmoothReplay(Replay):
             )
         sensing = Sensing(site, estimator)
         readings = list(sensing.convert(readings))  # once for all passes; the samples are not kept
-        learned = site
+        learning = Learning(site, Diagnosis(), [])
         if estimator == "ekf":
             with suppress(TooLittleDataError):
-                learned = learn_site(readings, site, range(PASSES))
+                learning = learn(readings, site, range(PASSES))
+        learned, self._lift = learning.diagnosis.with_geometry(learning.site)
+        self._corrected = [
+            finding for finding in learning.findings if finding["kind"] in CORRECTED and any(learning.diagnosis)
+        ]
         if site.motion == "free":  # the smoother finds the terms itself; counted twice, the weakly seen ones overshoot
-            learned = replace(learned, calibration=site.calibration)
+            learned = replace(learned, calibration=learning.diagnosis.with_biases(site).calibration)
         super().__init__(readings, learned, estimator)
         self.sensing = sensing
         if site.initial_pose is None and site.motion == "planar":
             self._start_early(readings, learned, estimator)
 
+    def summary(self) -> dict[str, Any]:
+        summary = super().summary()
+        return summary | {"findings": self._corrected + summary["findings"]}
+
+    def take_notices(self) -> list[Notice]:
+        return [Notice(finding["kind"], finding["message"]) for finding in self._corrected] + super().take_notices()
+
     def _estimates(self) -> Iterator[Estimate]:
-        self.localizer.keep_history()
-        taken = []
+        localizer, taken = self.localizer, []
+        localizer.keep_history()
         for estimate in super()._estimates():
-            ekf, observability = self.localizer.filter, self.localizer.fusion.observability
-            ekf.kalman.steps.append(OutputStep(ekf.motion.output(estimate.t).cross))
             # The smoother corrects the filter's own pose, not one that was held or widened.
-            taken.append((ekf, observability, ekf.motion.estimate(estimate.t, self.localizer.status)))
-        for ekf, group in groupby(taken, key=lambda entry: entry[0]):  # a clock reset begins a new filter
-            corrections = smooth_backward(ekf.whole_history(), len(ekf.kalman.x)).corrections
-            for (_, observability, estimate), (shift, shrink) in zip(group, corrections, strict=True):
-                yield observability.widen(ekf.motion.corrected(estimate, shift, shrink))
+            own, integrity = localizer.unchecked_estimate(), localizer.integrity
+            if own is None or own.t != estimate.t:  # the filter is searching, or waits for a late clock
+                taken.append(_Taken(None, estimate, Observability(), Qualifier(), 0.0))
+                continue
+            ekf = localizer.filter
+            ekf.kalman.steps.append(OutputStep(ekf.motion.output(own.t).cross))
+            taken.append(_Taken(ekf, own, localizer.fusion.observability, integrity.qualifier, integrity.recovery.lift))
+        filters = dict.fromkeys(entry.filter for entry in taken if entry.filter)  # each restart begins a new one
+        corrections = {f: iter(smooth_backward(f.whole_history(), len(f.kalman.x)).corrections) for f in filters}
+        for used, estimate, observability, qualifier, lift in taken:
+            if used:
+                estimate = observability.widen(used.motion.corrected(estimate, *next(corrections[used])))
+            yield lifted(qualifier.apply(estimate), lift + self._lift)
 
     def _start_early(self, readings: Sequence[Reading], site: Site, estimator: str) -> None:
         """Carry the first sure pose back along the odometry, so that the time before it is covered too."""
@@ -74,4 +104,4 @@ class SmoothReplay(Replay):
         heading = 4 * found.attitude_variances[2] + 0.01
         position = 4 * sum(found.position_variances) + heading * (back.x**2 + back.y**2)
         covariance = np.diag([position, position, 0, 0, 0, min(heading, 0.1)])
-        self.localizer.set_pose(Pose((x, y, 0.0), (0.0, 0.0, yaw)), covariance.ravel().tolist())
+        self.localizer.set_pose(Pose((x, y, found.position[2]), (0.0, 0.0, yaw)), covariance.ravel().tolist())

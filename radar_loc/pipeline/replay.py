@@ -48,6 +48,7 @@ class Replay:
         self._tags: deque[WallTag] = deque(maxlen=100_000)
         self._tagger: WallTagger | None = None
         self._tagged_from: Estimate | None = None
+        self.start: float | None = None  # the stamp of the first measurement
         if site.map and sees_walls(site):
             from radar_loc.sensing.walls import map_file, tagging
 
@@ -77,8 +78,9 @@ class Replay:
         return [notice for stage in stages if stage is not None for notice in stage.take_notices()]
 
     def summary(self) -> dict[str, Any]:
-        counts = self.sequencer.counts
-        return self.localizer.summary() | {
+        counts, summary = self.sequencer.counts, self.localizer.summary()
+        return summary | {
+            "findings": self.sequencer.findings.summary() + summary["findings"],
             "late": counts["late"],
             "sequencer": dict(counts),
             "odometry": dict(self.odometry.counts),
@@ -89,6 +91,8 @@ class Replay:
     def _estimates(self) -> Iterator[Estimate]:
         now, last, wanted = None, -float("inf"), False
         for measurement in self._sequenced():
+            if self.start is None:
+                self.start = measurement.t
             if (
                 now is not None
                 and measurement.t != now

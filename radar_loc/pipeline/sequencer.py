@@ -15,7 +15,9 @@ from radar_loc.core.measurements import (
     WallTag,
     defect,
 )
+from radar_loc.estimation.integrity.findings import FindingLog
 from radar_loc.kinds.table import KINDS
+from radar_loc.pipeline.skew import SkewDetector
 from radar_loc.site import Site
 
 CAPACITY = 10_000
@@ -51,6 +53,8 @@ class Sequencer(Notices):
         self._ids = {"", *site.anchors, *site.radios, *site.beacons}
         self._arrivals = itertools.count()
         self.counts: Counter[str] = Counter()
+        self.findings = FindingLog(self)
+        self._skews, self._reference, self._shifts = SkewDetector(), "", dict[str, float]()
         self._clear()
 
     def _clear(self) -> None:
@@ -68,6 +72,41 @@ class Sequencer(Notices):
         if cause:
             self._drop("refused", measurement, cause)
             return []
+        return self._push(self._on_common_clock(measurement))
+
+    def _on_common_clock(self, measurement: Sequenced) -> Sequenced:
+        """A small skew may be a delay, and is waited for. A large one is another clock, and is taken off."""
+        kind = type(measurement)
+        stream, latency = _STREAMS[kind], self._latency[kind]
+        if kind is Motion or (kind is Radio and self._reference != "odometry"):
+            self._reference = stream
+            self._skews.refer(measurement.t - latency)
+            return measurement
+        shift = self._shifts.get(stream, 0.0)
+        if kind is not WallTag and (skew := self._skews.skew(stream, measurement.t - shift - latency, self._hold)):
+            if abs(skew) <= _JUMP:
+                self._hold, self._reach = self._hold + abs(skew), self._reach + abs(skew)
+                text = f"{'before' if skew > 0 else 'after'} the {self._reference} of its time"
+                self.notify(
+                    f"{stream} skew", f"{stream} arrives {abs(skew):.2f} s {text}; the delay window waits for it"
+                )
+            else:
+                shift = self._shifts[stream] = shift + skew if abs(shift + skew) > self._hold else 0.0
+                self._report_shift(stream, measurement.t - shift, shift)
+        return measurement._replace(t=measurement.t - shift) if shift else measurement
+
+    def _report_shift(self, stream: str, t: float, shift: float) -> None:
+        if not shift:
+            self.findings.end(stream, t, f"the {stream} clock agrees with the {self._reference}'s again at {t:.1f} s")
+            return
+        side = "ahead of" if shift > 0 else "behind"
+        text = (
+            f"the {stream} clock is {abs(shift):.1f} s {side} the {self._reference}'s: "
+            "their stamps differ by that as they arrive; synchronize the computers (corrected for now)"
+        )
+        self.findings.report(stream, t, "clock_offset", text)
+
+    def _push(self, measurement: Sequenced) -> list[Sequenced]:
         if self._now > -math.inf and abs(measurement.t - self._now) > self._reach:
             return self._set_aside(measurement)
         if not self._aside:
@@ -128,7 +167,7 @@ class Sequencer(Notices):
             return []
         if measurement.t > self._now:
             aside.pop()  # it bears out the others, but may itself be wild
-            return self._follow_jump() + self.push(measurement)
+            return self._follow_jump() + self._push(measurement)
         if self._released == -math.inf and len(self._held) == 1:  # the very first stamp was the wild one
             self._drop("early", self._held[0][-1], f"stamped {self._now - measurement.t:.3f} s ahead of what followed")
             self._clear()

@@ -56,6 +56,8 @@ class Summary(NamedTuple):
     tables: tuple[str, ...]  # the optional files that belong to this run: an earlier one may have left others
     unknown: tuple[str, ...] = ()  # those of roll, pitch and yaw that the sensors leave open
     mirror: bool = False  # the anchors lie in one plane, and no measurement tells its sides apart
+    findings: tuple[str, ...] = ()
+    status_shares: Mapping[str, float] = {}
 
 
 def _trajectory(table: Array, statuses: list[str]) -> Trajectory:
@@ -146,6 +148,8 @@ def read_summary(folder: Path) -> Summary:
             tables=tuple(content.get("tables", (BEACONS_FILE, WALL_TAGS_FILE))),
             unknown=tuple(map(str, content.get("unknown", ()))),
             mirror=bool(content.get("mirror")),
+            findings=tuple(str(finding["message"]) for finding in content.get("findings", ())),
+            status_shares={name: float(share) for name, share in content.get("status_shares", {}).items()},
         )
     except json.JSONDecodeError as error:
         raise InputError(f"{path}: line {error.lineno}: not valid JSON: {error.msg}") from None

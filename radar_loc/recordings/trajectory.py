@@ -8,7 +8,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, Self
 
-from radar_loc.core.estimate import Estimate, Rejection
+from radar_loc.core.estimate import Estimate, Rejection, Status
 from radar_loc.core.geometry import quaternion_from_rpy
 from radar_loc.core.measurements import WallTag
 from radar_loc.following.state import BeaconState
@@ -37,6 +37,7 @@ class ResultWriter:
         self._folder = folder
         self._last, self._last_stamp = -math.inf, ""
         self.poses = 0  # how many were written
+        self._first, self._status, self._seconds = math.nan, Status.UNLOCALIZED, dict.fromkeys(Status, 0.0)
         self._tables: dict[str, Any] = {}  # those that exist only once they have a row
         self._beacon_stamps: dict[str, float] = {}
 
@@ -62,7 +63,11 @@ class ResultWriter:
         stamp = _STAMP % t
         if t <= self._last or stamp == self._last_stamp:
             return
-        self._last, self._last_stamp = t, stamp
+        if self.poses:
+            self._seconds[status] += t - self._last
+        else:
+            self._first = t
+        self._last, self._last_stamp, self._status = t, stamp, status
         self.poses += 1
         place = _POSITION % tuple(position)
         if roll or pitch or c[2] or c[8]:
@@ -72,6 +77,16 @@ class ResultWriter:
         else:
             self._csv.write(_LEVEL_ROW % (stamp, place, yaw, c[0], c[1], c[7], c[14], c[35], status))
             self._tum.write(_LEVEL_TUM % (stamp, place.replace(",", " "), math.sin(yaw / 2), math.cos(yaw / 2)))
+
+    def status_shares(self, start: float | None = None) -> dict[str, float]:
+        """Of the time from `start`, or from the first pose, to the last pose."""
+        seconds = self._seconds | {
+            Status.UNLOCALIZED: max(self._first - start, 0.0) if self.poses and start is not None else 0.0
+        }
+        total = sum(seconds.values())
+        return {
+            status.value: part / total if total else float(status is self._status) for status, part in seconds.items()
+        }
 
     def rejection(self, rejection: Rejection) -> None:
         self._rejections.writerow((_STAMP % rejection.t, *map(text_cell, rejection[1:])))
@@ -104,5 +119,6 @@ class ResultWriter:
             "truth_topic": site.topics.names.get("truth"),
             "anchors": {name: anchor.pose._asdict() for name, anchor in site.anchors.items()},
         }
+        info = {"status_shares": self.status_shares(), **info}
         text = json.dumps({**info, "poses": self.poses, "tables": sorted(self._tables), "site": described}, indent=2)
         (self._folder / "summary.json").write_text(text + "\n", encoding="utf-8")

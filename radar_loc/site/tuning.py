@@ -72,6 +72,9 @@ class Tuning:
     free_multipath_length: float = _setting(0.8, 0.01, 1e6, "The same with `motion: free`, m")
     multipath_time: float = _setting(60.0, 0.01, 1e6, "The time over which it changes at standstill, s")
 
+    survey_sigma: float = _setting(0.03, 0, 1e3, "How well the anchors' positions were measured, m")
+    map_sigma: float = _setting(0.03, 0, 1e3, "How well the map's walls line up with the anchors, m")
+
     gate: float = _setting(0.9999, 0.5, 1, "The share of good measurements that the gate lets through")
     long_range_tail: float = _setting(1.5, 0.5, 1e3, "Ranges more than this many sigmas too long count for less")
     isolation_share: float = _setting(0.5, 0.1, 1, "An anchor is isolated once this share of its measurements fails")

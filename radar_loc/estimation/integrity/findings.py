@@ -50,6 +50,9 @@ class FindingLog:
     def is_active(self, subject: str) -> bool:
         return subject in self._entries and self._entries[subject].active
 
+    def active(self) -> list[FaultFinding]:
+        return [entry for entry in self._entries.values() if entry.active]
+
     def summary(self) -> list[dict[str, Any]]:
         """The active ones first."""
         entries = sorted(self._entries.values(), key=lambda entry: (not entry.active, entry.first))

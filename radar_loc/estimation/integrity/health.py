@@ -33,6 +33,7 @@ class AnchorHealth:
         self._limit = limit
         self.anchors: dict[str, AnchorRecord] = {}
         self._supporters: dict[str, float] = {}  # when each last agreed, the most recent last
+        self._agreed = -math.inf
         self._recent: deque[bool] = deque(maxlen=CONTRADICTION_WINDOW)
         self.contradicted_since: float | None = None  # since when most measurements have contradicted the pose
 
@@ -47,7 +48,7 @@ class AnchorHealth:
         record.streak = record.streak + 1 if agrees else 0
         self._supporters.pop(anchor, None)
         if agrees:
-            self._supporters[anchor] = t
+            self._supporters[anchor] = self._agreed = t
             if record.isolated and record.streak >= READMIT_AFTER:
                 record.isolated, record.share = False, self._limit / 2
         elif not record.isolated and record.share > self._limit and self._supported(t):
@@ -62,7 +63,7 @@ class AnchorHealth:
             record.blocked = t, t
         record.blocked = record.blocked[0], t
         self._supporters.pop(anchor, None)
-        if not self._supported(t) and t - record.blocked[0] > MAX_BLOCKAGE:
+        if t - max(self._agreed, record.blocked[0]) > MAX_BLOCKAGE:
             self._count(t, False)
 
     def has_witness(self, t: float, anchor: str) -> bool:

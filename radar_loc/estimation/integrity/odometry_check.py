@@ -22,6 +22,7 @@ JUMP = 2.0  # m by which a range changes at once where the robot is carried off
 MAX_CLOCK_OFFSET, CLOCK_STEP = 6.0, 0.1  # s
 CHORD = 2.0  # s over which the two paths' displacements are compared
 CHORD_SIGMA = 0.15  # m
+SHAPE_STRIDE, SHAPE_SIGMA, SHAPE_SHARE = 3, 0.04, 0.02  # places in a chord, and its error: m, and of its length
 PROOF = 8.0  # how much lower a robust cost must be to count
 
 
@@ -115,6 +116,17 @@ def heading_turn(times: Array, path: Path, odometry: OdometryBuffer, lever: Vect
         return None
     misfit = math.sqrt(float(np.mean(np.abs(ours - theirs * product / abs(product)) ** 2)))
     return (cmath.phase(product), min(0.08 / size, 0.25)) if misfit < min(0.1 + 0.15 * size, 0.4 * size) else None
+
+
+def shape_cost(path: Path, reported: Path) -> float:
+    """How unlike two paths are in their bends and lengths, a few places at a time. `reported` may have NaNs."""
+    ours, theirs = (points[SHAPE_STRIDE:] - points[:-SHAPE_STRIDE] for points in (path, reported))
+    usable = np.abs(np.nan_to_num(theirs)) > 0.5
+    theirs = np.where(usable, np.nan_to_num(theirs), 1)
+    ratios, sigmas = np.where(usable, ours / theirs, np.nan), SHAPE_SIGMA / np.abs(theirs) + SHAPE_SHARE
+    lengths = (np.abs(ratios) - 1) / sigmas
+    bends = np.abs(ratios[SHAPE_STRIDE:] - ratios[:-SHAPE_STRIDE]) / (sigmas[SHAPE_STRIDE:] + sigmas[:-SHAPE_STRIDE])
+    return 4 * float(np.nansum(np.log1p(np.concatenate([lengths, bends]) ** 2 / 4)))
 
 
 class Alignment(NamedTuple):

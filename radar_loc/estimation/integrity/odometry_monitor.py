@@ -15,6 +15,7 @@ from radar_loc.estimation.integrity.odometry_check import (
     Sample,
     WheelSlip,
     align,
+    antenna_at,
     find_slip,
     find_stall,
     heading_turn,
@@ -80,6 +81,11 @@ class OdometryMonitor:
                 slip = find_stall(self.odometry, old.epoch, epoch)
         self._strikes = self._strikes + 1 if slip else 0
         return slip if slip and self._strikes >= 2 else None
+
+    def antenna(self, epoch: Epoch) -> complex:
+        """In the odometry's frame. NaN if that is not known."""
+        known = self.is_running(epoch.t) and not self.is_excluded
+        return antenna_at(self.odometry, epoch.t, epoch.lever) if known else complex("nan")
 
     def heading_before(self, t: float) -> float | None:
         """The yaw now, by the odometry's turns since a pose from before `t`."""

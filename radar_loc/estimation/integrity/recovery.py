@@ -14,6 +14,7 @@ from radar_loc.core.measurements import Radio
 from radar_loc.estimation.integrity.range_fit import RangeModel
 from radar_loc.site import Site
 
+OFFSET_SIGMA = 0.05  # m, of an offset that an audit found
 CHECKPOINT_PERIOD, CHECKPOINTS = 2.0, 8  # s, and how many are kept
 
 
@@ -42,6 +43,41 @@ def corrected_site(site: Site, model: RangeModel) -> Site:
     return replace(site, anchors=anchors)
 
 
+def lifted(estimate: Estimate, by: float) -> Estimate:
+    x, y, z = estimate.position
+    return estimate._replace(position=(x, y, z + by)) if by else estimate
+
+
+def lowered_site(site: Site, by: float) -> Site:
+    return corrected_site(site, RangeModel(anchors=dict.fromkeys(site.anchors, (0.0, 0.0, 0.0, -by))))
+
+
+class Diagnosis(NamedTuple):
+    model: RangeModel | None = None
+    clock_offset: float = 0.0
+
+    def with_biases(self, site: Site) -> Site:
+        """`site` with the ranges' offsets as its calibration, and the clock's offset as a latency."""
+        calibration, latency = dict(site.calibration), dict(site.latency)
+        if self.model:
+            calibration["range_offset"] = self.model.offset, OFFSET_SIGMA
+            for name, (offset, *_) in self.model.anchors.items():
+                calibration[f"anchor_range_offset/{name}"] = offset, OFFSET_SIGMA
+        if self.clock_offset:
+            latency["radio"] = latency.get("radio", 0.0) + self.clock_offset
+        return replace(site, calibration=calibration, latency=latency)
+
+    def with_geometry(self, site: Site) -> tuple[Site, float]:
+        """`site` with its anchors where they were found, lowered by the height of the floor; and that height."""
+        if not self.model:
+            return site, 0.0
+        site, start = corrected_site(site, self.model), site.initial_pose
+        if site.motion == "free":
+            return site, 0.0
+        start = start and start._replace(position=(*start.position[:2], 0.0))
+        return replace(lowered_site(site, self.model.floor), initial_pose=start), self.model.floor
+
+
 class Recovery:
     def __init__(self, site: Site, estimator: Monitored) -> None:
         self._site, self._estimator = site, estimator
@@ -64,10 +100,7 @@ class Recovery:
         return self.lifted(self._estimator.unchecked_estimate())
 
     def lifted(self, estimate: Estimate | None) -> Estimate | None:
-        if not (estimate and self.lift):
-            return estimate
-        x, y, z = estimate.position
-        return estimate._replace(position=(x, y, z + self.lift))
+        return estimate and lifted(estimate, self.lift)
 
     def lowered(self, pose: Pose) -> Pose:
         """A floor that the ranges have shown outranks a given one, which RViz leaves at zero."""
@@ -89,7 +122,7 @@ class Recovery:
             site = replace(corrected_site(site, self.model), calibration=kept)
         if site.motion == "planar":
             self.lift = self.model.floor if self.model else self.floor
-            site = corrected_site(site, RangeModel(anchors=dict.fromkeys(site.anchors, (0.0, 0.0, 0.0, -self.lift))))
+            site = lowered_site(site, self.lift)
         if self._checkpoints:
             calibration, factors = self._checkpoints[-1][1]
             site = replace(

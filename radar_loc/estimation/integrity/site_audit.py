@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections import deque
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -10,6 +11,7 @@ import numpy as np
 
 from radar_loc.core.geometry import Array
 from radar_loc.estimation.integrity.epochs import Epoch
+from radar_loc.estimation.integrity.odometry_check import shape_cost
 from radar_loc.estimation.integrity.range_fit import COMMON, FLOOR, OFFSET, SCALE, RangeFit, RangeModel, RangeProblem
 from radar_loc.site import Site
 
@@ -21,6 +23,8 @@ WRONG_SCALE, WRONG_FLOOR, WRONG_OFFSET, WRONG_PLACE, WRONG_HEIGHT = 0.05, 6.0, 0
 # Twice the negative logarithm of each fault's prior odds.
 PENALTIES = {"": 0.0, "range_scale": 4.0, "range_offsets": 8.0, "floor_height": 8.0, "anchor_heights": 14.0}
 PENALTIES |= {"anchor_position": 10.0, "swapped_anchors": 16.0}
+SOUND = ("", "range_scale")  # the estimators learn a scale themselves
+NOISY = 1.5  # cost for each spare range
 TEMPER = 2.0  # on differences of cost: neighbouring places share their errors
 CLEAN_SHARE = 0.8  # of the places, in which every range must fit for a hypothesis to explain them
 EXPLAINED = 0.7  # of the mean residual, the most that a fault may leave
@@ -55,10 +59,11 @@ class SiteAuditor:
     def __init__(self, site: Site) -> None:
         self._site, self._axes = site, 3 if site.motion == "free" else 2
         self._places: deque[Epoch] = deque(maxlen=PLACES)
+        self._reported: deque[complex] = deque(maxlen=PLACES)  # the antenna at each by the odometry, or NaN
         self._mark: dict[str, float] = {}
         self.visited = 0  # places in all
 
-    def add(self, epoch: Epoch) -> None:
+    def add(self, epoch: Epoch, reported: complex = complex("nan")) -> None:
         """An epoch from the last place takes its entry: a standing robot gains no evidence."""
         if len(epoch.anchors) <= self._axes:
             return
@@ -66,9 +71,10 @@ class SiteAuditor:
         changes = sorted(abs(value - self._mark[name]) for name, value in ranges.items() if name in self._mark)
         if len(changes) < 2 or changes[-2] > 0.7 * PLACE_STEP:  # two, since one may be a blockage
             self._places.append(epoch)
+            self._reported.append(reported)
             self._mark, self.visited = ranges, self.visited + 1
         else:
-            self._places[-1] = epoch
+            self._places[-1], self._reported[-1] = epoch, reported
 
     def stated(self, floor: float) -> RangeModel:
         """What the site's own `calibration` says."""
@@ -95,12 +101,28 @@ class SiteAuditor:
         misfit = math.sqrt(float((found[0].fit.residuals ** 2).sum() / (problem.weights > 0).sum()))
         if unit := self._unit(problem):
             return Audit([found[0]._replace(weight=1.0)], problem, misfit, 0.0, unit)
+        reported = np.array(self._reported)[-len(places) :]
+
+        def shaped(hypothesis: Hypothesis) -> Hypothesis:
+            """Along a straight line, only the odometry tells the faults apart."""
+            fit = hypothesis.fit
+            cost = shape_cost(fit.positions @ np.array([1, 1j]), reported) if self._axes == 2 else 0.0
+            return hypothesis._replace(fit=fit._replace(cost=fit.cost + cost))
+
+        # Offsets mimic most faults in part. Where not even they help, the other suspects are not tried.
+        suspects = self._suspects(problem, mean, sound, positions)
         spare = (problem.weights > 0).sum() - self._axes * len(places)
-        if found[0].fit.cost > 0.5 * spare + 15:
-            suspects = self._suspects(problem, mean, sound, positions)
-            found += [h for h in suspects if h.kind == "range_scale" or _size(h) < EXPLAINED * _size(found[0])]
-        if max(hypothesis.clean for hypothesis in found) < CLEAN_SHARE and found[0].clean < 0.5:
-            found += self._swaps(places[::-1], mean, sound)
+        poor = found[0].fit.cost > 0.5 * spare + 15
+        found = [shaped(found[0]), shaped(next(suspects))]
+        if poor or found[1].fit.cost < found[0].fit.cost:
+            found += map(shaped, suspects)
+        if found[0].clean < 0.5:
+            found += map(shaped, self._swaps(places[::-1], mean, sound))
+        if self._axes == 3:  # with no odometry to bear it out, a fault must explain much
+            found = [h for h in found if h.kind in SOUND or _size(h) < EXPLAINED * _size(found[0])]
+        # Where the best of them still fits poorly, the ranges are noisier than they are taken to be.
+        factor = max(min(hypothesis.fit.cost for hypothesis in found) / (NOISY * spare + 30), 1.0)
+        found = [h._replace(fit=h.fit._replace(cost=h.fit.cost / factor**2)) for h in found]
         costs = np.array([hypothesis.fit.cost + PENALTIES[hypothesis.kind] for hypothesis in found])
         weights = np.exp((costs.min() - costs) / (2 * TEMPER))
         ranked = [found[k]._replace(weight=float(weights[k] / weights.sum())) for k in np.argsort(costs)]
@@ -110,7 +132,7 @@ class SiteAuditor:
         usable = (good > self._axes + (short > 0)) & (short <= 1)
         return Audit(ranked, problem, misfit, float(usable.mean()))
 
-    def _suspects(self, problem: RangeProblem, mean: Array, sound: Array, positions: Array) -> list[Hypothesis]:
+    def _suspects(self, problem: RangeProblem, mean: Array, sound: Array, positions: Array) -> Iterator[Hypothesis]:
         def tried(kind: str, anchors: tuple[str, ...], opened: dict[int, float], start: Array = mean) -> Hypothesis:
             sigmas = sound.copy()
             sigmas[list(opened)] = list(opened.values())
@@ -118,24 +140,24 @@ class SiteAuditor:
             return self._judged(problem, kind, anchors, fit)
 
         firsts = range(COMMON, len(mean), 4)
-        found = [
-            tried("range_scale", (), {SCALE: WRONG_SCALE}),
-            tried("range_offsets", (), {OFFSET: WRONG_OFFSET / 2} | dict.fromkeys(firsts, WRONG_OFFSET)),
-        ]
+        yield tried("range_offsets", (), {OFFSET: WRONG_OFFSET / 2} | dict.fromkeys(firsts, WRONG_OFFSET))
+        yield (scaled := tried("range_scale", (), {SCALE: WRONG_SCALE}))
+        if abs(scaled.fit.model.scale - mean[SCALE]) > 3 * SOUND_SCALE and scaled.clean >= CLEAN_SHARE:
+            sound = np.where(np.arange(len(sound)) == SCALE, WRONG_SCALE, sound)  # any other fault comes on top
         for name, first in zip(problem.names, firsts, strict=True):
             opened = {
                 first + 1: WRONG_PLACE,
                 first + 2: WRONG_PLACE,
                 first + 3: WRONG_PLACE if self._axes == 3 else 0.2,
             }
-            found.append(tried("anchor_position", (name,), opened))
+            yield tried("anchor_position", (name,), opened)
         heights, start = {first + 3: WRONG_HEIGHT for first in firsts}, mean
         if self._axes == 2:
             start = mean.copy()
             start[FLOOR] = problem.floor_guess()
             heights[FLOOR] = WRONG_FLOOR
-            found.append(tried("floor_height", (), {FLOOR: WRONG_FLOOR}, start))
-        return [*found, tried("anchor_heights", (), heights, start)]
+            yield tried("floor_height", (), {FLOOR: WRONG_FLOOR}, start)
+        yield tried("anchor_heights", (), heights, start)
 
     def _swaps(self, places: list[Epoch], mean: Array, sound: Array) -> list[Hypothesis]:
         """The pairs that fit best at a few places are tried at all."""

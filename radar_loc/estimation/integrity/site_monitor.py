@@ -9,15 +9,14 @@ from radar_loc.core.geometry import Array, Pose
 from radar_loc.estimation.integrity import messages
 from radar_loc.estimation.integrity.findings import FindingLog
 from radar_loc.estimation.integrity.recovery import Recovery
-from radar_loc.estimation.integrity.site_audit import CLEAN_SHARE, PENALTIES, Audit, Hypothesis, SiteAuditor
+from radar_loc.estimation.integrity.site_audit import CLEAN_SHARE, PENALTIES, SOUND, Audit, Hypothesis, SiteAuditor
 from radar_loc.site import Site
 
 PROOF, SWITCH = 10.0, 4.0  # how much lower a cost must be than a sound site's, and than another fault's
 MIN_EFFECT, REFINE = 0.15, 0.08  # m by which a correction must move the pose to be made, and to be made again
 SURE, MIN_PLACES = 0.8, 6  # the weight and the places from which a fault is named
 NEGLIGIBLE = 0.03  # m
-ROUTINE = 10  # places between audits while every range fits
-_SOUND = ("", "range_scale")  # the estimators learn a scale themselves
+ROUTINE = 20  # the most places between two audits
 
 
 class SiteMonitor:
@@ -40,7 +39,8 @@ class SiteMonitor:
 
     def review(self, t: float, estimate: Estimate | None, restless: bool) -> bool:
         """Audits if that is due, ever more seldom while the verdict stays. Returns whether it caused a restart."""
-        patience = 1 + self._repeats // 8 if restless or self.covariance is not None else ROUTINE
+        doubtful = restless or self.covariance is not None
+        patience = 1 + self._repeats // 8 if doubtful else 2 + self._audited // 5
         moved = self.auditor.visited - self._audited
         if moved < min(patience, ROUTINE) and not (restless and t - self._audited_at > 2.0 * min(patience, ROUTINE)):
             return False
@@ -64,11 +64,11 @@ class SiteMonitor:
 
     def _correct(self, audit: Audit, estimate: Estimate | None) -> bool:
         best, problem, recovery = audit.best, audit.problem, self._recovery
-        sound = next(hypothesis for hypothesis in audit.hypotheses if hypothesis.kind in _SOUND)
+        sound = next(hypothesis for hypothesis in audit.hypotheses if hypothesis.kind in SOUND)
         current = next((h for h in audit.hypotheses if (h.kind, h.anchors) == self._applied and h.kind), sound)
         in_use = problem.locate(problem.vector(recovery.model)) if recovery.model else sound.fit.positions
         chosen, lead = current, _cost(current) - _cost(best)
-        if best.kind in _SOUND or (
+        if best.kind in SOUND or (
             self._corrects
             and best.kind != "swapped_anchors"
             and best.clean >= CLEAN_SHARE
@@ -76,7 +76,7 @@ class SiteMonitor:
         ):
             chosen = best if lead > SWITCH or current is sound else current
         effect = float(np.linalg.norm(chosen.fit.positions - in_use, axis=1)[-4:].mean())
-        if chosen.kind in _SOUND:
+        if chosen.kind in SOUND:
             restart = recovery.model is not None
         elif recovery.model is None:
             restart = effect > MIN_EFFECT or sound.clean < 0.5
@@ -87,14 +87,14 @@ class SiteMonitor:
             self._applied = chosen.kind, chosen.anchors
             known = (recovery.model or self.auditor.stated(0.0)).anchors  # of the anchors that are out of reach
             model = chosen.fit.model._replace(anchors={**known, **chosen.fit.model.anchors})
-            recovery.model, in_use = None if chosen.kind in _SOUND else model, chosen.fit.positions
+            recovery.model, in_use = None if chosen.kind in SOUND else model, chosen.fit.positions
             recovery.restart()
             self._findings.withdraw("anchor ")
             self._place(estimate, in_use[-1], problem.axes)
         self.model = recovery.model or sound.fit.model
         self.is_suspect = chosen.clean < 0.3 and audit.usable < 0.5
         self.is_unusable = bool(audit.unit) or (best.kind == "swapped_anchors" and best.clean >= CLEAN_SHARE)
-        rivals = [h for h in audit.hypotheses if h.kind not in _SOUND and h.weight > 1e-3 and h.clean >= 0.7]
+        rivals = [h for h in audit.hypotheses if h.kind not in SOUND and h.weight > 1e-3 and h.clean >= 0.7]
         spread = np.zeros((problem.axes, problem.axes))
         for rival in rivals:
             step = rival.fit.positions[-1] - in_use[-1]
@@ -118,14 +118,15 @@ class SiteMonitor:
         )
         if audit.unit:
             self._findings.report("site", t, "range_unit", messages.range_unit(audit.unit))
-        elif best.kind in _SOUND and self._recovery.model is None:
+        elif best.kind in SOUND and self._recovery.model is None:
             self._findings.withdraw("site")
         elif matters and share > SURE and best.clean >= CLEAN_SHARE and len(best.fit.positions) >= MIN_PLACES:
             self._findings.report("site", t, best.kind, messages.site_fault(self._site, audit, applied), best.anchors)
         else:
             return
         if self._findings.is_active("site"):
-            self._findings.withdraw("ranges")
+            for symptom in ("ranges", "anchor ", "odometry") if self.is_unusable else ("ranges",):
+                self._findings.withdraw(symptom)
 
 
 def _cost(hypothesis: Hypothesis) -> float:

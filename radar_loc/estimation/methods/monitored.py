@@ -11,7 +11,8 @@ import numpy as np
 from radar_loc.core.estimate import Estimate, Status
 from radar_loc.core.geometry import Pose
 from radar_loc.core.measurements import ClockReset, Motion, Sequenced, defect
-from radar_loc.estimation.integrity.monitor import IntegrityMonitor, Qualifier
+from radar_loc.estimation.integrity.monitor import IntegrityMonitor
+from radar_loc.estimation.integrity.qualifier import Qualifier
 from radar_loc.estimation.integrity.recovery import Learned
 from radar_loc.estimation.methods.base import BaseLocalizer
 from radar_loc.estimation.motion.odometry_buffer import OdometryBuffer
@@ -113,7 +114,7 @@ class MonitoredLocalizer(BaseLocalizer):
         if self._last is None or self._filter_status() is not Status.UNLOCALIZED:
             return None
         axes = 3 if self._site.motion == "free" else 2
-        held = Qualifier(None, np.eye(axes) * (_SEARCHING**2 + (t - self._last.t) ** 2)).apply(self._last)
+        held = Qualifier.of(None, np.eye(axes) * (_SEARCHING**2 + (t - self._last.t) ** 2)).apply(self._last)
         return held._replace(t=t, covariance=(*held.covariance[:-1], math.pi**2 / 3), status=Status.AMBIGUOUS)
 
     # What the integrity layer calls.

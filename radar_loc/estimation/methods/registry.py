@@ -7,6 +7,7 @@ from radar_loc.core.errors import InputError, Notice
 from radar_loc.core.estimate import Estimate, Rejection, Status
 from radar_loc.core.geometry import Array, Pose
 from radar_loc.core.measurements import Motion, Sequenced
+from radar_loc.estimation.integrity.monitor import IntegrityMonitor
 from radar_loc.estimation.methods.kalman import KALMAN_ESTIMATORS, Localizer
 from radar_loc.sensing.walls.grid import Grid
 from radar_loc.site import Site
@@ -16,6 +17,8 @@ ESTIMATORS = (*KALMAN_ESTIMATORS, "particle", "fingerprint")
 
 class Estimator(Protocol):
     """`Localizer` documents the methods."""
+
+    integrity: IntegrityMonitor
 
     @property
     def status(self) -> Status: ...

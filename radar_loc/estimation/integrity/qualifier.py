@@ -1,0 +1,24 @@
+"""What the monitors make of an estimator's output."""
+
+from typing import NamedTuple
+
+from radar_loc.core.estimate import Estimate, Status
+from radar_loc.core.geometry import Array
+
+
+class Qualifier(NamedTuple):
+    status: Status | None = None  # in place of `tracking`
+    widening: tuple[tuple[int, float], ...] = ()  # entries of the covariance, and what to add to them
+
+    @classmethod
+    def of(cls, status: Status | None, covariance: Array) -> "Qualifier":
+        """`covariance` is to be added to that of the position's first axes."""
+        rows = enumerate(covariance.tolist())
+        return cls(status, tuple((6 * i + j, value) for i, row in rows for j, value in enumerate(row) if value))
+
+    def apply(self, estimate: Estimate) -> Estimate:
+        t, position, rpy, covariance, status = estimate
+        widened = list(covariance)
+        for index, value in self.widening:
+            widened[index] += value
+        return Estimate(t, position, rpy, tuple(widened), (status is Status.TRACKING and self.status) or status)
