@@ -5,6 +5,7 @@ import statistics
 from collections import defaultdict
 
 SPAN, MIN_SAMPLES = 1.0, 3  # s of the reference's stamps, and how many of the stream's, that prove a skew
+GAP = 2.0  # s: a reference that pauses this long shows nothing of the others' clocks
 JITTER = 0.3  # s: a backlog that is being delivered varies by more
 
 
@@ -15,7 +16,9 @@ class SkewDetector:
 
     def refer(self, stamp: float) -> None:
         """The reference stream's newest."""
-        self._reference, self._period = stamp, min(abs(stamp - self._reference), 2.0)
+        self._reference, self._period = stamp, min(abs(stamp - self._reference), GAP)
+        if self._period == GAP:
+            self._samples.clear()
 
     def skew(self, stream: str, stamp: float, tolerance: float) -> float:
         """By how much the stream is ahead, once it has been outside the tolerance steadily. Else zero."""

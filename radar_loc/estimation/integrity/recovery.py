@@ -14,7 +14,7 @@ from radar_loc.core.measurements import Radio
 from radar_loc.estimation.integrity.range_fit import RangeModel
 from radar_loc.site import Site
 
-OFFSET_SIGMA = 0.05  # m, of an offset that an audit found
+OFFSET_SIGMA, SCALE_SIGMA = 0.05, 0.01  # of what an audit found; the offset's in metres
 CHECKPOINT_PERIOD, CHECKPOINTS = 2.0, 8  # s, and how many are kept
 
 
@@ -119,6 +119,8 @@ class Recovery:
         site = replace(self._site, initial_pose=None)
         if self.model:
             kept = {name: entry for name, entry in site.calibration.items() if "range_offset" not in name}
+            if abs(self.model.scale) > SCALE_SIGMA:
+                kept["range_scale"] = self.model.scale, SCALE_SIGMA
             site = replace(corrected_site(site, self.model), calibration=kept)
         if site.motion == "planar":
             self.lift = self.model.floor if self.model else self.floor

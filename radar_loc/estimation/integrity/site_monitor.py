@@ -14,6 +14,7 @@ from radar_loc.site import Site
 
 PROOF, SWITCH = 10.0, 4.0  # how much lower a cost must be than a sound site's, and than another fault's
 MIN_EFFECT, REFINE = 0.15, 0.08  # m by which a correction must move the pose to be made, and to be made again
+USUAL_NOISE = 0.1  # m: where the ranges are noisier, the proof and the effect must be larger in proportion
 SURE, MIN_PLACES = 0.8, 6  # the weight and the places from which a fault is named
 NEGLIGIBLE = 0.03  # m
 ROUTINE = 20  # the most places between two audits
@@ -28,6 +29,7 @@ class SiteMonitor:
         self._least: Array | None = None  # the position's covariance from the errors that any site has
         self.is_unusable = False
         self.is_suspect = False  # whether it does not explain most places
+        self._coarseness = max(site.sigma("range") / USUAL_NOISE, 1.0)
         self._applied: tuple[str, tuple[str, ...]] = "", ()
         self._audited, self._audited_at, self._repeats = 0, -math.inf, 0
         self._verdict: tuple[str, tuple[str, ...]] = "", ()
@@ -72,10 +74,11 @@ class SiteMonitor:
             self._corrects
             and best.kind != "swapped_anchors"
             and best.clean >= CLEAN_SHARE
-            and lead > (PROOF if current is sound else SWITCH)
+            and lead > (PROOF * self._coarseness if current is sound else SWITCH)
         ):
             chosen = best if lead > SWITCH or current is sound else current
-        effect = float(np.linalg.norm(chosen.fit.positions - in_use, axis=1)[-4:].mean())
+        moves = np.linalg.norm(chosen.fit.positions - in_use, axis=1) / self._coarseness
+        effect = min(float(moves[-4:].mean()), 2 * float(moves.mean()))  # here, and not here alone
         if chosen.kind in SOUND:
             restart = recovery.model is not None
         elif recovery.model is None:
@@ -113,9 +116,8 @@ class SiteMonitor:
         best = audit.best
         share = sum(h.weight for h in audit.hypotheses if h.kind == best.kind == "swapped_anchors") or best.weight
         applied = (best.kind, best.anchors) == self._applied
-        matters = (
-            applied or self.is_unusable or (self.covariance is not None and self.covariance.trace() > MIN_EFFECT**2)
-        )
+        doubt = 0.0 if self.covariance is None else math.sqrt(self.covariance.trace()) / self._coarseness
+        matters = applied or self.is_unusable or doubt > MIN_EFFECT
         if audit.unit:
             self._findings.report("site", t, "range_unit", messages.range_unit(audit.unit))
         elif best.kind in SOUND and self._recovery.model is None:

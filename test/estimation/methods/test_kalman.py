@@ -86,7 +86,7 @@ def test_an_outlier_right_after_the_start_does_not_pass_for_calibration():
 def test_a_wrong_anchor_is_isolated_named_and_readmitted():
     run = localize(scenario("ranges", {"faults": (Fault("2", 10, 25, range_offset=2.0),)}, duration=30))
     said = run.said()
-    assert "anchor '2' isolated" in said
+    assert "anchor '2' is blocked: it has read long by 2.0" in said
     assert "anchor '2' agrees again" in said
     assert not run.replay.summary()["anchors"]["2"]["isolated"]
     assert run.metrics(since=5).max < 0.25
