@@ -9,6 +9,7 @@ from radar_loc.core.errors import Notices
 from radar_loc.core.estimate import Status
 from radar_loc.core.geometry import Array
 from radar_loc.estimation.filter.ekf import Filter, MotionModel
+from radar_loc.estimation.filter.gating import gate_limit
 from radar_loc.estimation.integrity.health import AnchorHealth
 from radar_loc.estimation.search.base import PoseFix
 from radar_loc.estimation.search.global_search import GlobalSearch
@@ -29,6 +30,9 @@ HANDOVER, MAX_HANDOVER = 8.0, (0.5, 0.03)  # the most in m^2 and rad^2
 _FILTERING = (Status.TRACKING, Status.LOST)
 # So loose a filter would take an outlier for its calibration. Its first measurements must be within these sigmas.
 PROBATION, PROBATION_SIGMAS = 6, 1.2
+# A given pose that is a little wrong would pass for calibration errors. So many measurements test it, at this level,
+# if they come within so many seconds.
+TRIAL, TRIAL_PROBABILITY, TRIAL_TIME = 8, 0.99, 1.0
 
 
 class Supervisor:
@@ -44,9 +48,11 @@ class Supervisor:
         self._site, self._filter, self._search, self._health, self._notices = site, ekf, search, health, notices
         self._recovers = recovers  # whether a filter that is running may be overruled
         self._moves = ekf.motion.POSITION_AXES
-        self._t = self._looked = self._inflated = -math.inf
+        self._t = self._looked = self._inflated = self._placed = -math.inf
         self.grid: Grid | None = None
         self.probation = 0  # how many more measurements must fit closely
+        self.trial = 0  # how many more measurements test a given pose
+        self._objectors: set[str] = set()
         self.forget()
 
     @property
@@ -62,15 +68,26 @@ class Supervisor:
         self._search.clear()
 
     def place(self, t: float, pose: Sequence[float], covariance: Array, handover: float = 0.0) -> None:
-        self._t, sharp = t, self._sharp(t, pose, covariance)
+        self._t, self._placed, sharp = t, t, self._sharp(t, pose, covariance)
         if sharp:
             most = np.where(np.arange(len(covariance)) < self._moves, *MAX_HANDOVER)
             covariance = covariance + np.diag(np.minimum(handover * covariance.diagonal(), most))
         self._filter.motion.place(t, pose, covariance)
         self._health.start_over()
         self._in_wall_since = None
-        self.probation = PROBATION if handover else 0
+        self.probation, self.trial, self._objectors = (PROBATION, 0, set()) if handover else (0, TRIAL, set())
         self._set_status(Status.TRACKING if sharp else Status.AMBIGUOUS)
+
+    def objects(self, t: float, anchor: str, distance: float, dimension: int) -> bool:
+        """Whether a measurement speaks against a given pose. Once two anchors have, the pose is inflated."""
+        self.trial -= 1
+        if t - self._placed > TRIAL_TIME or distance < gate_limit(TRIAL_PROBABILITY, dimension):
+            return False
+        self._objectors.add(anchor)
+        if len(self._objectors) > 1:
+            self.trial, motion = 0, self._filter.motion
+            motion.inflate(np.eye(len(motion.POSE_AXES))[:, : self._moves] * NEAR / 2)
+        return True
 
     def check(self, t: float) -> None:
         """Call between one stamp and the next."""

@@ -65,6 +65,13 @@ class RobustRadioUpdate(RadioUpdate):
         frame = motion.frame(radio.t)
         hidden = self._occlusion is not None and self._occlusion.hide(link.anchor_position, frame.position)
         residuals = self._residuals(radio, link, frame, hidden)
+        if context.supervisor.trial and context.supervisor.objects(
+            radio.t, link.anchor, context.filter.fuse(residuals, test_only=True).distance, len(residuals)
+        ):
+            for residual in residuals:
+                self._reject(radio, link, residual.quantity, "gate")
+            context.health.observe(radio.t, link.anchor, False)
+            return
         on_probation = context.supervisor.probation > 0
         if on_probation:
             context.supervisor.probation -= 1
