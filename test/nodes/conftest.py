@@ -1,21 +1,21 @@
 """Real nodes on real DDS, in the test's own process. Everything waits on a condition, never on a time."""
 
 import itertools
+import json
 import math
 import time
 
 import pytest
 
 from radar_loc.core.geometry import Pose, Pose2
-from radar_loc.core.measurements import Radio
+from skewed import NODE_ANCHORS, NODE_TAG, node_radio
 
 PATIENCE = 60.0  # s
-ANCHORS = {"a": (0.0, 0.0), "b": (10.0, 0.0), "c": (5.0, 8.0)}
-SITE = """
-anchors: {a: {position: [0, 0, 0]}, b: {position: [10, 0, 0]}, c: {position: [5, 8, 0]}}
-radios: {tag: {}}
-noise: {range: 0.05, azimuth: 0.02}
-"""
+SITE = {
+    "anchors": {name: pose._asdict() for name, pose in NODE_ANCHORS.items()},
+    "radios": {"tag": NODE_TAG._asdict()},
+    "noise": {"range": 0.05, "azimuth": 0.02},
+}
 _robots = itertools.count()
 
 
@@ -96,9 +96,8 @@ class Robot:
     def step(self, t, truth, odometry, radios=True):
         """Send exact readings for one instant, and wait until the sequencer and fusion have both had them."""
         fusion, sequencer = self.nodes["fusion"], self.nodes["sequencer"]
-        for name, place in ANCHORS.items() if radios else ():
-            x, y, _ = truth.step_to(Pose2(*place))
-            self.send_radio(Radio(t, "tag", name, math.hypot(x, y), math.atan2(y, x)))
+        for name in NODE_ANCHORS if radios else ():
+            self.send_radio(node_radio(t, truth, name))
         heard = sequencer._heard["motion"]
         self.send_odometry(t, odometry, speed=0.5)
         self.until(lambda: fusion._motion and math.isclose(fusion._motion.t, t) and sequencer._heard["motion"] > heard)
@@ -128,10 +127,11 @@ class Robot:
 
 @pytest.fixture
 def site_file(tmp_path):
-    """Writes a site with three anchors, and any further keys."""
+    """Writes a site with three anchors, and any further keys. One that it already has is replaced."""
 
     def write(extra=""):
-        (tmp_path / "site.yaml").write_text(SITE + extra)
+        kept = (f"{key}: {json.dumps(value)}\n" for key, value in SITE.items() if f"\n{key}:" not in f"\n{extra}")
+        (tmp_path / "site.yaml").write_text("".join(kept) + extra)
         return tmp_path / "site.yaml"
 
     return write

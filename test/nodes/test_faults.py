@@ -18,6 +18,7 @@ from radar_loc.nodes.gaps import Gaps
 from radar_loc.sensing.walls.grid import Grid
 from radar_loc.site import Radar
 from radar_loc.site.arrays import NAMED_ARRAYS
+from skewed import NODE_ANCHORS, node_radio
 
 RECOVERY = 3.0  # s
 ANCHORS = {"a": (0.0, 0.0), "b": (10.0, 0.0), "c": (5.0, 8.0)}
@@ -192,9 +193,9 @@ def test_three_messages_in_ten_are_lost_on_every_topic(start):
     for k in range(300):
         t, angle = round(100 + 0.05 * k, 2), 0.0125 * k
         truths[t] = truth = Pose2(5 + 2 * math.sin(angle), 3 - 2 * math.cos(angle), angle)
-        for radio in radios(t, truth) if k % 2 else ():
+        for name in NODE_ANCHORS if k % 2 else ():
             if chance.random() >= 0.3:
-                robot.send_radio(radio)
+                robot.send_radio(node_radio(t, truth, name))
         if chance.random() >= 0.3:
             robot.send_odometry(t, Pose2(-40.0, 7.0, 2.5).compose(Pose2(1.03 * truth.x, 1.03 * truth.y, truth.yaw)))
             robot.until(lambda t=t: math.isclose(model._gaps._last or 0, t))

@@ -2,6 +2,7 @@ import pytest
 
 from radar_loc.core.geometry import Pose2
 from radar_loc.core.measurements import Radio
+from skewed import NODE_TAG, carried, on_floor, seen, turn
 
 msg = pytest.importorskip("radar_loc.msg")
 
@@ -9,18 +10,21 @@ msg = pytest.importorskip("radar_loc.msg")
 def test_follow_me_with_and_without_a_pose(start):
     robot = start("beacons: [nurse]", names=("odometry_model", "sequencer", "fusion", "follow_me"))
     heard, steps = robot.collect(msg.Beacons, "beacons"), iter(range(1, 2000))
+    base, ahead = Pose2(4, 3, 2.3), (2.0, 0.8)
+    place = base[:2] + turn(base.yaw) @ ahead
 
-    def seen(in_map):
+    def arrived(in_map):
         t = 100 + next(steps) / 10
-        robot.send_radio(Radio(t, "tag", "nurse", 2.0, 0.0, 0.0))
-        robot.step(t, Pose2(4, 3, 0), Pose2(), radios=in_map)
+        robot.send_radio(Radio(t, "tag", "nurse", *seen(carried(on_floor(*base), NODE_TAG), (*place, 1.1)).tolist()))
+        robot.step(t, base, Pose2(5, -1, -0.9), radios=in_map)
         return heard and heard[-1].beacons and heard[-1].beacons[0].in_map == in_map
 
-    robot.until(lambda: seen(False))
-    assert heard[-1].beacons[0].relative_position.x == pytest.approx(2, abs=0.02)
-    robot.until(lambda: seen(True))
+    robot.until(lambda: arrived(False))
+    relative = heard[-1].beacons[0].relative_position
+    assert (relative.x, relative.y, relative.z) == pytest.approx((*ahead, 1.1), abs=0.02)
+    robot.until(lambda: arrived(True))
     (nurse,) = heard[-1].beacons
-    assert nurse.tracked and (nurse.position.x, nurse.position.y) == pytest.approx((6, 3), abs=0.1)
+    assert nurse.tracked and (nurse.position.x, nurse.position.y) == pytest.approx(place, abs=0.1)
     assert (heard[-1].header.frame_id, heard[-1].base_frame_id) == ("map", "base_link")
 
 

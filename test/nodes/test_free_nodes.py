@@ -14,12 +14,16 @@ msg = pytest.importorskip("radar_loc.msg")
 
 FREE = "motion: free\ntuning: {delay_window: 0.01}\n"
 ANCHORS = {"a": (0, 0, 0), "b": (10, 0, 0), "c": (5, 8, 0)}
+# Ranges show no attitude, so they place the base only if the tag is at its origin.
+CENTRED = (
+    "radios: {tag: {}}\nanchors: {a: {position: [0, 0, 0]}, b: {position: [10, 0, 0]}, c: {position: [5, 8, 0]}}\n"
+)
 
 
 def test_ranges_alone_give_poses_a_velocity_and_words_for_what_is_open(start):
     names, _ = graph.plan("robot", {}, motion="free")
     assert names == ("sequencer", "fusion")
-    robot = start(FREE + "initial_pose: {position: [3, 3, 2]}\n", names)
+    robot = start(FREE + CENTRED + "initial_pose: {position: [3, 3, 2], rpy: [0, 0, 2.3]}\n", names)
     robot.until(robot.nodes["sequencer"]._sequence.get_subscription_count)
     for k in range(40):
         for name, place in ANCHORS.items():
@@ -31,7 +35,9 @@ def test_ranges_alone_give_poses_a_velocity_and_words_for_what_is_open(start):
     last, link = robot.odometry[-1], robot.tf[-1].transforms[0]
     position = last.pose.pose.position
     assert (position.x, position.y, position.z) == pytest.approx((3.975, 3, 2), abs=0.1)
-    assert last.twist.twist.linear.x == pytest.approx(0.5, abs=0.1) and last.twist.covariance[0] > 0
+    linear = last.twist.twist.linear  # along the map's x, as the turned base has it
+    assert (linear.x, linear.y) == pytest.approx((0.5 * math.cos(2.3), -0.5 * math.sin(2.3)), abs=0.1)
+    assert last.twist.covariance[0] > 0
     assert (link.header, link.child_frame_id, link.transform.translation.z) == (last.header, "base_link", position.z)
 
 

@@ -10,6 +10,7 @@ import yaml
 
 from radar_loc.core.geometry import Pose, Pose2, wrap
 from radar_loc.core.measurements import Radio
+from skewed import NODE_ANCHORS, NODE_TAG, in_six, node_radio, spread, turn
 
 pytestmark = pytest.mark.ros
 
@@ -122,6 +123,17 @@ def test_initialpose_with_a_zero_stamp_and_zero_or_huge_covariance(start, covari
     assert not robot.tf
 
 
+def test_a_covariance_is_published_with_its_correlations(start):
+    robot, known = start(), in_six(spread(3, 0.3))
+    robot.step(99.9, HOME, FAR, radios=False)
+    robot.send("initialpose", initialpose(HOME, covariance=dict(enumerate(known))))
+    robot.until(lambda: robot.statuses and robot.statuses[-1].data != "unlocalized")
+    robot.step(100.0, HOME, FAR, radios=False)
+    robot.until(lambda: robot.poses and robot.odometry)
+    for message in (robot.poses[0], robot.odometry[0]):
+        assert message.pose.covariance.tolist() == pytest.approx(known, abs=1e-3)
+
+
 def test_initialpose_in_another_frame_is_refused(start):
     robot = start(names=["fusion"])
     robot.send("initialpose", initialpose(HOME, "odom"))
@@ -139,9 +151,10 @@ def test_odometry_that_restarts_at_zero_does_not_move_the_pose(start):
 
 def test_slow_reversing_through_a_heading_of_pi_is_as_good_as_driving(start):
     spreads = []
+    x, y = (NODE_ANCHORS["b"].position[:2] - turn(NODE_TAG.rpy[2]) @ (5, 0) + NODE_TAG.position[:2]).tolist()
     for speed in (0.1, -0.1):
-        robot = start("initial_pose: {position: [5, 0, 0], rpy: [0, 0, 3.0416]}")
-        truth, odometry = Pose2(5.0, 0.0, math.pi - 0.1), Pose2(1.0, 1.0, math.pi - 0.1)
+        robot = start(f"initial_pose: {{position: [{x}, {y}, 0], rpy: [0, 0, 3.0416]}}")
+        truth, odometry = Pose2(x, y, math.pi - 0.1), Pose2(1.0, 1.0, math.pi - 0.1)
         for k in range(21):  # at the tenth step the heading is pi, and so is the azimuth of anchor b
             if k:
                 truth, odometry = (pose.compose(Pose2(0.1 * speed, 0.0, 0.01)) for pose in (truth, odometry))
@@ -159,7 +172,7 @@ def test_a_radio_that_comes_after_newer_odometry_is_fused_at_its_own_time(start)
         robot.step(100 + 0.1 * k, HOME, FAR.compose(Pose2(0.1 * k)), radios=False)
         if k >= 3:
             then = HOME.compose(Pose2(0.1 * (k - 3)))  # 0.3 m back
-            robot.send_radio(Radio(100 + 0.1 * (k - 3), "tag", "a", math.hypot(then.x, then.y)))
+            robot.send_radio(node_radio(100 + 0.1 * (k - 3), then, "a")._replace(azimuth=None))
     assert_near(robot.wait_for_pose(102.9), HOME.compose(Pose2(2.9)), 0.02)
     assert robot.nodes["fusion"].report()["anchors"]["a"]["accepted"] >= 15
     assert not robot.nodes["sequencer"].report().get("late")
@@ -206,7 +219,7 @@ def test_range_links_are_fused_with_no_odometry(start):
     from radar_loc.nodes.conversions import header
 
     robot = start(KNOWN + "topics: {ranges: {uwb/a: {observer: tag, target: a}}}")
-    robot.send("uwb/a", Range(header=header(100.0), range=math.hypot(3, 2), max_range=50.0))
+    robot.send("uwb/a", Range(header=header(100.0), range=node_radio(100.0, HOME, "a").range, max_range=50.0))
     assert_near(robot.wait_for_pose(100.0), HOME)  # only the flush can release a lone message
     robot.until(lambda: robot.values("fusion").get("anchors.a.accepted") == "1")
 

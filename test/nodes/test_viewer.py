@@ -7,6 +7,7 @@ import pytest
 
 from radar_loc.core.geometry import Pose
 from radar_loc.core.measurements import Radio, WallTag
+from skewed import turn
 
 pytestmark = pytest.mark.ros
 
@@ -41,9 +42,11 @@ def test_it_draws_only_while_somebody_looks(start):
     robot.send("rejections", msg.Rejection(stamp=stamp(100.0), observer="b", target="tag"))
 
     robot.until(lambda: len(lines(rays)) == 2 and lines(walls) and lines(beacons) and clouds and clouds[-1].width)
-    assert lines(rays) == {"accepted": [(3, 2), (0, 0)], "rejected": [(10, 0), (3, 2)]}
+    tag = 3 + 0.2, 2 + 0.35  # the base faces the map's y
+    assert np.allclose(lines(rays)["accepted"], [tag, (-0.6, 0.4)])
+    assert np.allclose(lines(rays)["rejected"], [(10, -0.8), tag])
     assert np.allclose(lines(walls)["accepted"], [(3, 3), (3, 4), (3.3, 4), (2.7, 4)])
-    assert np.allclose(np.frombuffer(clouds[-1].data, "<f4"), (1, 2, 0), atol=1e-6)
+    assert np.allclose(np.frombuffer(clouds[-1].data, "<f4"), (*tag - turn(0.7) @ (2, 0), 0.55), atol=1e-6)
     assert {marker.text for marker in beacons[-1].markers} == {"", "nurse"}
     for subscription in set(robot.probe.subscriptions) - others:
         robot.probe.destroy_subscription(subscription)
