@@ -12,6 +12,7 @@ from radar_loc.core.geometry import Pose
 from radar_loc.core.measurements import Radio
 from radar_loc.pipeline.coordination import BEACON_PERIOD, MAX_WAIT, Coordinator
 from radar_loc.site import Site, Station
+from skewed import LEVEL, NODE_TAG, exact, on_floor, slopes
 
 RATE = 30
 PLACES = {"east": (5, 0), "north": (0, 5), "far": (-40, -30)}
@@ -109,3 +110,16 @@ def test_beacons_share_a_fixed_part_and_an_absent_one_gives_it_up():
     requests = run(Coordinator(site), at_origin(), lambda request: request.other != "porter")
     asked = Counter(request.other for request in requests)
     assert asked["nurse"] > 2 * asked["porter"] > 0
+
+
+def test_an_exchanges_information_is_that_of_its_readings_at_the_antenna():
+    anchor = Station(Pose((-3.0, 1.0, NODE_TAG.position[2])))
+    site = Site({"a": anchor}, {"tag": Station(NODE_TAG)}, noise={"range": 0.06, "azimuth": 0.02})
+    coordinator = Coordinator(site)
+
+    def information(*ends):
+        rows = slopes(lambda pose: exact(on_floor(*pose), *ends, site=site).values[:2], LEVEL.planar).T / (0.06, 0.02)
+        return rows @ rows.T
+
+    expected = np.cumsum([information("tag", "a"), information("a", "tag")], axis=0)
+    assert coordinator._information(0.0, coordinator._anchors[0], LEVEL.planar) == pytest.approx(expected, rel=0.01)
