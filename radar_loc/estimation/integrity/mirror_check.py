@@ -89,6 +89,17 @@ class MirrorCheck:
             self._apart_at = estimate.t
         return MirrorImage(pose, widening, estimate.t - self._apart_at < HOLD, vote < 0)
 
+    def reflection(self, estimate: Estimate, anchors: Sequence[str]) -> Pose | None:
+        """By the geometry alone, for an estimator that has not picked a side. None unless the anchors are flat."""
+        if len(anchors) < 2:
+            return None
+        problem = RangeProblem(self._site, [self._expected(estimate.position, anchors, RangeModel())])
+        normal, position = problem.directions[0], np.array(estimate.position)
+        height = (position[: self._axes] - problem.centre) @ normal
+        position[: self._axes] -= 2 * height * normal
+        x, y, z = position.tolist()
+        return Pose((x, y, z)) if problem.spreads[0] < APART / 2 < abs(height) else None
+
     def settle(self) -> None:
         """The pose is on the right side now."""
         self.side_known, self._lead = True, 0.0

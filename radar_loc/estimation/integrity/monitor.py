@@ -199,6 +199,11 @@ class IntegrityMonitor:
         if self._image and self._image.ambiguous:
             text = messages.mirror(self._image.pose, self._axes, self._image.ring)
             self.findings.report("geometry", t, "geometry", text)
+        elif estimate and t - (self._unsure or t) > BLAME_AFTER and t - self._angled > 2 * RECENT:
+            if estimate.status is Status.AMBIGUOUS and (
+                pose := self.mirror.reflection(estimate, self._epochs.in_reach())
+            ):
+                self.findings.report("geometry", t, "geometry", messages.mirror(pose, self._axes, False))
         elif self.mirror.side_known:
             self.findings.end("geometry", t, f"the mirror position is ruled out at {t:.1f} s")
 
