@@ -60,7 +60,9 @@ def _site(world: Scenario, **changes: Any) -> Scenario:
 
 def _spin(world: Scenario, rng: Random) -> Scenario:
     """The robot is stuck at its third waypoint, and its wheels go on."""
-    route, points, length = world.route, list(world.route.waypoints), rng.uniform(4, 15)
+    route = world.route
+    assert isinstance(route, Route)
+    points, length = list(route.waypoints), rng.uniform(4, 15)
     start = replace(route, loop=False, waypoints=(*points[:2], replace(points[2], pause=1e-3))).duration
     points[2] = replace(points[2], pause=length)
     world = replace(world, route=replace(route, waypoints=tuple(points)), duration=max(DURATION, start + length + 15))
