@@ -16,6 +16,7 @@
 
   <!-- Optional, so left out: rosbags (from pip) to read bags, RViz, and Nav2. See docs/install.md. -->
   <exec_depend>ament_index_python</exec_depend>
+  <exec_depend>bond</exec_depend>
   <exec_depend>diagnostic_msgs</exec_depend>
   <exec_depend>launch</exec_depend>
   <exec_depend>launch_ros</exec_depend>

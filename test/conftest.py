@@ -4,6 +4,7 @@ import functools
 import importlib
 import os
 import socket
+import tempfile
 from pathlib import Path
 
 import pytest
@@ -14,6 +15,11 @@ DOMAINS = range(30, 100)  # clear of the usual robots' IDs, and below Linux's ep
 
 def pytest_configure(config: pytest.Config) -> None:
     os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+    if os.environ.get("ROS_DISTRO") == "humble":
+        os.environ["ROS_LOCALHOST_ONLY"] = "1"
+    home = tempfile.TemporaryDirectory()  # for the saved poses
+    config.add_cleanup(home.cleanup)
+    os.environ["ROS_HOME"] = home.name
     for name in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER"):
         os.environ.pop(name, None)
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):  # small matrices: threads only fight the other workers

@@ -48,7 +48,7 @@ pip_install() { "$python" -m pip install --disable-pip-version-check --constrain
 
 create_the_environment() {
   local options=(--clear)
-  python3 -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Python 3.11 or newer is needed")' || return
+  python3 -c 'import sys; sys.version_info >= (3, 10) or sys.exit("Python 3.10 or newer is needed")' || return
   [[ $flavour == sourced ]] && options+=(--system-site-packages)
   python3 -m venv "${options[@]}" "$venv" || return
   case $flavour in
@@ -83,7 +83,15 @@ build_package() {
     cmake --install "$build"
 }
 
+# The wheels lack these. A sourced ROS has its own.
 build_the_tf_message() { "$python" -c 'import tf2_msgs.msg' || build_package tools/tf2_msgs tf2_msgs; }
+
+build_the_Nav2_messages() {
+  local name
+  for name in bond nav2_msgs; do
+    (cd / && "$python" -c "import $name.msg") || build_package "tools/$name" "$name" || return
+  done
+}
 
 # Built from a view of the checkout without its Python and data files: those are read in place, so are never stale.
 # (CMake would also refuse a source folder that holds the venv's headers.)
@@ -138,3 +146,5 @@ use_ros() {
     prepend LD_LIBRARY_PATH "$venv/messages/lib" &&
     prepend AMENT_PREFIX_PATH "$venv/messages"
 }
+
+use_nav2_messages() { once build_the_Nav2_messages "$root"/tools/{bond,nav2_msgs}/{msg/*.msg,srv/*.srv}; }

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from radar_loc.calibration.array import Outcome
 from radar_loc.calibration.array_fit import angles_of
-from radar_loc.evaluation.plots import BLUE, GREY, INK, ORANGE, STYLE
+from radar_loc.evaluation.plots import BLUE, GREY, INK, ORANGE, STYLE, literal
 
 _ERRORS = LogNorm(0.01, 100.0, clip=True)  # degrees
 _MAGNIFY = 3
@@ -28,8 +28,8 @@ def plot_calibration(outcome: Outcome, path: Path) -> None:
             if lost.any():
                 axes.plot(azimuth[lost], elevation[lost], "x", color=INK, label="no angle")
             mean = "no angles" if lost.all() else f"mean error {np.nanmean(degrees):.2f}°"
-            axes.set(title=f"{name}: {mean}", xlabel="azimuth (°)", ylabel="elevation (°)")
-            axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.13), ncols=3)
+            axes.set(title=f"{literal(name)}: {mean}", xlabel="azimuth (°)", ylabel="elevation (°)")
+            axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.13), ncol=3)
         figure.colorbar(dots, ax=top[1], label="angle error (°)", format="%g")
 
         elements, coupling = outcome.fit.calibration
@@ -43,7 +43,7 @@ def plot_calibration(outcome: Outcome, path: Path) -> None:
             layout.annotate(str(index), point, (5, 5), textcoords="offset points")
         layout.set(title="Elements", xlabel=f"{'xyz'[across]} (mm)", ylabel=f"{'xyz'[up]} (mm)")
         layout.set_aspect("equal", "datalim")
-        layout.legend(loc="upper center", bbox_to_anchor=(0.5, -0.13), ncols=2)
+        layout.legend(loc="upper center", bbox_to_anchor=(0.5, -0.13), ncol=2)
 
         image = matrix.imshow(20 * np.log10(np.abs(coupling) + 1e-9), cmap="Blues", vmin=-40, vmax=0, aspect="auto")
         for index, phase in enumerate(np.angle(coupling.diagonal(), deg=True)):

@@ -126,6 +126,8 @@ def _run_offline(simulator: Simulator, folder: Path, estimator: str) -> None:
 def _private_domain() -> Iterator[int]:
     """Keep the demo's clock and transforms away from any robot, and from another demo."""
     os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+    if os.environ.get("ROS_DISTRO") == "humble":  # which knows only this; later releases warn of it
+        os.environ["ROS_LOCALHOST_ONLY"] = "1"
     for name in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER"):
         os.environ.pop(name, None)
     with socket.socket(type=socket.SOCK_DGRAM) as claim:

@@ -18,6 +18,7 @@ from radar_loc.simulation.beacon_truth import BEACON_TRUTH_FILE, write_beacon_tr
 from radar_loc.simulation.keys.values import MAX_DURATION
 from radar_loc.simulation.scenario import built_in_scenarios, load_scenario
 from radar_loc.simulation.simulator import Simulator
+from radar_loc.site import LASER
 
 _CLAIMED = {"site.yaml", "map.yaml", "map.pgm", "metadata.yaml", RAMPS_FILE, BEACON_TRUTH_FILE}
 _CLAIMED |= {item.file for item in LAYOUTS.values()}
@@ -87,4 +88,6 @@ def _write_recording(simulator: Simulator, folder: Path, form: Literal["csv", "m
     # Two passes over the same run keep memory flat, in whatever order the writer takes them.
     readings = (event for event in _events(simulator) if not isinstance(event, Truth))
     truth = (event for event in simulator.events(radio=False) if isinstance(event, Truth))
-    write_bag(folder, readings, truth, simulator.site.topics, form)
+    site = simulator.site
+    mounts = {name: pose for name in (*site.radios, *site.wall_sensors, LASER) if (pose := site.wall_sensor(name))}
+    write_bag(folder, readings, truth, site.topics, form, mounts)

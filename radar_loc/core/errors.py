@@ -1,6 +1,9 @@
 """How trouble travels: bad input as an exception, lesser things as data that the shell logs."""
 
+import re
 from typing import NamedTuple
+
+_STAMP = re.compile(r"\b(at|since) (\d{7,}\.\d+) s\b")  # one that counts from an epoch
 
 
 class InputError(ValueError):
@@ -13,6 +16,11 @@ class Notice(NamedTuple):
     key: str
     text: str
     warning: bool = True
+
+
+def since_start(text: str, start: float) -> str:
+    """With the stamps that it names, such as `at 1700000012.5 s`, counted from `start`."""
+    return _STAMP.sub(lambda match: f"{match[1]} {float(match[2]) - start:.1f} s", text)
 
 
 class Notices:

@@ -1,17 +1,20 @@
 """What a localizer reports."""
 
 from collections.abc import Mapping
-from enum import StrEnum
+from enum import Enum
 from typing import NamedTuple
 
 from radar_loc.core.geometry import Vector
 
 
-class Status(StrEnum):
+class Status(str, Enum):
     UNLOCALIZED = "unlocalized"  # no pose yet
     AMBIGUOUS = "ambiguous"  # several poses fit; the covariance spans them
     TRACKING = "tracking"
     LOST = "lost"  # the radios contradict the pose, or have been silent for too long
+
+    def __str__(self) -> str:
+        return str(self.value)
 
 
 class Estimate(NamedTuple):

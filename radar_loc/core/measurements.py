@@ -128,6 +128,7 @@ class Scan(NamedTuple):
     angle_min: float | None = None
     angle_max: float | None = None
     mount: Pose | None = None
+    time_increment: float = 0.0  # s from one beam to the next; `t` is the first one's
 
 
 class Echoes(NamedTuple):

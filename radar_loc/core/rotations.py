@@ -33,6 +33,10 @@ def from_vector(x: float, y: float, z: float) -> Matrix:
     )
 
 
+def from_rpy(roll: float, pitch: float, yaw: float) -> Matrix:
+    return product(from_vector(0.0, 0.0, yaw), product(from_vector(0.0, pitch, 0.0), from_vector(roll, 0.0, 0.0)))
+
+
 def to_rpy(matrix: Matrix) -> Vector:
     """Pointing straight up or down, roll and yaw are one turn; it goes to the yaw."""
     (a, b, _), (d, e, _), (g, h, i) = matrix

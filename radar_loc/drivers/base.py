@@ -20,6 +20,7 @@ class Driver(ABC):
     BAUD: ClassVar[int]
     # What makes a silent radio talk: bytes to send, each with the seconds to wait afterwards.
     WAKE: ClassVar[tuple[tuple[bytes, float], ...]] = ()
+    REST: ClassVar[float] = 0.0  # s for which a sound radio may say nothing
 
     def __init__(self) -> None:
         self.buffer = bytearray()  # the start of a frame, never longer than the longest one

@@ -17,6 +17,7 @@ from radar_loc.drivers.registry import DRIVERS
 
 RETRY = 0.5  # s between attempts to open the port
 SILENCE = 2.0  # s with no sound frame, after which the radio is reported and woken
+MAX_REST = 70.0  # s
 MAX_PAUSE = 1.0  # s between two polls, beyond which the age of waiting bytes is anyone's guess
 MAX_READ = 65_536  # bytes per poll
 
@@ -61,6 +62,8 @@ class SerialRadio(Notices):
         self._serial: serial.Serial | None = None
         self._polled = self._due = -math.inf  # `_due`: the next attempt to open the port, or to wake the radio
         self._step = 0  # of the driver's WAKE
+        self._rest = self._driver.REST  # doubles each time that waking may have stopped a radio which rests longer
+        self._woken = 0  # times since the last sound frame
         self._garbage = 0  # bytes read since the last sound frame
         self.counts = dict.fromkeys(("measurements", "frames", "discarded_bytes", "refused", "connections"), 0)
 
@@ -105,7 +108,7 @@ class SerialRadio(Notices):
 
     def _expect(self, now: float) -> None:
         """Listen before waking: the command that starts a silent radio may stop one that talks."""
-        self._due, self._step, self._garbage = now + SILENCE, 0, 0
+        self._due, self._step, self._garbage = now + SILENCE + self._rest, 0, 0
 
     def _drop(self, count: int) -> None:
         """Forget `count` bytes just read, and the frame that they would have continued."""
@@ -127,6 +130,7 @@ class SerialRadio(Notices):
         self.counts["discarded_bytes"] += driver.discarded - discarded
         self._garbage += len(data)
         if driver.frames > frames:
+            self._woken = 0
             self._expect(now)
         elif now >= self._due:
             self._wake(port, now)
@@ -142,6 +146,9 @@ class SerialRadio(Notices):
             port.write(data)
             self._due, self._step = now + wait, self._step + 1
         if self._step == len(script):
+            self._woken += 1
+            if self._woken % 2 == 0:  # a toggle has been tried both ways
+                self._rest = min(2 * self._rest, MAX_REST)
             self._expect(now)
 
     def _radio(self, sighting: Sighting, now: float) -> Radio | None:

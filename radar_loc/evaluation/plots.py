@@ -18,7 +18,6 @@ from radar_loc.sensing.walls.grid import UNKNOWN, Grid
 BLUE, ORANGE, INK, GREY, PALE = "#1f6feb", "#d9730d", "#1f2933", "#7b8794", "#d6e4fb"
 STYLE: dict[Any, Any] = {
     "font.size": 10,
-    "text.parse_math": False,  # names may hold dollar signs
     "text.usetex": False,
     "text.color": INK,
     "axes.edgecolor": "#c3cad2",
@@ -43,8 +42,13 @@ def _figure(width: float, height: float) -> Figure:
     return Figure(figsize=(width, height), layout="constrained")
 
 
+def literal(name: str) -> str:
+    """Matplotlib takes what stands between dollar signs for a formula."""
+    return name.replace("$", r"\$")
+
+
 def _legend(axes: Axes) -> None:
-    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=5, borderaxespad=0.2)
+    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncol=5, borderaxespad=0.2)
 
 
 def _gaps(t: Array) -> NDArray[np.intp]:
@@ -99,7 +103,9 @@ def path_figure(comparison: Comparison, anchors: Mapping[str, Pose], grid: Grid 
         axes.plot(*places.T, "^", color=ORANGE, markersize=9, markeredgecolor="white", label="anchor")
         box = {"boxstyle": "round,pad=0.15", "facecolor": "white", "edgecolor": "none", "alpha": 0.85}
         for name, place in zip(anchors, places, strict=True):
-            axes.annotate(name[:30], place, (0, 9), textcoords="offset points", ha="center", bbox=box, in_layout=False)
+            axes.annotate(
+                literal(name[:30]), place, (0, 9), textcoords="offset points", ha="center", bbox=box, in_layout=False
+            )
     axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal", xlabel="x (m)", ylabel="y (m)")
     _legend(axes)
     return figure

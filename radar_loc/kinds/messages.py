@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from radar_loc.core.errors import InputError
-from radar_loc.core.geometry import Pose, quaternion_from_rpy, rpy_from_quaternion
+from radar_loc.core.geometry import Pose, Pose2, Vector, quaternion_from_rpy, rpy_from_quaternion
 from radar_loc.core.measurements import (
     Doppler,
     Echoes,
@@ -30,6 +30,7 @@ TICKS = ("poll_tx", "poll_rx", "reply_tx", "reply_rx", "final_tx", "final_rx")
 _TILT = ("tilt_x", "tilt_y", "still")
 _NANO = 1_000_000_000
 _LASER_REACH = 1000.0  # m
+_LONGEST_SWEEP = 1.0  # s: beyond this, a scan's time_increment is not in seconds
 _FLAGGED = ("range", "azimuth", "elevation", "quality", "power")
 _SIGMAS = ("range_sigma", "azimuth_sigma", "elevation_sigma")
 
@@ -92,7 +93,8 @@ def scan_from_message(msg: Any) -> Scan:
     limit = msg.range_max if msg.range_max > msg.range_min else math.inf
     ranges[~((ranges > 0) & (ranges >= msg.range_min) & (ranges < limit))] = math.nan
     last = msg.angle_min + msg.angle_increment * (len(ranges) - 1) if msg.angle_increment else msg.angle_max
-    return Scan(stamp_seconds(msg.header.stamp), ranges, float(msg.angle_min), float(last))
+    beam_time = float(msg.time_increment) if abs(msg.time_increment) * len(ranges) <= _LONGEST_SWEEP else 0.0
+    return Scan(stamp_seconds(msg.header.stamp), ranges, float(msg.angle_min), float(last), time_increment=beam_time)
 
 
 def echoes_from_message(msg: Any) -> Echoes:
@@ -176,13 +178,28 @@ def scan_fields(scan: Scan) -> dict[str, float]:
         raise InputError(f"the scan at t = {scan.t} has no angles; give the site's `laser` angle_min and angle_max")
     first, last = float(scan.angle_min), float(scan.angle_max)
     angles = {"angle_min": first, "angle_max": last, "angle_increment": (last - first) / max(len(scan.ranges) - 1, 1)}
-    return angles | {"time_increment": 0.0, "scan_time": 0.0, "range_min": 0.0, "range_max": _LASER_REACH}
+    return angles | {
+        "time_increment": scan.time_increment,
+        "scan_time": 0.0,
+        "range_min": 0.0,
+        "range_max": _LASER_REACH,
+    }
 
 
 def pose_fields(pose: Pose) -> dict[str, Any]:
     """Of a geometry_msgs/Pose."""
     orientation = dict(zip("xyzw", quaternion_from_rpy(*pose.rpy), strict=True))
     return {"position": dict(zip("xyz", pose.position, strict=True)), "orientation": orientation}
+
+
+def odometry_rates(last: Odometry | None, odometry: Odometry) -> Vector:
+    """Forward, left and turn, per second, since the `last` one. Zero if that is none, or not earlier."""
+    if last is None or odometry.t <= last.t:
+        return 0.0, 0.0, 0.0
+    step = Pose2(*last[1:]).step_to(Pose2(*odometry[1:]))
+    x, y, _ = Pose2(yaw=step.yaw / 2).step_to(step)  # along the arc
+    dt = odometry.t - last.t
+    return float(x / dt), float(y / dt), float(step.yaw / dt)
 
 
 def odometry_fields(odometry: Odometry) -> dict[str, Any]:

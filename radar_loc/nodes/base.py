@@ -2,25 +2,31 @@
 
 import math
 import time
+import traceback
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cached_property, partial
+from inspect import signature
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor
 from rclpy.clock import Clock, ClockType, JumpThreshold
 from rclpy.duration import Duration
-from rclpy.event_handler import SubscriptionEventCallbacks, UnsupportedEventTypeError
 from rclpy.exceptions import InvalidTopicNameException
 from rclpy.node import Node
 from rclpy.qos import QoSProfile
 from rclpy.validate_topic_name import validate_topic_name
 
-from radar_loc.core.errors import InputError, Notice
+from radar_loc.core.errors import InputError, Notice, since_start
 from radar_loc.nodes import graph, qos
 from radar_loc.nodes.mounts import mounted
 from radar_loc.site import Site
 from radar_loc.site.file import load_site
+
+try:
+    from rclpy.event_handler import SubscriptionEventCallbacks, UnsupportedEventTypeError
+except ImportError:  # Humble
+    from rclpy.qos_event import SubscriptionEventCallbacks, UnsupportedEventTypeError
 
 DIAGNOSTICS_PERIOD = 0.5  # s
 NOTICE_PERIOD = 5.0  # s between log lines of one complaint, and for which diagnostics show it
@@ -37,7 +43,11 @@ class BaseNode(Node):
         super().__init__(name, **options)
         self.finished = False  # set it to end the process
         self.failure: InputError | None = None  # why it ended: the executor would print a raised one's stack
-        self.settings: dict[str, Any] = {key: self._declare(key) for key in graph.NODES[name]}
+        self.settings: dict[str, Any] = {}
+        for key in graph.NODES[name]:  # the site comes before those for which it may have a value
+            self.settings[key] = self._declare(key)
+        self._is_dispensable, self._crashes = name in graph.DISPENSABLE, set[str]()
+        self._first_stamp = 0.0  # from which the log counts
         self.intermittent: set[str] = set()  # watched inputs whose silence is no fault while they have a publisher
         self._steady = Clock(clock_type=ClockType.STEADY_TIME)
         self._started = time.monotonic()
@@ -47,13 +57,18 @@ class BaseNode(Node):
         self._watched: dict[str, list[Any]] = {}
         self._notices: dict[str, tuple[Notice, float]] = {}
         self._logged: dict[str, float] = {}
-        self._diagnostics = self.create_publisher(DiagnosticArray, "diagnostics", 10)
+        topics = {self.resolve_topic_name(topic): topic for topic in ("/diagnostics", "diagnostics")}
+        self._diagnostics = [self.create_publisher(DiagnosticArray, topic, 10) for topic in topics.values()]
         self.every(DIAGNOSTICS_PERIOD, self._diagnose)
+
+    @cached_property
+    def _site_file(self) -> Site:
+        return load_site(self.settings["site"])
 
     @cached_property
     def site(self) -> Site:
         """The site file, with any mounting poses that come from the static transforms."""
-        site = load_site(self.settings["site"])
+        site = self._site_file
         return mounted(site, self, self.settings) if self.settings.get("mounts") else site
 
     @property
@@ -67,7 +82,7 @@ class BaseNode(Node):
 
     def every(self, period: float, callback: Callable[[], None]) -> None:
         """Call back in real time, so also while the ROS clock is paused or missing."""
-        self.create_timer(period, callback, clock=self._steady)
+        self.create_timer(period, self._guarded(callback), clock=self._steady)
 
     def on_clock_back(self, callback: Callable[[], None]) -> None:
         """Call back when the ROS clock jumps backward, as it does when a bag loops."""
@@ -81,7 +96,7 @@ class BaseNode(Node):
 
     def listen(
         self, kind: type, topic: str, callback: Callable[[Any], None], profile: QoSProfile = qos.SENSOR, watch: str = ""
-    ) -> None:
+    ) -> Any:
         """Subscribe. Topics with one `watch` are one input, which is reported when all of them are silent."""
 
         def heard(message: Any) -> None:
@@ -89,7 +104,11 @@ class BaseNode(Node):
             callback(message)
 
         subscribe = partial(
-            self.create_subscription, kind, self.checked_topic(topic), heard if watch else callback, profile
+            self.create_subscription,
+            kind,
+            self.checked_topic(topic),
+            self._guarded(heard if watch else callback),
+            profile,
         )
         try:
             subscription = subscribe(
@@ -100,6 +119,23 @@ class BaseNode(Node):
         if watch:
             self._heard[watch] = time.monotonic()
             self._watched.setdefault(watch, []).append(subscription)
+        return subscription
+
+    def heard(self, watch: str) -> None:
+        """This input has come by another way than its topics."""
+        self._heard[watch], self._watched[watch] = time.monotonic(), []
+
+    def publisher_count(self, subscription: Any) -> int:
+        """Of those that it has matched. Humble can only count the topic's, whatever their type and quality."""
+        matched = getattr(subscription, "get_publisher_count", None)
+        return matched() if matched else self.count_publishers(subscription.topic_name)
+
+    def count_from(self, t: float) -> None:
+        """Note a stamp. The log gives times since the first."""
+        self._first_stamp = self._first_stamp or t
+
+    def readable(self, text: str) -> str:
+        return since_start(text, self._first_stamp) if self._first_stamp else text
 
     def checked_topic(self, topic: str) -> str:
         """A topic from the site file, if ROS allows its name."""
@@ -113,6 +149,7 @@ class BaseNode(Node):
     def stamped(self, reading: Any, topic: str) -> Any:
         """`reading`, with the time of arrival in place of a stamp that its driver left at zero."""
         if reading.t != 0 or self.now() < 1:  # a recording may truly start at zero
+            self.count_from(reading.t)
             return reading
         self.notify([Notice(f"zero stamp {topic}", f"{topic}: stamps are zero; using the time of arrival")])
         return reading._replace(t=self.now())
@@ -120,7 +157,7 @@ class BaseNode(Node):
     def notify(self, notices: Iterable[Notice]) -> None:
         """Log, at most once in a while for each key, and show in diagnostics."""
         for notice in notices:
-            now = time.monotonic()
+            now, notice = time.monotonic(), notice._replace(text=self.readable(notice.text))
             if notice.key not in self._notices and len(self._notices) >= MAX_NOTICES:
                 continue
             self._notices[notice.key] = notice, now
@@ -142,6 +179,23 @@ class BaseNode(Node):
     def close(self) -> None:
         """Save what must outlive the process."""
 
+    def _guarded(self, callback: Callable[..., None]) -> Callable[..., None]:
+        """An error in a dispensable node is reported, and must not end a process that it may share with fusion."""
+
+        def guarded(*message: Any) -> None:
+            try:
+                callback(*message)
+            except Exception as error:
+                if (name := type(error).__name__) not in self._crashes:
+                    self._crashes.add(name)
+                    self.get_logger().error(traceback.format_exc())
+                self.notify([Notice(f"error {name}", f"internal error, and a message is lost: {name}: {error}")])
+
+        if not self._is_dispensable:
+            return callback
+        # rclpy counts a callback's parameters.
+        return (lambda message: guarded(message)) if signature(callback).parameters else (lambda: guarded())
+
     def _lose(self, topic: str, event: Any) -> None:
         if event.total_count_change:
             self._lost[topic] = event.total_count
@@ -154,6 +208,8 @@ class BaseNode(Node):
         # Declared with any type first, since ROS would refuse `1` for `1.0`, and with a traceback.
         given = self.declare_parameter(name, parameter.default, ParameterDescriptor(dynamic_typing=True)).value
         value = graph.checked(name, given)
+        if value == parameter.default and "site" in self.settings:
+            value = graph.site_defaults(self._site_file).get(name, value)
         self.undeclare_parameter(name)
         descriptor = ParameterDescriptor(description=parameter.meaning, read_only=True)
         if parameter.limits:
@@ -169,7 +225,7 @@ class BaseNode(Node):
         now = time.monotonic()
         for key in [key for key, (_, seen) in self._notices.items() if now - seen > NOTICE_PERIOD]:
             del self._notices[key], self._logged[key]
-        unmatched = [w for w, group in self._watched.items() if not any(s.get_publisher_count() for s in group)]
+        unmatched = [w for w, group in self._watched.items() if group and not any(map(self.publisher_count, group))]
         for watch, heard in self._heard.items():
             if now - heard > self.settings["input_timeout"] and (watch in unmatched or watch not in self.intermittent):
                 hint = ", and no publisher of its type" if watch in unmatched else ""
@@ -195,7 +251,8 @@ class BaseNode(Node):
         )
         message = DiagnosticArray(status=[status])
         message.header.stamp = self.get_clock().now().to_msg()
-        self._diagnostics.publish(message)
+        for publisher in self._diagnostics:
+            publisher.publish(message)
 
 
 def _flatten(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:

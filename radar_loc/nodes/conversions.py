@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 from builtin_interfaces.msg import Time
 from geometry_msgs.msg import Pose as PoseMessage
-from geometry_msgs.msg import PoseArray, TwistWithCovariance
+from geometry_msgs.msg import PoseArray, TransformStamped, TwistWithCovariance
 from nav_msgs.msg import Odometry as OdometryMessage
 from std_msgs.msg import Header
+from tf2_msgs.msg import TFMessage
 
 import radar_loc.msg as msg
 from radar_loc.core.errors import InputError
@@ -60,6 +61,12 @@ def odometry_message(t: float, pose: Pose, frame: str, child: str) -> OdometryMe
     message = OdometryMessage(header=header(t, frame), child_frame_id=child)
     fill_pose(message.pose.pose.position, message.pose.pose.orientation, pose)
     return message
+
+
+def transform_message(t: float, parent: str, child: str, pose: Pose) -> TFMessage:
+    link = TransformStamped(header=header(t, parent), child_frame_id=child)
+    fill_pose(link.transform.translation, link.transform.rotation, pose)
+    return TFMessage(transforms=[link])
 
 
 def twist_message(rates: Array, covariance: Array, pose: Pose) -> TwistWithCovariance:

@@ -3,13 +3,15 @@
 import json
 import math
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from itertools import zip_longest
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import PoseArray, PoseWithCovarianceStamped
-from std_msgs.msg import String
+from std_msgs.msg import Bool, String
 from std_srvs.srv import Empty
 
 import radar_loc.msg as msg
@@ -26,6 +28,7 @@ from radar_loc.nodes.lifecycle import Lifecycle
 from radar_loc.nodes.pose_output import PoseOutput
 from radar_loc.nodes.process import run_executable
 from radar_loc.nodes.scene import listen_to_map, publish_anchors
+from radar_loc.nodes.start_pose import StartPose
 from radar_loc.nodes.streams import unpack, unpack_all
 
 _CONDITIONS = {
@@ -34,6 +37,7 @@ _CONDITIONS = {
     Status.TRACKING: (DiagnosticStatus.OK, "tracking"),
     Status.LOST: (DiagnosticStatus.ERROR, "lost: the radios contradict the pose, or are silent"),
 }
+LOCK_PERIOD = 0.2  # s
 CLOUD_PERIOD = 0.2  # s
 CLOUD_SIZE = 500  # particles shown, at most
 
@@ -44,12 +48,16 @@ class FusionNode(BaseNode):
         estimator = self.settings["estimator"]
         if estimator not in ESTIMATORS:
             raise InputError(f"parameter estimator: {estimator!r} is not known; {suggestion(estimator, ESTIMATORS)}")
-        self._localizer = make_localizer(self.site, estimator)
+        self._start = StartPose(self, self._place, self._biases)
+        self._localizer = make_localizer(replace(self.site, initial_pose=self._start.initial), estimator)
         self._output = PoseOutput(self)
         self._lifecycle = Lifecycle(self, self._transition)
         self._motion: Motion | None = None  # the newest
         self._announced: Status | None = None
+        self._is_reset = False  # by the lifecycle's cleanup, and not active since
         self._status = self.create_publisher(String, "status", qos.LATCHED)
+        self._untrusted = self.create_publisher(Bool, "localization_lost", qos.LATCHED)
+        self.every(LOCK_PERIOD, self._publish_lock)
         self._summary = self.create_publisher(String, "summary", qos.LATCHED)
         self._rejections = self.create_publisher(msg.Rejection, "rejections", qos.RELIABLE)
         self._cloud = self.create_publisher(PoseArray, "particles", qos.NEWEST)
@@ -62,6 +70,11 @@ class FusionNode(BaseNode):
             self.listen(msg.Motion, "motion", self._carry)
         self.listen(PoseWithCovarianceStamped, "initialpose", self._set_pose)
         self.create_service(Empty, "reinitialize_global_localization", self._reinitialize)
+        self.create_service(Empty, "request_nomotion_update", self._repeat_pose)
+        with suppress(ImportError):  # without Nav2's messages, nobody can call it
+            from nav2_msgs.srv import SetInitialPose
+
+            self.create_service(SetInitialPose, "set_initial_pose", self._serve_pose)
         self.on_clock_back(self._output.withdraw)
         self.every(DIAGNOSTICS_PERIOD, lambda: self._summary.publish(String(data=json.dumps(self.report()))))
         listen_to_map(self, self._localizer.set_map)
@@ -76,7 +89,7 @@ class FusionNode(BaseNode):
             return DiagnosticStatus.WARN, f"{self._lifecycle.state}: no pose is published"
         level, headline = _CONDITIONS[self._localizer.status]
         if active := self._localizer.integrity.findings.active():
-            return max(level, DiagnosticStatus.WARN), f"{self._localizer.status}: {active[0].message}"
+            return max(level, DiagnosticStatus.WARN), f"{self._localizer.status}: {self.readable(active[0].message)}"
         if self.site.motion == "free" and self._localizer.status != Status.UNLOCALIZED:
             summary = self._localizer.summary()
             if summary.get("unknown"):  # no fault: the sensors may never have been meant to show them
@@ -86,15 +99,50 @@ class FusionNode(BaseNode):
                 headline += "; the mirror image in the anchors' plane fits as well"
         return level, headline
 
+    def close(self) -> None:
+        self._start.save()
+        self._lifecycle.bond.end()
+        self._untrusted.publish(Bool(data=True))
+
+    def _publish_lock(self) -> None:
+        """Repeated, since twist_mux subscribes without latching, and takes silence for a lock."""
+        self._untrusted.publish(Bool(data=not (self._lifecycle.active and self._localizer.status is Status.TRACKING)))
+
+    def _biases(self) -> dict[str, float]:
+        return {name: term["value"] for name, term in self._localizer.summary().get("calibration", {}).items()}
+
+    def _place(self, pose: Pose, covariance: Sequence[float] = (0.0,) * 36) -> None:
+        self._localizer.set_pose(pose, covariance)
+        self._start.cancel()
+        if self._output.transform:
+            self._output.transform.trust_heading()
+
+    def _repeat_pose(self, _: Empty.Request, response: Empty.Response) -> Empty.Response:
+        """The filter updates at standstill anyway."""
+        if self._lifecycle.active:
+            self._output.repeat()
+        return response
+
+    def _serve_pose(self, request: Any, response: Any) -> Any:
+        self._set_pose(request.pose)
+        return response
+
     def _transition(self, label: str) -> None:
         """The filter runs on in every state, so that the pose is there at once on activation."""
         self._output.withdraw()
         if label == "cleanup":
             self._localizer.forget()
-            self._announce()
+        elif (
+            label == "activate" and self._start.given and self._is_reset and self.settings["always_reset_initial_pose"]
+        ):
+            self._place(self._start.given)
+        self._is_reset = label == "cleanup" or (self._is_reset and label == "configure")
+        self._announce()
+        self._publish_lock()
 
     def _reinitialize(self, _: Empty.Request, response: Empty.Response) -> Empty.Response:
         self.get_logger().info("searching for the pose anew")
+        self._start.cancel()
         self._localizer.forget()
         self._output.withdraw()
         self._announce()
@@ -123,7 +171,9 @@ class FusionNode(BaseNode):
             self.notify([Notice("batch", "sequence: a batch's order does not match its lists; refused")])
             return
         for measurement, following in zip_longest(measurements, measurements[1:]):
+            self.count_from(measurement.t)
             self._localizer.process(measurement)
+            self._start.observe(measurement)
             if isinstance(measurement, ClockReset):
                 self._output.restart()
             elif not self.has_odometry and (following is None or following.t != measurement.t):
@@ -147,6 +197,7 @@ class FusionNode(BaseNode):
 
     def _publish_direct(self) -> None:
         if self._lifecycle.active and (estimate := self._localizer.estimate()):
+            self._start.note(estimate, None)
             rates, pose = self._localizer.rates(), Pose(estimate.position, estimate.rpy)
             self._output.publish(estimate, twist=twist_message(*rates, pose) if rates else None)
 
@@ -164,8 +215,11 @@ class FusionNode(BaseNode):
         if previous and motion.t < previous.t and motion.since != previous.since:
             self._output.restart()
         self._motion = motion
+        self.count_from(motion.t)
         estimate = self._localizer.carry(motion)
         self._announce()
+        if estimate:
+            self._start.note(estimate, motion.pose)
         if estimate and self._lifecycle.active:
             self._output.publish(estimate, motion.pose, message.twist)
 
@@ -174,7 +228,7 @@ class FusionNode(BaseNode):
         try:
             if frame not in ("", expected):
                 raise InputError(f"its frame is {frame!r}, not {expected!r}")
-            self._localizer.set_pose(pose_from_message(message.pose.pose), message.pose.covariance.tolist())
+            self._place(pose_from_message(message.pose.pose), message.pose.covariance.tolist())
         except InputError as error:
             self.notify([Notice("initialpose refused", f"initialpose refused: {error}")])
         else:
@@ -187,6 +241,7 @@ class FusionNode(BaseNode):
         if status != self._announced:
             self._announced = status
             self._status.publish(String(data=status.value))
+            self._publish_lock()
             if status == Status.UNLOCALIZED:
                 self.get_logger().info(_CONDITIONS[status][1])
                 self._output.withdraw()

@@ -3,6 +3,7 @@
 It is free of ROS. The nodes, the launch files, `demo` and the manual's test all read it.
 """
 
+import os
 from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import NamedTuple
@@ -10,10 +11,11 @@ from typing import NamedTuple
 from radar_loc.core.documents import suggestion
 from radar_loc.core.errors import InputError
 from radar_loc.core.measurements import Doppler, Echoes, Imu, Odometry, Phases, Ramps, Scan, TwoWay, Wall
-from radar_loc.site import Site
+from radar_loc.site import ODOMETRY_SOURCES, Site
 
 Setting = bool | int | float | str
 
+LAUNCHER = "RADAR_LOC_LAUNCHER"  # the environment variable with the id of the process that the nodes must not outlive
 RECORDING_FOLDER = "recording"  # inside the recorder's output
 
 _FLAGS = {"true": True, "false": False}
@@ -26,31 +28,40 @@ class Parameter(NamedTuple):
     meaning: str
     limits: tuple[float, float] | None = None
     required: bool = False
+    choices: tuple[str, ...] = ()
+    is_path: bool = False
 
 
 PARAMETERS = {
-    "site": Parameter("", "Path of the site file", required=True),
+    "site": Parameter("", "Path of the site file", required=True, is_path=True),
     "estimator": Parameter("ekf", "The estimator, as in `replay --estimator`"),
     "global_frame_id": Parameter("map", "The frame of the anchors and of the pose", required=True),
     "odom_frame_id": Parameter("odom", "The frame of the odometry", required=True),
     "base_frame_id": Parameter("base_link", "The frame of the robot", required=True),
     "tf_broadcast": Parameter(True, "Publish the transform from the global frame to the odometry frame"),
     "transform_tolerance": Parameter(1.0, "How far that transform is dated ahead, s", (0, 60)),
+    "withhold_transform": Parameter(False, "Stop that transform while the status is `lost`, so that Nav2 stops"),
+    "odometry_source": Parameter("auto", "Where the motion comes from", choices=ODOMETRY_SOURCES),
+    "pose_file": Parameter("auto", "Where the pose is kept over a restart: a path, `auto` or `none`", is_path=True),
+    "set_initial_pose": Parameter(False, "Start from the `initial_pose` parameters, not from the site file's"),
+    "always_reset_initial_pose": Parameter(False, "Start from the initial pose even if a saved one fits"),
+    **{f"initial_pose.{axis}": Parameter(0.0, f"The initial pose's {axis}, m", (-1e8, 1e8)) for axis in "xyz"},
+    "initial_pose.yaw": Parameter(0.0, "The initial pose's yaw, rad", (-6.29, 6.29)),
     "use_odometry": Parameter(True, "If false, poses follow the measurements, and the transform goes to the base"),
     "odom_tf_broadcast": Parameter(True, "Publish the transform from the odometry frame to the base"),
     "autostart": Parameter(True, "Start active. If false, wait for the lifecycle services"),
     "mounts": Parameter("", "Sensors whose poses come from `tf_static`, as `SENSOR=FRAME`, separated by spaces"),
     "mount_timeout": Parameter(10.0, "How long to wait for those transforms, s", (0.1, 3600)),
     "input_timeout": Parameter(2.0, "An input that is silent for this long is reported, s", (0.1, 3600)),
-    "recording": Parameter("", "Path of the recording to play", required=True),
+    "recording": Parameter("", "Path of the recording to play", required=True, is_path=True),
     "loop": Parameter(False, "Start again at the end"),
-    "scenario": Parameter("building_raw", "Name or path of the scenario", required=True),
+    "scenario": Parameter("building_raw", "Name or path of the scenario", required=True, is_path=True),
     "seed": Parameter(0, "Seed of the simulated noise", (0, 2**31 - 1)),
     "duration": Parameter(0.0, "How long to simulate, s, or 0 for the whole scenario", (0, 86400)),
     "speed": Parameter(1.0, "Multiple of real time", (0.01, 1000)),
     "publish_clock": Parameter(True, "Publish `/clock`. If false, the stamps are moved to the present"),
     "wait_for": Parameter("", "Nodes of this package, separated by spaces, that must be connected before the start"),
-    "output": Parameter("", "Folder for the recording and the trajectory", required=True),
+    "output": Parameter("", "Folder for the recording and the trajectory", required=True, is_path=True),
     "record_raw": Parameter(
         False, "Record raw readings in place of what the nodes make of them. Ramps take 1 MiB each"
     ),
@@ -72,6 +83,8 @@ PARAMETERS = {
 
 _FRAMES = ("global_frame_id", "odom_frame_id", "base_frame_id")
 _MOUNTED = ("site", "mounts", "mount_timeout", *_FRAMES)  # of a node that needs to know where the sensors are
+_ODOMETRY = ("odometry_source", "odom_frame_id", "base_frame_id")
+_START = ("pose_file", "set_initial_pose", "always_reset_initial_pose", *(key for key in PARAMETERS if "." in key))
 _PLAYBACK = ("speed", "publish_clock", "wait_for", *_FRAMES)
 _PURSUIT = ("beacon", "follow_distance", "max_speed", "max_turn_rate")
 
@@ -84,7 +97,7 @@ NODES = {
     "ranger": ("site", "input_timeout"),
     "odometer": ("site", "odom_frame_id", "base_frame_id", "odom_tf_broadcast", "input_timeout"),
     "coordinator": (*_MOUNTED, "measurement_rate", "input_timeout"),
-    "odometry_model": ("site", "input_timeout"),
+    "odometry_model": ("site", *_ODOMETRY, "input_timeout"),
     "sequencer": ("site", "estimator", "use_odometry", "base_frame_id", "input_timeout"),
     "fusion": (
         *_MOUNTED,
@@ -92,6 +105,8 @@ NODES = {
         "use_odometry",
         "tf_broadcast",
         "transform_tolerance",
+        "withhold_transform",
+        *_START,
         "autostart",
         "input_timeout",
     ),
@@ -100,8 +115,10 @@ NODES = {
     "follow_me": (*_MOUNTED, "input_timeout"),
     "follower": (*_PURSUIT, "enable_stamped_cmd_vel", "base_frame_id", "input_timeout"),
     "viewer": _MOUNTED,
-    "recorder": ("site", "output", "record_raw", "estimator", "base_frame_id", "input_timeout"),
+    "recorder": ("site", "output", "record_raw", "estimator", *_ODOMETRY, "input_timeout"),
 }
+# Localization goes on without these.
+DISPENSABLE = ("wall_detector", "wall_tag", "follow_me", "follower", "viewer", "recorder")
 
 _LOCALIZER = ("odometry_model", "sequencer", "fusion")
 
@@ -157,7 +174,9 @@ def checked(name: str, value: object) -> Setting:
             raise InputError(f"parameter {name}: expected text, not {value!r}; put it in quotes")
         if parameter.required and value == "":
             raise InputError(f"parameter {name}: must be set ({parameter.meaning[0].lower()}{parameter.meaning[1:]})")
-        return str(value)
+        if parameter.choices and str(value) not in parameter.choices:
+            raise InputError(f"parameter {name}: {value!r} is not known; {suggestion(str(value), parameter.choices)}")
+        return os.path.expanduser(str(value)) if parameter.is_path else str(value)
     low, high = parameter.limits
     whole = isinstance(parameter.default, int)
     try:
@@ -168,6 +187,12 @@ def checked(name: str, value: object) -> Setting:
         kind = "a whole number" if whole else "a number"
         raise InputError(f"parameter {name}: expected {kind} from {low} to {high}, not {value!r}")
     return int(number) if whole else number
+
+
+def site_defaults(site: Site) -> dict[str, Setting]:
+    """What the site file says of parameters. It holds for those that are left at their own defaults."""
+    frames = {f"{frame}_frame_id": name for frame, name in site.frames.items()}
+    return {**frames, "odometry_source": site.odometry_source}
 
 
 def known_node(name: str) -> str:
@@ -226,6 +251,7 @@ def plan(
     sources = [node for node in nodes if "wait_for" in NODES[node]]
     if sources:
         settings["wait_for"] = " ".join(node for node in nodes if node not in sources)
+        settings.setdefault("pose_file", "none")  # each run is another robot
     if "radar_simulator" in nodes and "coordinator" in nodes:
         settings["on_request"] = True
     return nodes, settings

@@ -5,7 +5,6 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, NamedTuple
 
-from nav_msgs.msg import Odometry
 from sensor_msgs.msg import Imu, Range
 from tf2_msgs.msg import TFMessage
 
@@ -13,7 +12,7 @@ from radar_loc.core.errors import InputError, Notice
 from radar_loc.core.geometry import Pose
 from radar_loc.core.measurements import Radio, TwoWay
 from radar_loc.kinds.imu import ImuTilt, imu_from_message, unplaced
-from radar_loc.kinds.messages import odometry_from_message, radio_from_range
+from radar_loc.kinds.messages import radio_from_range
 from radar_loc.nodes import qos
 from radar_loc.nodes.base import BaseNode
 from radar_loc.nodes.streams import Stream
@@ -90,13 +89,3 @@ def _imu_decoder(node: BaseNode, convert: Callable[[Imu, Pose], Any]) -> Callabl
         return convert(message, mount or Pose())
 
     return decode
-
-
-def listen_to_odometry(node: BaseNode, take: Callable[[Any, Odometry], None], watch: bool) -> None:
-    """Hand `take` each odometry reading, with its message."""
-    topic = node.site.topics.name("odometry")
-
-    def receive(message: Odometry) -> None:
-        take(node.stamped(odometry_from_message(message), topic), message)
-
-    node.listen(Odometry, topic, receive, watch=topic if watch else "")

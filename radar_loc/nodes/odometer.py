@@ -3,16 +3,16 @@
 from collections.abc import Mapping
 from typing import Any
 
-from geometry_msgs.msg import TransformStamped
 from nav_msgs.msg import Odometry as OdometryMessage
 from tf2_msgs.msg import TFMessage
 
 from radar_loc.core.errors import InputError, Notice
-from radar_loc.core.geometry import Pose, Pose2
+from radar_loc.core.geometry import Pose
 from radar_loc.core.measurements import Doppler, Imu, Odometry, defect
+from radar_loc.kinds.messages import odometry_rates
 from radar_loc.nodes import qos
 from radar_loc.nodes.base import BaseNode
-from radar_loc.nodes.conversions import fill_pose, odometry_message
+from radar_loc.nodes.conversions import odometry_message, transform_message
 from radar_loc.nodes.inputs import listen_to_sensors
 from radar_loc.nodes.process import run_executable
 from radar_loc.nodes.streams import RECKONING
@@ -30,6 +30,9 @@ class OdometerNode(BaseNode):
         topic = self.checked_topic(self.site.topics.name("odometry"))
         self._output = self.create_publisher(OdometryMessage, topic, qos.RELIABLE)
         self._tf = self.create_publisher(TFMessage, "tf", 100) if self.settings["odom_tf_broadcast"] else None
+        self._rival = ""  # another parent of the base
+        for name, profile in (("tf", qos.SENSOR), ("tf_static", qos.STATIC)) if self._tf else ():
+            self.listen(TFMessage, name, self._note_parent, profile)
         for kind in (Imu, Doppler) if self.site.doppler else (Imu,):
             listen_to_sensors(self, self._step, watch=True, streams={kind: RECKONING[kind]})
         self.on_clock_back(self._restart)
@@ -56,16 +59,22 @@ class OdometerNode(BaseNode):
         t, x, y, yaw = odometry
         pose, base = Pose((x, y, 0.0), (0.0, 0.0, yaw)), self.settings["base_frame_id"]
         message = odometry_message(t, pose, self.settings["odom_frame_id"], base)
-        if self._last and t > self._last.t:
-            step, dt = Pose2(self._last.x, self._last.y, self._last.yaw).step_to(pose.planar), t - self._last.t
-            message.twist.twist.linear.x, message.twist.twist.angular.z = float(step.x / dt), float(step.yaw / dt)
+        twist = message.twist.twist
+        twist.linear.x, _, twist.angular.z = odometry_rates(self._last, odometry)
         self._last = odometry
         self._output.publish(message)
         self._counts["published"] += 1
-        if self._tf:
-            link = TransformStamped(header=message.header, child_frame_id=base)
-            fill_pose(link.transform.translation, link.transform.rotation, pose)
-            self._tf.publish(TFMessage(transforms=[link]))
+        if self._tf and self._rival:
+            text = f"{base} already has the parent {self._rival} on TF, so the odometer broadcasts none"
+            self.notify([Notice("parent", f"{text}; set odom_frame_id, or odom_tf_broadcast to false")])
+        elif self._tf:
+            self._tf.publish(transform_message(t, self.settings["odom_frame_id"], base, pose))
+
+    def _note_parent(self, message: TFMessage) -> None:
+        for link in message.transforms:
+            parent, child = link.header.frame_id.lstrip("/"), link.child_frame_id.lstrip("/")
+            if child == self.settings["base_frame_id"] and parent != self.settings["odom_frame_id"]:
+                self._rival = parent
 
 
 def main() -> int:

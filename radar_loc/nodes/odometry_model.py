@@ -12,7 +12,7 @@ from radar_loc.nodes import qos
 from radar_loc.nodes.base import DIAGNOSTICS_PERIOD, BaseNode
 from radar_loc.nodes.conversions import motion_message
 from radar_loc.nodes.gaps import Gaps
-from radar_loc.nodes.inputs import listen_to_odometry
+from radar_loc.nodes.odometry_input import listen_to_odometry
 from radar_loc.nodes.process import run_executable
 from radar_loc.pipeline.odometry import OdometryModel
 

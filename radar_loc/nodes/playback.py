@@ -6,7 +6,7 @@ from typing import Any
 
 from builtin_interfaces.msg import Time
 from diagnostic_msgs.msg import DiagnosticArray
-from geometry_msgs.msg import Quaternion, TransformStamped
+from geometry_msgs.msg import Quaternion
 from nav_msgs.msg import Odometry as OdometryMessage
 from rosgraph_msgs.msg import Clock
 from tf2_msgs.msg import TFMessage
@@ -14,9 +14,10 @@ from tf2_msgs.msg import TFMessage
 from radar_loc.core.errors import InputError, Notice
 from radar_loc.core.geometry import Pose
 from radar_loc.core.measurements import Imu, Odometry, Ramps, Scan, Truth
+from radar_loc.kinds.messages import odometry_rates
 from radar_loc.nodes import qos
 from radar_loc.nodes.base import UNMATCHED, BaseNode
-from radar_loc.nodes.conversions import fill_pose, header, odometry_message, stamp, to_message
+from radar_loc.nodes.conversions import odometry_message, stamp, to_message, transform_message
 from radar_loc.nodes.graph import known_node
 from radar_loc.nodes.streams import EXCHANGES, RAW, RECKONING, RETURNS, SENSORS, WALLS
 from radar_loc.site import LASER
@@ -56,6 +57,8 @@ class PlaybackNode(BaseNode):
             self._clock_output = self.create_publisher(Clock, "/clock", qos.NEWEST)
         self._awaited = {known_node(name) for name in self.settings["wait_for"].split()}
         self.create_subscription(DiagnosticArray, "diagnostics", self._check_off, qos.SENSOR)
+        self._tf = self.create_publisher(TFMessage, "tf", 100)
+        self._odometry: Odometry | None = None  # the last
         self._sent = 0
         self._laser_placed = False
         self.played = 0.0  # the time that the run has reached
@@ -118,7 +121,7 @@ class PlaybackNode(BaseNode):
     def _await_beamformer(self, t: float) -> Iterator[None]:
         """Hold the clock, so that a busy computer makes the run slower, not the radios late."""
         self._unanswered, began = stamp(t), time.monotonic()
-        while self._unanswered and self._answers.get_publisher_count():
+        while self._unanswered and self.publisher_count(self._answers):
             if time.monotonic() - began > MAX_HOLD:
                 self.notify([Notice("beamformer", f"the beamformer has not answered for {MAX_HOLD:g} s; playing on")])
                 break
@@ -142,6 +145,10 @@ class PlaybackNode(BaseNode):
         if isinstance(event, Odometry):
             pose = Pose((event.x, event.y, 0.0), (0.0, 0.0, event.yaw))
             message = odometry_message(event.t, pose, self.settings["odom_frame_id"], base)
+            twist = message.twist.twist
+            twist.linear.x, twist.linear.y, twist.angular.z = odometry_rates(self._odometry, event)
+            self._odometry = event
+            self._tf.publish(transform_message(event.t, self.settings["odom_frame_id"], base, pose))
         elif isinstance(event, Truth):
             z, roll, pitch, yaw = (value or 0.0 for value in (event.z, event.roll, event.pitch, event.yaw))
             pose = Pose((event.x, event.y, z), (roll, pitch, yaw))
@@ -170,9 +177,8 @@ class PlaybackNode(BaseNode):
         """Give the scans' frame a place, as the robot's own description would."""
         if not self._laser_placed:
             self._laser_placed = True
-            link = TransformStamped(header=header(0.0, self.settings["base_frame_id"]), child_frame_id=LASER)
-            fill_pose(link.transform.translation, link.transform.rotation, pose)
-            self.create_publisher(TFMessage, "tf_static", qos.LATCHED).publish(TFMessage(transforms=[link]))
+            message = transform_message(0.0, self.settings["base_frame_id"], LASER, pose)
+            self.create_publisher(TFMessage, "tf_static", qos.LATCHED).publish(message)
 
 
 def _pause(seconds: float) -> Iterator[None]:

@@ -18,6 +18,7 @@ from rclpy.signals import SignalHandlerOptions
 from radar_loc.core.errors import InputError
 from radar_loc.nodes import graph
 
+ORPHAN_CHECK = 0.5  # s
 POLL = 0.1  # s for which a signal may go unnoticed
 
 _PROFILE_VARIABLES = ("FASTDDS_DEFAULT_PROFILES_FILE", "FASTRTPS_DEFAULT_PROFILES_FILE")  # Fast DDS 3, and 2
@@ -58,7 +59,8 @@ def run(
     `watch` is called between callbacks, with the nodes by name.
     """
     signals: list[int] = []
-    if {"radar_simulator", "player"} & set(names):
+    is_played = bool({"radar_simulator", "player"} & set(names))
+    if is_played:
         make_room_for_ramps()
     with ExitStack() as stack:
         # A flag, not an exception: no callback is cut short, and a second Ctrl-C cannot interrupt the saving.
@@ -70,18 +72,26 @@ def run(
         except RuntimeError as error:
             raise InputError(f"ROS did not start: {error}") from None
         stack.callback(context.try_shutdown)
-        nodes = []
+        named = {}
         for name in names:
-            nodes.append(create_node(name, settings, context=context))
-            stack.callback(nodes[-1].destroy_node)
-            stack.callback(nodes[-1].close)
+            try:
+                named[name] = create_node(name, settings, context=context)
+            except (InputError, OSError) as error:
+                if name not in graph.DISPENSABLE or "fusion" not in names or is_played:
+                    raise
+                print(f"{name}: {error}; localization goes on without it", file=sys.stderr)
+                continue
+            stack.callback(named[name].destroy_node)
+            stack.callback(named[name].close)
+        nodes = list(named.values())
         executor = create_executor(context)
         stack.callback(executor.shutdown)
         for node in nodes:
             executor.add_node(node)
+        if launcher := os.environ.get(graph.LAUNCHER):
+            nodes[0].every(ORPHAN_CHECK, lambda: signals.extend([] if _is_alive(int(launcher)) else [signal.SIGHUP]))
         gc.freeze()  # a full collection would walk every imported module, and hold a pose up for tens of ms
         stack.callback(gc.unfreeze)
-        named = dict(zip(names, nodes, strict=True))
         while not signals and not any(node.finished for node in nodes):
             executor.spin_once(timeout_sec=POLL)
             if watch:
@@ -90,6 +100,14 @@ def run(
         if node.failure:
             raise node.failure
     return not signals
+
+
+def _is_alive(pid: int) -> bool:
+    """Nodes that outlived a killed `ros2 launch` would publish beside those of the next."""
+    try:
+        return Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[0] != "Z"
+    except FileNotFoundError:
+        return not Path("/proc/self").exists() and os.getppid() != 1
 
 
 def run_executable(program: str, names: Sequence[str]) -> int:

@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import radar_loc.msg as msg
@@ -27,7 +27,17 @@ class RadarSimulatorNode(PlaybackNode):
         self._requests: deque[msg.Request] = deque(maxlen=MAX_QUEUE)
         if self.settings["on_request"]:
             self.listen(msg.Request, "requests", lambda request: self._requests.append(request))
+        self.get_logger().info(f"simulating {self.settings['scenario']}: every reading and pose is made up")
         self.start()
+
+    def report(self) -> Mapping[str, Any]:
+        duration = self._simulator.scenario.duration
+        return {
+            **super().report(),
+            "scenario": self.settings["scenario"],
+            "seed": self._simulator.seed,
+            "duration": duration,
+        }
 
     def events(self) -> Iterable[Any]:
         return self._requested() if self.settings["on_request"] else self._simulator.events()

@@ -45,6 +45,7 @@ def replay_to_folder(
             for state in run.beacons.states(estimate.t, estimate) if run.beacons else ():
                 results.beacon(state)
         summary = run.summary() | {"poses": results.poses, "status_shares": results.status_shares(run.start)}
+        summary["findings"] = [*recording.findings.values(), *summary["findings"]]
         _report(recording_path, run.take_notices(), summary)
         if not results.poses:
             cause = next((finding["message"] for finding in summary["findings"] if finding["active"]), None) or (

@@ -12,7 +12,7 @@ from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from radar_loc.evaluation.plots import INK, STYLE
+from radar_loc.evaluation.plots import INK, STYLE, literal
 from radar_loc.planning.coverage import Coverage, Region
 from radar_loc.site import Site
 
@@ -50,7 +50,8 @@ def draw_heat_map(site: Site, region: Region, columns: Mapping[str, Coverage], a
         label = "3D bound (m)" if region.dimensions == 3 else "bound in x and y (m)"
         figure.colorbar(ScalarMappable(norm, _COLOURS), ax=panels, label=label, format="%g")
         keys = [Patch(facecolor=colour, edgecolor=INK, label=name) for name, colour in _GAPS.items()]
-        figure.legend(handles=keys, loc="outside lower center", ncols=len(keys))
+        figure.supxlabel(" ", fontsize=18)  # keeps room for the legend
+        figure.legend(handles=keys, loc="lower center", ncol=len(keys))
         figure.savefig(path, dpi=120)
 
 
@@ -59,4 +60,4 @@ def _draw_anchors(axes: Axes, site: Site, length: float) -> None:
         x, y, yaw = anchor.pose.planar
         axes.plot([x, x + 0.7 * length * math.cos(yaw)], [y, y + 0.7 * length * math.sin(yaw)], color=INK)
         axes.plot(x, y, "s", color="white", markeredgecolor=INK, markersize=5)
-        axes.annotate(name, (x, y), (4, 4), textcoords="offset points", fontsize=7, parse_math=False)
+        axes.annotate(literal(name), (x, y), (4, 4), textcoords="offset points", fontsize=7)

@@ -73,11 +73,13 @@ class Placer:
         points = points[: max(len(points) * _LINKS // links, 300)]
         self._seen = [indices[indices < len(points)] for indices in seen]
         pairs = zip(self.candidates, self._seen, strict=True)
-        self._gives = [information(pose, self._noise, points[indices])[:, *_UPPER].T for pose, indices in pairs]
+        self._gives = [
+            information(pose, self._noise, points[indices])[:, _UPPER[0], _UPPER[1]].T for pose, indices in pairs
+        ]
         self._spots = np.unique([pose.position for pose in self.candidates], axis=0, return_inverse=True)[1].ravel()
         self._link_point, self._link_gives = np.concatenate(self._seen), np.ascontiguousarray(np.hstack(self._gives))
         self._link_owner = np.repeat(np.arange(len(seen)), [len(indices) for indices in self._seen])
-        self._fixed = site_information(site, kinds, sight, points)[0][:, *_UPPER].T
+        self._fixed = site_information(site, kinds, sight, points)[0][:, _UPPER[0], _UPPER[1]].T
         self._last: dict[tuple[int, float], tuple[Array, Array]] = {}
         self._full: dict[int, NDArray[np.bool_]] = {}
         self._full_fixed = site_information(site, kinds, sight, region.points)[0]

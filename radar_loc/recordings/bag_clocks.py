@@ -8,6 +8,7 @@ from radar_loc.recordings.bag_storage import Record
 from radar_loc.recordings.recording import Span, gap
 
 MAX_SKEW = 10.0  # s between two topics' clocks that is still latency
+MAX_DELAY = 1.0  # s: a steady difference of more is another computer's clock
 
 _NEVER = (math.inf, -math.inf)
 
@@ -23,13 +24,13 @@ class Clock:
         self.recorded = self.stamped = self.offsets = _NEVER  # an offset is a stamp minus its record time
         self.first_offset = 0.0
 
-    def add(self, record: Record) -> None:
-        """Reads the stamp undecoded: it follows four bytes, the encapsulation in ROS 2 and `seq` in ROS 1."""
+    def add(self, record: Record, skip: int = 0) -> None:
+        """Reads the stamp undecoded. It follows the encapsulation in ROS 2 or `seq` in ROS 1, and `skip` more bytes."""
         recorded = record.t / 10**9
         self.recorded = widened(self.recorded, recorded)
-        if len(record.data) >= 12:
+        if len(record.data) >= 12 + skip:
             big_endian = record.channel.encoding == "cdr" and not record.data[1] & 1
-            seconds, nanoseconds = struct.unpack_from(">iI" if big_endian else "<iI", record.data, 4)
+            seconds, nanoseconds = struct.unpack_from(">iI" if big_endian else "<iI", record.data, 4 + skip)
             if stamp := seconds + nanoseconds / 10**9:
                 if not self.has_stamps:
                     self.first_offset = stamp - recorded
@@ -50,3 +51,9 @@ def common_offsets(clocks: Collection[Clock]) -> Span:
         if gap(shared, (0.0, 0.0)) > MAX_SKEW:
             return shared
     return 0.0, 0.0
+
+
+def skew(offsets: Span, others: Collection[Span], common: Span) -> float:
+    """By how much a topic's stamps are steadily ahead of those of the input that is nearest to the common clock."""
+    nearest = min(others, key=lambda other: max(gap(other, common), 0.0), default=offsets)
+    return offsets[1] - nearest[1] if gap(offsets, nearest) > MAX_DELAY else 0.0

@@ -1,27 +1,37 @@
 """Reads rosbag2 and ROS 1 bags: one pass for the topics and their clocks, then one for the readings."""
 
 import logging
-import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
+from dataclasses import asdict
 from functools import cache, cached_property
 from operator import itemgetter
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from radar_loc.core.documents import read_document
 from radar_loc.core.errors import InputError
 from radar_loc.core.geometry import Pose
 from radar_loc.core.measurements import Imu, Odometry, Radio, Reading, Scan, Tilt, Truth, Wall, defect
+from radar_loc.estimation.integrity.findings import FaultFinding
 from radar_loc.kinds.imu import IMU_TYPE, ImuTilt, imu_from_message, unplaced
-from radar_loc.kinds.messages import scan_from_message
+from radar_loc.kinds.messages import odometry_from_message, scan_from_message
 from radar_loc.kinds.table import KINDS
-from radar_loc.recordings.bag_clocks import MAX_SKEW, Clock, common_offsets, widened
-from radar_loc.recordings.bag_storage import Channel, DamagedError, Record, read_records
-from radar_loc.recordings.bag_topics import RANGE_TYPE, READABLE_TYPES, TopicError, select, select_imu
+from radar_loc.recordings.bag_clocks import MAX_SKEW, Clock, common_offsets, skew, widened
+from radar_loc.recordings.bag_files import bag_parts, walk
+from radar_loc.recordings.bag_odometry import BagFrames
+from radar_loc.recordings.bag_storage import Channel, Record
+from radar_loc.recordings.bag_topics import (
+    RANGE_TYPE,
+    READABLE_TYPES,
+    TF_TYPES,
+    Selection,
+    TopicError,
+    select,
+    select_imu,
+    select_tf,
+)
 from radar_loc.recordings.bag_types import decoder
-from radar_loc.recordings.frames import StaticFrames
 from radar_loc.recordings.recording import (
     Recording,
     Skipped,
@@ -34,7 +44,7 @@ from radar_loc.recordings.recording import (
 from radar_loc.site import Site, Topics
 
 _MAX_STATIC = 1000  # messages: some robots repeat theirs
-_PART = re.compile(r"(.*?)(?:_(\d+))?\.(mcap|db3|bag)(\.zstd|\.active)?", re.IGNORECASE)
+_MAX_TF = 2000  # messages that are searched for the odometry
 
 _log = logging.getLogger(__name__)
 
@@ -46,6 +56,7 @@ class _Contents(NamedTuple):
     lateness: int  # ns: the most that one of their messages was recorded before one that precedes it in the files
     firsts: dict[Channel, Record]
     static: list[Record]  # of tf_static
+    moving: list[Record]  # the first of tf
 
 
 class _Source:
@@ -57,7 +68,8 @@ class _Source:
             self._decode = decoder(channel)
         except ValueError as error:
             raise InputError(f"{self._place}: {error}") from None
-        self._is_link = channel.type == RANGE_TYPE
+        self._is_link, self._is_tf = channel.type == RANGE_TYPE, channel.type in TF_TYPES
+        self.skew = 0.0  # of its stamps, which is taken off
         self.trusted = clock.follows(common)
         self._offset = clock.first_offset if self.trusted else sum(common) / 2
         self.span = (
@@ -75,7 +87,8 @@ class _Source:
             self._skipped.add(f"message {self._count}", f"does not decode ({error})")
             return None
         if reading is None:
-            self._skipped.add(f"message {self._count}", "holds no measurement")
+            if not self._is_tf:
+                self._skipped.add(f"message {self._count}", "holds no measurement")
             return None
         if self.trusted and reading.t:
             self._offset = reading.t - record.t / 10**9
@@ -87,7 +100,7 @@ class _Source:
         if cause := "is outside the sensor's limits" if missed else defect(reading):
             self._skipped.add(f"message {self._count}", cause)
             return None
-        return reading
+        return reading._replace(t=reading.t - self.skew) if self.skew else reading
 
     def report(self) -> None:
         self._skipped.report()
@@ -124,7 +137,7 @@ class BagRecording(Recording):
         for (channel, _), source in sources.items():
             readers[channel].append(source)
         total, usable = sum(contents.counts[channel] for channel in readers), False
-        records = (record for record in _walk(contents.files, quiet=True) if record.channel in readers)
+        records = (record for record in walk(contents.files, quiet=True) if record.channel in readers)
         raw: set[str | None] = set()  # sensors whose walls will be detected afresh
         for done, record in enumerate(in_order(records, contents.lateness), 1):
             self.progress = min(done / total, 1.0)
@@ -141,34 +154,59 @@ class BagRecording(Recording):
 
     @cached_property
     def _contents(self) -> _Contents:
-        files = _parts(self.path) if self.path.is_dir() else [self.path]
+        files = bag_parts(self.path) if self.path.is_dir() else [self.path]
         counts: Counter[Channel] = Counter()
         clocks: dict[Channel, Clock] = defaultdict(Clock)
         newest = lateness = 0
         firsts: dict[Channel, Record] = {}
         static: list[Record] = []
-        for record in _walk(files, quiet=False):
+        moving: list[Record] = []
+        for record in walk(files, quiet=False):
             counts[record.channel] += 1
             if record.channel.topic.endswith("/tf_static") and len(static) < _MAX_STATIC:
                 static.append(record)
-            if record.channel.type in READABLE_TYPES:
+            is_tf = record.channel.type in TF_TYPES and record.channel.topic.endswith("/tf")
+            if is_tf and len(moving) < _MAX_TF:
+                moving.append(record)
+            if is_tf or record.channel.type in READABLE_TYPES:
                 firsts.setdefault(record.channel, record)
-                clocks[record.channel].add(record)
+                clocks[record.channel].add(record, 4 * is_tf)  # the length of its list comes first
                 newest = max(newest, record.t)
                 lateness = max(lateness, newest - record.t)
-        return _Contents(files, counts, clocks, lateness, firsts, static)
+        return _Contents(files, counts, clocks, lateness, firsts, static, moving)
+
+    @cached_property
+    def _frames(self) -> BagFrames:
+        contents, first = self._contents, None
+        with suppress(TopicError, StopIteration):
+            first = contents.firsts[next(iter(select(Odometry, contents.clocks, self._topics).converters))]
+        return BagFrames(self._site, contents.static, first)
 
     def _mounts(self) -> Callable[[str], Pose | None]:
-        """Gives a frame's pose in the frame that the odometry moves."""
-        contents, frames, base = self._contents, StaticFrames(), "base_link"
-        decoders = cache(decoder)
-        for record in contents.static:
-            with suppress(Exception):  # what rosbags raises for bytes that do not fit depends on its version
-                frames.add(decoders(record.channel)(record.data))
-        with suppress(Exception):
-            odometry = next(iter(select(Odometry, contents.clocks, self._topics).converters))
-            base = decoder(odometry)(contents.firsts[odometry].data).child_frame_id or base
-        return cache(lambda frame: frames.pose(frame, base))
+        """Gives a frame's pose in the base frame."""
+        return cache(lambda frame: self._frames.tree.pose(frame, self._frames.base))
+
+    @cached_property
+    def _odometry_on_tf(self) -> list[Channel]:
+        """The tf topic, if the site asks for it, or if it has the odometry and no other topic has."""
+        contents, choice = self._contents, self._site.odometry_source if self._site else "auto"
+        if choice == "auto":
+            with suppress(TopicError):
+                choice = "pose" if select(Odometry, contents.clocks, self._topics).converters else "fallback"
+        if choice not in ("tf", "fallback"):
+            return []
+        frames, channels = self._frames, select_tf(contents.clocks)
+        found = [c for c in channels if frames.moves_base(record for record in contents.moving if record.channel == c)]
+        if choice == "tf" and not found:
+            raise InputError(
+                f"{self.path}: tf does not lead from {frames.odom!r} to {frames.base!r}; see the site's `frames`"
+            )
+        return found[:1]
+
+    def _select(self, kind: type) -> Selection:
+        if kind is Odometry and self._odometry_on_tf:
+            return Selection(dict.fromkeys(self._odometry_on_tf, odometry_from_message), [])
+        return select(kind, self._contents.clocks, self._topics)
 
     def _scan_converter(self) -> Callable[[Any], Scan]:
         mount = self._mounts()
@@ -197,20 +235,25 @@ class BagRecording(Recording):
         spans: dict[str, Span] = {}
         for kind in kinds:
             try:
-                converters, remarks = select(kind, clocks, self._topics)
+                converters, remarks = self._select(kind)
                 if kind is Imu or (kind is Tilt and Imu not in kinds):
                     converters |= {channel: self._imu_converter(kind) for channel in select_imu(clocks, self._topics)}
             except TopicError as error:
                 raise InputError(f"{self.path}: {error}; {self._listing()}") from None
+            if kind is Odometry:
+                converters = {c: self._frames.converter(self.path, c.type in TF_TYPES) for c in converters}
             if kind is Scan and converters:
                 converters = dict.fromkeys(converters, self._scan_converter())
             for remark in remarks:
                 _log.warning("%s: %s", self.path, remark)
-            common = common_offsets(self._input_clocks() or [clocks[channel] for channel in converters])
+            inputs = self._inputs()
+            common = common_offsets([clocks[channel] for channel in inputs or converters])
             for channel, convert in converters.items():
                 source = sources[channel, kind] = _Source(self.path, channel, convert, clocks[channel], common)
-                name = KINDS[kind].stream
-                spans[name] = widened(widened(spans.get(name, source.span), source.span[0]), source.span[1])
+                if source.trusted and channel in inputs:
+                    self._align(source, channel, inputs, common)
+                name, (first, last) = KINDS[kind].stream, (stamp - source.skew for stamp in source.span)
+                spans[name] = widened(widened(spans.get(name, (first, last)), first), last)
         if not sources:
             wanted = " or ".join(KINDS[kind].stream for kind in kinds) or "readings of the kinds needed"
             unmapped = Radio in kinds and any(channel.type == RANGE_TYPE for channel in clocks)
@@ -227,57 +270,37 @@ class BagRecording(Recording):
         require_overlap(self.path, spans)
         return sources
 
-    def _input_clocks(self) -> list[Clock]:
-        """Of every input, asked for or not, so that all calls agree. The truth, a laser and an IMU have no say."""
-        clocks = self._contents.clocks
-        inputs: list[Clock] = []
-        for kind in KINDS.keys() - {
-            Truth,
-            Scan,
-            *(kind.type for kind in KINDS.values() if IMU_TYPE in kind.message.types),
-        }:
-            with suppress(TopicError):
-                inputs += [clocks[channel] for channel in select(kind, clocks, self._topics).converters]
+    def _inputs(self) -> dict[Channel, Span]:
+        """Every input, asked for or not, so that all calls agree, with its offsets once its stated latency is off.
+
+        The truth, a laser and an IMU have no say.
+        """
+        inputs, latencies = {}, self._site.latency if self._site else {}
+        for kind in KINDS.values():
+            if kind.type not in (Truth, Scan) and IMU_TYPE not in kind.message.types:
+                with suppress(TopicError):
+                    for channel in self._select(kind.type).converters:
+                        latency, (low, high) = (
+                            latencies.get(kind.latency or kind.stream, 0.0),
+                            self._contents.clocks[channel].offsets,
+                        )
+                        inputs[channel] = low - latency, high - latency
         return inputs
+
+    def _align(self, source: _Source, channel: Channel, inputs: dict[Channel, Span], common: Span) -> None:
+        others = [offsets for other, offsets in inputs.items() if self._contents.clocks[other].follows(common)]
+        source.skew = skew(inputs[channel], others, common)
+        if source.skew and channel.topic not in self.findings:
+            side = "ahead of" if source.skew > 0 else "behind"
+            text = (
+                f"the clock of {channel.topic} is {abs(source.skew):.1f} s {side} the other inputs': their stamps "
+                "differ by that as they arrive; synchronize the computers (corrected for now)"
+            )
+            first, last = source.span
+            self.findings[channel.topic] = asdict(FaultFinding("clock_offset", text, (), first, last))
+            _log.warning("%s: %s", self.path, text)
 
     def _listing(self) -> str:
         topics = sorted({f"{channel.topic} ({channel.type})" for channel in self._contents.counts})
         more = f" and {len(topics) - 40} more" if len(topics) > 40 else ""
         return f"the bag has {', '.join(topics[:40]) or 'no messages'}{more}"
-
-
-def _walk(files: list[Path], quiet: bool) -> Iterator[Record]:
-    for path in files:
-        count = 0
-        try:
-            for record in read_records(path):
-                count += 1
-                yield record
-        except DamagedError as error:
-            if not count and len(files) == 1:
-                raise InputError(f"{path}: is cut off or damaged before its first message: {error}") from None
-            if not quiet:
-                _log.warning("%s: is cut off or damaged (%s); using the %d messages before that", path, error, count)
-
-
-def _parts(folder: Path) -> list[Path]:
-    """The files of a bag, in order. Only they are trusted: metadata.yaml is written last, if at all."""
-    matches = [match for path in sorted(folder.iterdir()) if (match := _PART.fullmatch(path.name)) and path.is_file()]
-    names = {match[0] for match in matches}
-    matches = [match for match in matches if not (match[4] and match[0].removesuffix(match[4]) in names)]
-    listed: list[str] = []
-    if matches and matches[0][3].lower() != "bag":
-        try:
-            about = read_document(folder / "metadata.yaml").entries()["rosbag2_bagfile_information"].entries()
-            listed = [Path(item.text()).name for item in about["relative_file_paths"].items()]
-        except (InputError, KeyError):
-            _log.warning("%s: metadata.yaml is missing or damaged, so the recording may be cut off", folder)
-    if not matches:
-        raise InputError(f"{folder}: has metadata.yaml, but no .mcap or .db3 file")
-    if missing := [name for name in listed if name not in names]:
-        _log.warning("%s: metadata.yaml lists %s, which is missing", folder, ", ".join(missing))
-    stems = {match[1] for match in matches if match[0] in listed} or {match[1] for match in matches}
-    if len(stems) > 1 and not listed:
-        raise InputError(f"{folder}: holds several bags ({', '.join(sorted(names)[:10])}); give one of them")
-    parts = sorted((match for match in matches if match[1] in stems), key=lambda match: int(match[2] or 0))
-    return [folder / match[0] for match in parts]

@@ -14,6 +14,7 @@ from radar_loc.recordings.bag_storage import Channel
 from radar_loc.site import DEFAULT_TOPICS, Topics
 
 RANGE_TYPE = "sensor_msgs/msg/Range"
+TF_TYPES = ("tf2_msgs/msg/TFMessage", "tf/msg/tfMessage")
 READABLE_TYPES = {RANGE_TYPE, *(name for kind in KINDS.values() for name in kind.message.types)}
 
 _TRUTH_NAME = re.compile(r"truth|mocap|vicon|vrpn|optitrack|qualisys|(?<![a-z])gt(?![a-z])", re.IGNORECASE)
@@ -71,6 +72,10 @@ def select_imu(channels: Collection[Channel], topics: Topics) -> list[Channel]:
         if kind.named_only:  # such as a compass on a topic of its own
             candidates = [channel for channel in candidates if not _named(DEFAULT_TOPICS[kind.stream], [channel])]
     return _one_topic(found or _named("imu/data", candidates) or candidates, "imu")
+
+
+def select_tf(channels: Collection[Channel]) -> list[Channel]:
+    return _named("tf", [channel for channel in channels if channel.type in TF_TYPES])
 
 
 def _plausible(kind: type, channel: Channel) -> bool:

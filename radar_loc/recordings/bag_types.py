@@ -35,6 +35,8 @@ def build_message(name: str, fields: Mapping[str, Any]) -> Any:
         value, inner = fields.get(field), cast(Any, detail)
         if node.name == "NAME":
             values[field] = build_message(inner, value or {})
+        elif node.name == "SEQUENCE" and inner[0][0].name == "NAME":
+            values[field] = [build_message(inner[0][1], item) for item in value or ()]
         elif node.name != "BASE":  # an array of numbers, with its fixed length or zero
             (_, (number, _)), length = inner
             values[field] = np.zeros(length, number) if value is None else np.asarray(value, number).ravel()

@@ -4,15 +4,17 @@ import heapq
 import logging
 import tempfile
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from operator import itemgetter
 from pathlib import Path
 from typing import Any, Final, Literal
 
 from radar_loc.core.errors import InputError
-from radar_loc.core.measurements import Reading, Scan, Truth
-from radar_loc.kinds.messages import split_stamp
+from radar_loc.core.geometry import Pose
+from radar_loc.core.measurements import Odometry, Reading, Scan, Truth
+from radar_loc.kinds.messages import odometry_rates, pose_fields, split_stamp
 from radar_loc.kinds.table import KINDS
+from radar_loc.recordings.bag_topics import TF_TYPES
 from radar_loc.site import Topics
 
 _VERSION: Final = 8  # of the metadata; Jazzy and later read it
@@ -27,8 +29,12 @@ def write_bag(
     truth: Iterable[Truth] = (),
     topics: Topics = _DEFAULT_TOPICS,
     storage: Literal["mcap", "sqlite3"] = "mcap",
+    mounts: Mapping[str, Pose] = {},
 ) -> None:
-    """Write into a staged folder. The readings keep their order, and the truth is merged in by stamp."""
+    """Write into a staged folder. The readings keep their order, and the truth is merged in by stamp.
+
+    The odometry gets a twist and goes to /tf as well; `mounts`, by frame, go to /tf_static.
+    """
     from radar_loc.recordings.bag_types import build_message, typestore  # first: it explains a missing rosbags
 
     # isort: split
@@ -41,7 +47,16 @@ def write_bag(
         bag = Path(scratch, "recording")  # rosbags makes its own folder, and names the file after it
         with Writer(bag, version=_VERSION, storage_plugin=StoragePlugin[storage.upper()]) as writer:
             connections: dict[tuple[str, str], Any] = {}
-            recorded = 0
+            recorded, last = 0, None
+
+            def write(topic: str, name: str, fields: Mapping[str, Any]) -> None:
+                if (topic, name) not in connections:
+                    offered = [_latched()] if topic == "/tf_static" else []
+                    connections[topic, name] = writer.add_connection(
+                        topic, name, typestore=store, offered_qos_profiles=offered
+                    )
+                writer.write(connections[topic, name], recorded, store.serialize_cdr(build_message(name, fields), name))
+
             for item in heapq.merge(readings, truth, key=itemgetter(0)):
                 kind = KINDS.get(type(item))
                 if kind is None or (isinstance(item, Scan) and item.angle_min is None):
@@ -51,14 +66,35 @@ def write_bag(
                     raise InputError(f"{kind.stream}: the stamp {item.t} does not fit a ROS message")
                 name, (sec, nanosec) = kind.message.types[0], split_stamp(item.t)
                 header = {"stamp": {"sec": sec, "nanosec": nanosec}, "frame_id": kind.message.frame(item)}
-                message = build_message(name, {"header": header, **kind.message.encode(item)})
-                channel = "/" + topics.name(kind.stream).lstrip("/"), name
-                if channel not in connections:
-                    connections[channel] = writer.add_connection(*channel, typestore=store)
+                fields = {"header": header, **kind.message.encode(item)}
                 recorded = max(recorded, sec * 10**9 + nanosec)
-                writer.write(connections[channel], recorded, store.serialize_cdr(message, name))
+                if mounts and not connections:
+                    links = [_link(header | {"frame_id": "base_link"}, *mount) for mount in mounts.items()]
+                    write("/tf_static", TF_TYPES[0], {"transforms": links})
+                if isinstance(item, Odometry):
+                    forward, left, turn = odometry_rates(last, item)
+                    fields["twist"], last = (
+                        {"twist": {"linear": {"x": forward, "y": left}, "angular": {"z": turn}}},
+                        item,
+                    )
+                    pose = Pose((item.x, item.y, 0.0), (0.0, 0.0, item.yaw))
+                    write("/tf", TF_TYPES[0], {"transforms": [_link(header, "base_link", pose)]})
+                write("/" + topics.name(kind.stream).lstrip("/"), name, fields)
         for path in bag.iterdir():
             path.replace(folder / path.name)
     if left_out:
         counts = ", ".join(f"{count} {name}" for name, count in left_out.items())
         _log.warning("bags have no topic for these readings, which were left out: %s", counts)
+
+
+def _link(header: Mapping[str, Any], child: str, pose: Pose) -> dict[str, Any]:
+    translation, rotation = pose_fields(pose).values()
+    return {"header": header, "child_frame_id": child, "transform": {"translation": translation, "rotation": rotation}}
+
+
+def _latched() -> Any:
+    from rosbags import interfaces as i
+
+    never = i.QosTime(0, 0)
+    policies = i.QosHistory.KEEP_LAST, 1, i.QosReliability.RELIABLE, i.QosDurability.TRANSIENT_LOCAL
+    return i.Qos(*policies, never, never, i.QosLiveliness.AUTOMATIC, never, False)

@@ -5,7 +5,7 @@ import itertools
 from collections.abc import Iterable
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
@@ -20,13 +20,14 @@ from radar_loc.recordings.table import text_cell
 class CsvWriter:
     """Writes into a staged folder as readings come. A file appears with the first reading of its kind."""
 
-    def __init__(self, folder: Path | str) -> None:
-        self._folder = Path(folder)
+    def __init__(self, folder: Path | str, live: bool = False) -> None:
+        """With `live`, each row is handed to the system at once, and so outlives a process that is killed."""
+        self._folder, self._buffering = Path(folder), 1 if live else -1
         self._stack = ExitStack()
         self._tables: dict[type, tuple[Any, int]] = {}
         self._ramps: RampsWriter | None = None
 
-    def __enter__(self) -> Self:
+    def __enter__(self) -> "CsvWriter":
         self._folder.mkdir(parents=True, exist_ok=True)
         return self
 
@@ -49,7 +50,9 @@ class CsvWriter:
         elif layout.array:
             values += np.ravel(getattr(reading, layout.array)).tolist()
         if layout.kind not in self._tables:
-            file = self._stack.enter_context((self._folder / layout.file).open("w", encoding="utf-8", newline=""))
+            file = self._stack.enter_context(
+                (self._folder / layout.file).open("w", self._buffering, encoding="utf-8", newline="")
+            )
             rows = csv.writer(file, lineterminator="\n")
             rows.writerow([*scalars, *(f"{layout.prefix}{index}" for index in range(len(values) - len(scalars)))])
             self._tables[layout.kind] = rows, len(values)

@@ -26,6 +26,7 @@ class Recording(ABC):
     def __init__(self, path: Path) -> None:
         self.path = path
         self.progress = 0.0
+        self.findings: dict[str, dict[str, Any]] = {}  # by subject, the faults that reading has found and corrected
 
     @abstractmethod
     def readings(self, kinds: Collection[type] | None = None) -> Iterator[Reading]:

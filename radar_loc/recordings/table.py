@@ -8,7 +8,7 @@ import math
 import re
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from datetime import UTC, datetime
+from datetime import datetime, timezone
 from decimal import Decimal
 from operator import itemgetter
 from pathlib import Path
@@ -241,7 +241,7 @@ class Table:
             moment = datetime.fromisoformat(cell.strip())
         except ValueError:
             self.fail(line, column, f"{cell[:40]!r} is neither seconds nor a time such as 2024-03-01T12:00:00.25Z")
-        return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+        return moment.replace(tzinfo=moment.tzinfo or timezone.utc).timestamp()
 
 
 def _plain(cell: str) -> str:

@@ -6,9 +6,10 @@ import math
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 from radar_loc.core.estimate import Estimate, Rejection, Status
+from radar_loc.core.files import write_text
 from radar_loc.core.geometry import quaternion_from_rpy
 from radar_loc.core.measurements import WallTag
 from radar_loc.following.state import BeaconState
@@ -33,19 +34,20 @@ _LEVEL_TUM = "%s %s 0 0 %.9f %.9f\n"
 class ResultWriter:
     """Streams results into `folder`. Give it a `files.staged_folder` to keep earlier results whole on a failure."""
 
-    def __init__(self, folder: Path) -> None:
-        self._folder = folder
+    def __init__(self, folder: Path, live: bool = False) -> None:
+        """`live` is as for a `CsvWriter`."""
+        self._folder, self._buffering = folder, 1 if live else -1
         self._last, self._last_stamp = -math.inf, ""
         self.poses = 0  # how many were written
         self._first, self._status, self._seconds = math.nan, Status.UNLOCALIZED, dict.fromkeys(Status, 0.0)
         self._tables: dict[str, Any] = {}  # those that exist only once they have a row
         self._beacon_stamps: dict[str, float] = {}
 
-    def __enter__(self) -> Self:
+    def __enter__(self) -> "ResultWriter":
         self._folder.mkdir(parents=True, exist_ok=True)
         with ExitStack() as stack:
             self._csv, self._tum, rejections = (
-                stack.enter_context((self._folder / name).open("w", encoding="utf-8", newline=""))
+                stack.enter_context((self._folder / name).open("w", self._buffering, encoding="utf-8", newline=""))
                 for name in ("trajectory.csv", "trajectory.tum", "rejections.csv")
             )
             self._files = stack.pop_all()
@@ -105,7 +107,9 @@ class ResultWriter:
 
     def _row(self, file: str, columns: Sequence[str], t: float, name: str, numbers: Sequence[float]) -> None:
         if file not in self._tables:
-            text = self._files.enter_context((self._folder / file).open("w", encoding="utf-8", newline=""))
+            text = self._files.enter_context(
+                (self._folder / file).open("w", self._buffering, encoding="utf-8", newline="")
+            )
             self._tables[file] = csv.writer(text, lineterminator="\n")
             self._tables[file].writerow(columns)
         self._tables[file].writerow((_STAMP % t, text_cell(name), *(f"{number:.6f}" for number in numbers)))
@@ -121,4 +125,4 @@ class ResultWriter:
         }
         info = {"status_shares": self.status_shares(), **info}
         text = json.dumps({**info, "poses": self.poses, "tables": sorted(self._tables), "site": described}, indent=2)
-        (self._folder / "summary.json").write_text(text + "\n", encoding="utf-8")
+        write_text(self._folder / "summary.json", text + "\n")

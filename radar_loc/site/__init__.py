@@ -116,6 +116,8 @@ class Topics:
         return self.names.get(stream, DEFAULT_TOPICS[stream])
 
 
+ODOMETRY_SOURCES = ("auto", "pose", "twist", "tf")
+FRAMES = ("global", "odom", "base")
 DEFAULT_TOPICS = {kind.stream: kind.topic or kind.stream for kind in KINDS.values()}
 LATENCY_STREAMS = ("odometry", *dict.fromkeys(k.latency or k.stream for k in KINDS.values() if k.is_sequenced))
 LASER = builtin.LASER
@@ -145,6 +147,8 @@ class Site:
     doppler: DopplerRadar | None = None
     steps: Steps | None = None
     fingerprints: Fingerprints | None = None
+    frames: Mapping[str, str] = field(default_factory=dict)  # the names of those of `FRAMES` that the file gives
+    odometry_source: str = ODOMETRY_SOURCES[0]
 
     @property
     def makes_odometry(self) -> bool:

@@ -170,14 +170,54 @@ def test_it_reconnects_after_unplugging_even_if_the_clock_goes_back(cable):
 
 def test_a_silent_dwm1001_is_woken_and_a_talking_one_left_alone(cable):
     radio = opened(cable, "dwm1001")
-    for tick in range(1, 400):
+    for tick in range(1, 1400):
         radio.poll(100 + tick / 100)
     assert cable.received() == b"\r\rlec\r"
     assert "silent" in told(radio)
     for tick in range(20):
         cable.send(LINE)
-        assert len(radio.poll(104 + tick / 2)) == 2
+        assert len(radio.poll(114 + tick / 2)) == 2
     assert cable.received() == b""
+
+
+def test_a_resting_dwm1001_is_not_toggled_off(cable):
+    radio = opened(cable, "dwm1001")
+    for tick in range(1, 401):
+        if tick % 100 == 0:
+            cable.send(LINE)
+        radio.poll(100 + tick / 10)
+    assert (radio.counts["frames"], cable.received()) == (4, b"")
+
+
+LES = b"1151[5.00,8.00,2.25]=6.48 0ca8[0.00,-8.00,2.25]=16.51 le_us=2576 est[2.57,1.98,1.68,100]\r\n"
+
+
+@pytest.mark.parametrize("line", [LES, b"dwm> " + LES, LES.split(b"le_us")[0] + b"\r\n"])
+def test_dwm1001_les_lines(line):
+    assert [seen[:2] for seen in Dwm1001().feed(line)] == [("1151", 6.48), ("0CA8", 16.51)]
+    assert Dwm1001().feed(line.replace(b"6.48", b"648")) == Dwm1001().feed(line.replace(b"1151", b"151")) == []
+
+
+def sealed(mark, body):
+    """A frame that states its length."""
+    data = struct.pack("<BBH", 0x55, mark, len(body) + 5) + body
+    return data + bytes([sum(data) % 256])
+
+
+def test_linktrack_other_frames():
+    def mm(value):
+        return struct.pack("<i", value)[:3]
+
+    tag = bytes([0x55, 1, 9, 2]) + bytes(18) + mm(1500) + mm(0) + mm(70_001) + bytes(96)
+    two = bytes([2, 9]) + bytes(112) + bytes([1, 1, 4]) + mm(2500) + bytes([170, 161]) + bytes(6)
+    five = bytes([2]) + bytes(18) + bytes([1, 1]) + struct.pack("<I", 70_000) + mm(3500) + bytes([170, 163])
+    four = bytes([2, 9]) + bytes(14) + bytes([2, 8, 0, 0, 99, 1, 5]) + mm(1) + bytes([9, 0, 0, 99, 2, 5]) + mm(4500)
+    data = bytes([2, 9, 0, 0, 0, 0, 1, 1, 3, 2, 0]) + b"hi"
+    stream = tag + bytes([sum(tag) % 256]) + sealed(4, two) + sealed(8, five) + sealed(2, data)
+    stream, driver = stream + sealed(6, four + bytes([6]) + mm(5500)), LinkTrack()
+    seen = [(s.target, s.range, s.power) for byte in stream for s in driver.feed(bytes([byte]))]
+    assert seen[:4] == [("0", 1.5, None), ("2", 70.001, None), ("4", 2.5, -80.5), ("70000", 3.5, -81.5)]
+    assert (seen[4:], driver.frames, driver.discarded) == ([("5", 4.5, None), ("6", 5.5, None)], 5, 0)
 
 
 def test_the_wrong_driver_is_reported(cable):

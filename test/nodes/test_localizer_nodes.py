@@ -259,6 +259,8 @@ def test_rviz_started_late_gets_every_topic_of_its_view(start):
     }
     got = {}
     for display in view["Visualization Manager"]["Displays"]:
+        if display["Name"] in ("TF", "Scan"):  # which are the robot's own
+            continue
         topic = display["Topic"]
         profile = QoSProfile(
             depth=topic["Depth"],

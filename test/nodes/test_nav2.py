@@ -139,3 +139,54 @@ def test_nodes_join_when_the_site_has_work_for_them(site_file):
     site = load_site(site_file(SENSORS + "beacons: [nurse]\n"))
     assert graph.suited("nav2", site) == ["wall_detector", "wall_tag", "follow_me", "viewer"]
     assert graph.suited("simulation", site) == ["follow_me", "viewer"]  # nothing would bring it a map
+
+
+@pytest.mark.ros
+@pytest.mark.parametrize("autostart", [False, True])
+def test_a_stock_manager_gets_its_bond_and_the_events(start, autostart):
+    from lifecycle_msgs.msg import TransitionEvent
+
+    status = pytest.importorskip("bond.msg").Status
+    robot = start(names=["fusion"], autostart=autostart)
+    beats, events = robot.collect(status, "bond"), robot.collect(TransitionEvent, "fusion/transition_event")
+    robot.until(lambda: robot.nodes["fusion"]._lifecycle._events.get_subscription_count())
+    assert change(robot, id=1) and not beats and change(robot, id=3)
+    robot.until(lambda: len(beats) > 2)
+    assert {(beat.id, beat.instance_id, beat.active) for beat in beats} == {("fusion", beats[0].instance_id, True)}
+    assert change(robot, id=4)
+    robot.until(lambda: not beats[-1].active and len(events) == 6)
+    states = [event.goal_state.label for event in events]
+    assert states == ["configuring", "inactive", "activating", "active", "deactivating", "inactive"]
+
+
+@pytest.mark.ros
+def test_amcls_initial_pose_parameters_and_services(start):
+    from std_srvs.srv import Empty
+
+    service = pytest.importorskip("nav2_msgs.srv").SetInitialPose
+    robot = start(
+        KNOWN, set_initial_pose=True, **{"initial_pose.x": 6, "initial_pose.y": -1.5, "initial_pose.yaw": 2.0}
+    )
+    robot.step(100.0, HOME, Pose2(), radios=False)
+    assert robot.wait_for_pose(100.0) == pytest.approx((6, -1.5, 2))
+    request = service.Request()
+    request.pose.pose.pose.position.x = 4.0
+    call(robot, service, "set_initial_pose", pose=request.pose)
+    robot.step(100.1, HOME, Pose2(), radios=False)
+    assert robot.wait_for_pose(100.1) == pytest.approx((4, 0, 0))
+    repeats = robot.collect(type(robot.poses[0]), "amcl_pose")
+    robot.until(lambda: call(robot, Empty, "request_nomotion_update") and repeats)
+    assert repeats[0] == robot.poses[-1]
+
+
+@pytest.mark.ros
+def test_diagnostics_reach_the_root_and_count_time_from_the_start(start):
+    from diagnostic_msgs.msg import DiagnosticArray
+
+    from radar_loc.core.errors import Notice
+
+    robot = start(KNOWN)
+    fusion, heard = robot.nodes["fusion"], robot.collect(DiagnosticArray, "/diagnostics")
+    robot.step(1_700_000_000.0, HOME, Pose2())
+    fusion.notify([Notice("x", "blocked since 1700000012.5 s")])
+    robot.until(lambda: any("blocked since 12.5 s" in message.status[0].message for message in heard))

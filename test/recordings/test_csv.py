@@ -2,7 +2,7 @@ import math
 import subprocess
 import sys
 import tracemalloc
-from datetime import UTC, datetime
+from datetime import datetime, timezone
 
 import numpy as np
 import pytest
@@ -71,7 +71,7 @@ def test_ordinary_files_read_as_clean_ones(tmp_path, content, caplog):
 
 
 @pytest.mark.parametrize(
-    "stamp", ["1700000000250", "1700000000250000000", datetime.fromtimestamp(1700000000.25, UTC).isoformat()]
+    "stamp", ["1700000000250", "1700000000250000000", datetime.fromtimestamp(1700000000.25, timezone.utc).isoformat()]
 )
 def test_other_stamps_become_seconds(tmp_path, stamp):
     assert read(tmp_path, f"{HEADER}{stamp},tag,7,1,\n")[0].t == 1700000000.25

@@ -10,6 +10,7 @@ from radar_loc.estimation.sensors.links import Link
 SPAN, MAX_SPAN = 0.6, 2.5  # s of a link's ranges that make one value: as a rule, and for a slow link
 MIN_SAMPLES, MAX_SAMPLES = 3, 24
 MAX_ANCHORS = 12  # the nearest
+TURN_RATE = 0.3  # rad/s, a usual one
 RECENT = 5.0  # s for which an anchor counts as in reach
 
 
@@ -54,15 +55,29 @@ class EpochBuilder:
             return None
         middles = sorted((samples[0][0] + samples[-1][0]) / 2 for _, samples in usable)
         t = middles[len(middles) // 2]
-        values = sorted((*value, anchor) for anchor, samples in usable if (value := _line_at(samples, t)))
-        if not values:
+        lines = [(line, anchor) for anchor, samples in usable if (line := _line_at(samples, t))]
+        if not lines:
             return None
+        speed = max(line.speed for line, _ in lines)
+        values = sorted((line.value, line.variance + _sag(line, speed) ** 2, anchor) for line, anchor in lines)
         ranges, variances, anchors = zip(*sorted(values[:MAX_ANCHORS], key=lambda value: value[2]), strict=True)
         return Epoch(t, lever, anchors, ranges, variances)
 
 
-def _line_at(samples: list[tuple[float, float]], t: float) -> tuple[float, float] | None:
-    """The value and its variance. None if `t` is outside the samples, or if they are all one, as when frozen."""
+class _Line(NamedTuple):
+    value: float
+    variance: float
+    speed: float  # the least that its slope shows
+    spread: float  # the variance of its stamps
+
+
+def _sag(line: _Line, speed: float) -> float:
+    """By how much a line may miss the curve of a slow link's range, as a fast robot turns or passes the anchor."""
+    return line.spread / 2 * speed * (min(speed / max(line.value, 1.0), 1.0) + TURN_RATE)
+
+
+def _line_at(samples: list[tuple[float, float]], t: float) -> _Line | None:
+    """None if `t` is outside the samples, or if they are all one, as when frozen."""
     count, first = len(samples), samples[0][1]
     if not samples[0][0] - 0.05 <= t <= samples[-1][0] + 0.05:
         return None
@@ -77,4 +92,6 @@ def _line_at(samples: list[tuple[float, float]], t: float) -> tuple[float, float
     slope = (srt - st * sr / count) / spread
     scatter = max(srr - sr * sr / count - slope * slope * spread, 0.0) / (count - 2)
     value = first + (sr - slope * st) / count
-    return (value, scatter * (1 / count + (st / count) ** 2 / spread)) if math.isfinite(value) else None
+    speed = max(abs(slope) - 2 * math.sqrt(scatter / spread), 0.0)
+    line = _Line(value, scatter * (1 / count + (st / count) ** 2 / spread), speed, spread / count)
+    return line if math.isfinite(value) else None

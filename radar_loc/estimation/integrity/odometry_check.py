@@ -118,12 +118,12 @@ def heading_turn(times: Array, path: Path, odometry: OdometryBuffer, lever: Vect
     return (cmath.phase(product), min(0.08 / size, 0.25)) if misfit < min(0.1 + 0.15 * size, 0.4 * size) else None
 
 
-def shape_cost(path: Path, reported: Path) -> float:
+def shape_cost(path: Path, reported: Path, sigma: float = SHAPE_SIGMA) -> float:
     """How unlike two paths are in their bends and lengths, a few places at a time. `reported` may have NaNs."""
     ours, theirs = (points[SHAPE_STRIDE:] - points[:-SHAPE_STRIDE] for points in (path, reported))
     usable = np.abs(np.nan_to_num(theirs)) > 0.5
     theirs = np.where(usable, np.nan_to_num(theirs), 1)
-    ratios, sigmas = np.where(usable, ours / theirs, np.nan), SHAPE_SIGMA / np.abs(theirs) + SHAPE_SHARE
+    ratios, sigmas = np.where(usable, ours / theirs, np.nan), sigma / np.abs(theirs) + SHAPE_SHARE
     lengths = (np.abs(ratios) - 1) / sigmas
     bends = np.abs(ratios[SHAPE_STRIDE:] - ratios[:-SHAPE_STRIDE]) / (sigmas[SHAPE_STRIDE:] + sigmas[:-SHAPE_STRIDE])
     return 4 * float(np.nansum(np.log1p(np.concatenate([lengths, bends]) ** 2 / 4)))

@@ -11,7 +11,7 @@ import numpy as np
 
 from radar_loc.core.geometry import Array
 from radar_loc.estimation.integrity.epochs import Epoch
-from radar_loc.estimation.integrity.odometry_check import shape_cost
+from radar_loc.estimation.integrity.odometry_check import SHAPE_SIGMA, shape_cost
 from radar_loc.estimation.integrity.range_fit import COMMON, FLOOR, OFFSET, SCALE, RangeFit, RangeModel, RangeProblem
 from radar_loc.site import Site
 
@@ -103,10 +103,12 @@ class SiteAuditor:
             return Audit([found[0]._replace(weight=1.0)], problem, misfit, 0.0, unit)
         reported = np.array(self._reported)[-len(places) :]
 
+        chord = max(SHAPE_SIGMA, 0.55 / math.sqrt(float(np.median(problem.weights[problem.weights > 0]))))
+
         def shaped(hypothesis: Hypothesis) -> Hypothesis:
             """Along a straight line, only the odometry tells the faults apart."""
             fit = hypothesis.fit
-            cost = shape_cost(fit.positions @ np.array([1, 1j]), reported) if self._axes == 2 else 0.0
+            cost = shape_cost(fit.positions @ np.array([1, 1j]), reported, chord) if self._axes == 2 else 0.0
             return hypothesis._replace(fit=fit._replace(cost=fit.cost + cost))
 
         # Offsets mimic most faults in part. Where not even they help, the other suspects are not tried.

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from radar_loc.core.errors import Notices
-from radar_loc.core.geometry import Pose
+from radar_loc.core.geometry import Array, Pose, wrap_all
 from radar_loc.core.measurements import Echoes, Ramps, Scan, Wall, defect
-from radar_loc.sensing.walls.laser import find_lines
+from radar_loc.sensing.walls.laser import Line, find_lines
 from radar_loc.sensing.walls.ultrasonic import find_wall
 from radar_loc.site import LASER, Site
 
@@ -60,10 +60,16 @@ class WallDetector(Notices):
         if abs(up) < math.cos(MAX_TILT):
             return self._skip("invalid", "scans", "the laser is not level")
         angles = np.linspace(first, last, len(scan.ranges))
-        lines = find_lines(scan.ranges, angles if up > 0 else -angles)  # walls are stated as seen from above
+        angles = angles if up > 0 else -angles  # walls are stated as seen from above
+        lines = find_lines(scan.ranges, angles)
+        stamps = [
+            scan.t + scan.time_increment * _middle_beam(line, angles) if scan.time_increment else scan.t
+            for line in lines
+        ]
         if from_tf:  # to all other stages, a laser with no pose in the site is at the base's origin
             lines = [line.seen_from_parent(from_tf.planar) for line in lines]
-        return [Wall(scan.t, LASER, *line[:4]) for line in lines if line.distance > 0] or "no wall"
+        walls = [Wall(t, LASER, *line[:4]) for t, line in zip(stamps, lines, strict=True) if line.distance > 0]
+        return sorted(walls, key=lambda wall: wall.t) or "no wall"
 
     def _in_echoes(self, echoes: Echoes) -> list[Wall] | str:
         what, samples = f"echoes of {echoes.sensor!r}", echoes.samples
@@ -98,3 +104,9 @@ class WallDetector(Notices):
     def _skip(self, reason: str, what: str, cause: str) -> str:
         self.notify(f"{reason} {what}", f"{what} are skipped: {cause}")
         return reason
+
+
+def _middle_beam(line: Line, angles: Array) -> int:
+    """The robot moves during a sweep, so each wall dates from when the beam passed its middle."""
+    middle = line.angle + math.atan2((line.start + line.end) / 2, line.distance)
+    return int(np.abs(wrap_all(angles - middle)).argmin())

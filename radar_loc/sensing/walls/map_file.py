@@ -2,6 +2,7 @@
 
 import difflib
 import logging
+import re
 import warnings
 from pathlib import Path
 
@@ -71,8 +72,9 @@ def _read_image(name: Value) -> tuple[NDArray[np.uint8], NDArray[np.bool_]]:
     """The grey level of each pixel, and whether it is opaque."""
     path = name.file()
     try:
-        with warnings.catch_warnings(action="ignore", category=Image.DecompressionBombWarning):
-            opened = Image.open(path)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", Image.DecompressionBombWarning)
+            opened = _open_image(path)
         with opened as image:
             if image.width * image.height > MAX_PIXELS:
                 raise Image.DecompressionBombError
@@ -85,6 +87,21 @@ def _read_image(name: Value) -> tuple[NDArray[np.uint8], NDArray[np.bool_]]:
     except (OSError, ValueError, SyntaxError) as error:
         name.fail(f"cannot read {path}: {getattr(error, 'strerror', None) or error}")
     return pixels[..., 0], pixels[..., 1] == 255
+
+
+def _open_image(path: Path) -> Image.Image:
+    """Pillow reads an ASCII PGM only from version 9.2, so that is done here."""
+    with path.open("rb") as file:
+        if file.read(2) != b"P2":
+            return Image.open(path)
+        words = re.sub(rb"#[^\r\n]*", b"", file.read()).split(maxsplit=3)
+    width, height, white = map(int, words[:3])
+    if width * height > MAX_PIXELS:
+        raise Image.DecompressionBombError
+    grey = np.array(b"".join(words[3:]).split()[: width * height], np.float32)
+    if not 0 < grey.size == width * height or white < 1:
+        raise ValueError(f"it holds {grey.size} of its {width} x {height} pixels")
+    return Image.fromarray(np.rint(grey.clip(0, white) * (255 / white)).astype(np.uint8).reshape(height, width))
 
 
 def save_map(grid: Grid, path: Path) -> None:

@@ -143,16 +143,20 @@ def test_the_smoothers_correction_is_added_to_the_mean_and_taken_from_the_covari
     assert_allclose(smoothed.covariance, in_six(KNOWN - shrink))
 
 
-def test_with_no_odometry_the_pose_stays_and_its_variance_grows_with_time():
+def test_with_no_odometry_an_unknown_velocity_and_white_acceleration_widen_the_pose():
+    def grown(t):
+        position = planar.START_SPEED**2 * t**2 + Tuning().acceleration ** 2 * t**3 / 3
+        return KNOWN + np.diag([position, position, planar.BLIND_TURN_RATE**2 * t])
+
     track = track_to(1.0)
-    ekf, rate = placed(track=track), np.diag([planar.BLIND_SPEED, planar.BLIND_SPEED, planar.BLIND_TURN_RATE]) ** 2
+    ekf = placed(track=track)
     assert ekf.motion.has_odometry(2.9) and not ekf.motion.has_odometry(3.1)
     ekf.motion.advance(4.0)
-    assert_allclose(ekf.motion.output(4.0).covariance, KNOWN + 3 * rate)
-    assert_allclose(ekf.motion.output(4.5).covariance, KNOWN + 3 * rate + 0.5 * rate[0, 0] * np.eye(3))
+    assert_allclose(ekf.motion.output(4.0).covariance, grown(3))
+    assert_allclose(ekf.motion.output(4.5).covariance, grown(3.5))
     ekf.motion.on_odometry(track.add(Motion(5.0, Pose2(), 0.0)))
     assert_allclose(ekf.motion.output(5.0).pose, START)
-    assert_allclose(ekf.motion.output(5.0).covariance, KNOWN + 4 * rate)
+    assert_allclose(ekf.motion.output(5.0).covariance, grown(4))
 
 
 def test_a_measurement_waits_briefly_for_odometry_that_is_about_to_come():

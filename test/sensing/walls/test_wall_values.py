@@ -9,12 +9,14 @@ from numpy.testing import assert_allclose
 from scipy.stats import norm
 
 from radar_loc.core.geometry import Pose, Pose2
-from radar_loc.core.measurements import SPEED_OF_SOUND, Echoes, Wall
+from radar_loc.core.measurements import SPEED_OF_SOUND, Echoes, Scan, Wall
 from radar_loc.sensing.walls import tagging
+from radar_loc.sensing.walls.detection import WallDetector
 from radar_loc.sensing.walls.faces import Face, Faces
 from radar_loc.sensing.walls.grid import OCCUPIED, Grid
 from radar_loc.sensing.walls.laser import Line, find_lines
 from radar_loc.sensing.walls.ultrasonic import find_wall
+from radar_loc.site import Laser, Site
 from skewed import SITE, carried, estimate_at, on_floor, turn
 
 ANGLES = np.linspace(-3.1, 3.1, 1241)
@@ -206,3 +208,12 @@ def test_a_wall_is_placed_between_the_samples_of_its_echoes(distance, angle):
 )
 def test_a_bowed_echo_a_rival_or_a_steep_wall_is_refused(reflectors, expected):
     assert find_wall(echoes(*reflectors)) == expected
+
+
+@pytest.mark.parametrize("roll", [0.0, math.pi])
+def test_a_wall_dates_from_the_beam_that_met_its_middle(roll):
+    angles = np.linspace(-2, 2, 401)
+    ranges = np.where(np.abs(angles - 1.0) < 0.4, 2 / np.cos(angles - 1.0), np.nan)
+    detector = WallDetector(Site({}, {}, laser=Laser(Pose((0.1, 0.0, 0.0), (roll, 0.0, 0.0)))))
+    (wall,) = detector.detect(Scan(50.0, ranges, -2.0, 2.0, time_increment=2e-4))
+    assert wall.t == pytest.approx(50 + 300 * 2e-4, abs=4e-4)
