@@ -1,5 +1,6 @@
 import importlib
 import re
+import runpy
 from pathlib import Path
 
 import pytest
@@ -51,3 +52,9 @@ def test_the_api_page_names_what_exists():
     for modules, names in rows:
         found = [importlib.import_module(f"radar_loc.{name}") for name in re.findall(r"`([\w.]+)`", modules)]
         assert [name for name in re.findall(r"`(\w+)`", names) if not any(name in vars(m) for m in found)] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_generated_tables_are_current(page):
+    updated = runpy.run_path(str(ROOT / "tools/update_docs.py"))["updated"]
+    assert updated(page.read_text()) == page.read_text(), "run tools/update_docs.py"

@@ -12,6 +12,8 @@ from xml.etree import ElementTree
 
 import pytest
 
+from interpreter import PYTHON
+
 ROOT = Path(__file__).resolve().parents[1]
 SOURCE = ROOT / "radar_loc"
 # Import name: (pip name, rosdep key). Whatever else the source imports is a ROS package.
@@ -58,7 +60,7 @@ def test_package_xml_declares_every_import_and_no_more():
     imported = foreign_imports([*SOURCE.rglob("*.py"), *ROOT.glob("launch/*.py")])
     keys = {PYTHON_PACKAGES[name][1] if name in PYTHON_PACKAGES else name for name in imported}
     runners = {"ros2launch", "rosidl_default_runtime"}  # of the launch files and the messages
-    assert declared == (keys - {None}) | runners
+    assert declared == (keys - {None, "nav2_msgs"}) | runners  # that one is used only where Nav2 is
 
 
 def test_pip_installs_every_import_outside_the_nodes():
@@ -117,7 +119,7 @@ def test_run_refuses_an_unknown_ros():
 
 
 def test_the_version_is_that_of_package_xml():
-    shown = subprocess.run([sys.executable, "-P", "-m", "radar_loc", "--version"], capture_output=True, text=True)
+    shown = subprocess.run([*PYTHON, "-m", "radar_loc", "--version"], capture_output=True, text=True)
     assert shown.stdout == f"radar-loc {ElementTree.parse(ROOT / 'package.xml').findtext('version')}\n"
 
 

@@ -9,7 +9,7 @@ from radar_loc.core.measurements import Odometry
 from radar_loc.core.transforms import Transform, TransformTree
 from radar_loc.kinds.messages import odometry_from_message, stamp_seconds
 
-TWIST_PROOF = 0.03  # m and rad that the twist must add up to, while the pose has never changed
+TWIST_PROOF = 0.03  # m and rad that the twist must add up to, while the pose has stayed zero
 TOPIC_PATIENCE = 1.0  # s for which TF must run with the topic silent
 MOUNT_PATIENCE = 2.0  # s for which the static transform to the topic's child frame may still come
 MAX_STEP = 1.0  # s: a twist says nothing of a longer gap
@@ -36,6 +36,7 @@ class OdometrySource(Notices):
         self._offset: Pose2 | None = None  # of the output's frame from the source's
         self._last: Odometry | None = None
         self._first: Odometry | None = None  # of the topic
+        self._mounted = False  # whether the topic's child frame is known to lie apart from the base
         self._pose_moves = self._choice == "pose"
         self._integrated, self._rates, self._t = Pose2(), (0.0, 0.0, 0.0), -math.inf
         self._alone_since: float | None = None  # since when TF has run without the topic
@@ -52,8 +53,6 @@ class OdometrySource(Notices):
         self._alone_since, rates = None, (linear.x, linear.y, turn)
         source = self._choose(raw, rates)
         mount = self._mount(message.child_frame_id.lstrip("/"), raw.t)
-        if mount is None:
-            return None
         pose, self.twist = self._integrated if source == "twist" else Pose2(*raw[1:]), None
         if mount != Transform():
             x, y, yaw = step = mount.planar
@@ -61,13 +60,14 @@ class OdometrySource(Notices):
             parts = message.pose.pose
             child = Transform.from_fields(parts.position, parts.orientation) if source == "pose" else None
             pose = child.compose(mount).planar if child else pose.compose(step)
-        if source != self.source and self._last:
+        remounted, self._mounted = self._mounted != (mount != Transform()), mount != Transform()
+        if (source != self.source or remounted) and self._last:
             last = Pose2(*self._last[1:])
             if self.source == "tf":
                 last = last.compose(
                     Pose2(*(rate * min(max(raw.t - self._last.t, 0.0), MAX_STEP) for rate in self.twist or rates))
                 )
-            if source == "pose" or self.source == "tf":  # the twist is integrated from the pose, so joins up with it
+            if source == "pose" or self.source == "tf" or remounted:  # the twist starts from the pose, so joins it
                 self._offset = last.compose(pose.inverse())
         return self._output(source, raw.t, pose)
 
@@ -101,7 +101,7 @@ class OdometrySource(Notices):
     def _choose(self, raw: Odometry, rates: Vector) -> str:
         if self._first is None:
             self._first, self._integrated = raw, Pose2(*raw[1:]) if math.isfinite(sum(raw)) else Pose2()
-        self._pose_moves |= self._choice == "auto" and raw[1:] != self._first[1:]
+        self._pose_moves |= self._choice == "auto" and any(raw[1:])
         if self._pose_moves:
             return "pose"
         if math.isfinite(sum(rates)) and not self._t - MAX_STEP < raw.t <= self._t:
@@ -112,14 +112,14 @@ class OdometrySource(Notices):
         drifted = max(map(abs, Pose2(*raw[1:]).step_to(self._integrated))) > TWIST_PROOF
         return "twist" if drifted or "twist" in (self._choice, self.source) else "pose"
 
-    def _mount(self, child: str, t: float) -> Transform | None:
+    def _mount(self, child: str, t: float) -> Transform:
         """The base in the topic's child frame."""
         if child in ("", self._base):
             return Transform()
         if mount := self.frames.lookup(self._base, child):
             return mount
         if self._first and abs(t - self._first.t) < MOUNT_PATIENCE:
-            return None
+            return Transform()
         self.notify(
             "child frame",
             f"odometry: TF does not join its child_frame_id {child!r} to the base frame {self._base!r}; taking them "
@@ -130,7 +130,7 @@ class OdometrySource(Notices):
     def _output(self, source: str, t: float, pose: Pose2) -> Odometry:
         if source != self.source:
             self.source = source
-            why = {"twist": ", since its pose stays the same", "tf": ", since the odometry topic is silent"}
+            why = {"twist": ", since its pose stays zero", "tf": ", since the odometry topic is silent"}
             what = _NAMES[source] + f" ({self._odom} to {self._base})" * (source == "tf")
             self.notify(
                 "odometry source",

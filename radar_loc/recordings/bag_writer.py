@@ -29,11 +29,11 @@ def write_bag(
     truth: Iterable[Truth] = (),
     topics: Topics = _DEFAULT_TOPICS,
     storage: Literal["mcap", "sqlite3"] = "mcap",
-    mounts: Mapping[str, Pose] = {},
+    mounts: Mapping[str, Pose] | None = None,
 ) -> None:
     """Write into a staged folder. The readings keep their order, and the truth is merged in by stamp.
 
-    The odometry gets a twist and goes to /tf as well; `mounts`, by frame, go to /tf_static.
+    `mounts`, the sensors' poses by frame, go to /tf_static; the odometry then goes to /tf as well.
     """
     from radar_loc.recordings.bag_types import build_message, typestore  # first: it explains a missing rosbags
 
@@ -78,7 +78,8 @@ def write_bag(
                         item,
                     )
                     pose = Pose((item.x, item.y, 0.0), (0.0, 0.0, item.yaw))
-                    write("/tf", TF_TYPES[0], {"transforms": [_link(header, "base_link", pose)]})
+                    if mounts is not None:
+                        write("/tf", TF_TYPES[0], {"transforms": [_link(header, "base_link", pose)]})
                 write("/" + topics.name(kind.stream).lstrip("/"), name, fields)
         for path in bag.iterdir():
             path.replace(folder / path.name)

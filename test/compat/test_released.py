@@ -4,10 +4,11 @@ COMMIT.txt lists that release's modules, a line each, with their public names an
 """
 
 import subprocess
-import sys
 from pathlib import Path
 
 import pytest
+
+from interpreter import PYTHON
 
 RELEASES = sorted(Path(__file__).parent.glob("*.txt"))
 EVERY_NAME = """
@@ -74,7 +75,7 @@ print(fusion.filter.kalman.x[0])
 
 
 def run(program, *words):
-    result = subprocess.run([sys.executable, "-P", "-c", program, *words], capture_output=True, text=True)
+    result = subprocess.run([*PYTHON, "-c", program, *words], capture_output=True, text=True)
     assert result.returncode == 0, result.stderr
     return result
 

@@ -99,7 +99,7 @@ class Robot:
         for name in NODE_ANCHORS if radios else ():
             self.send_radio(node_radio(t, truth, name))
         heard = sequencer._heard["motion"]
-        self.send_odometry(t, odometry, speed=0.5)
+        self.send_odometry(t, odometry, speed=0.5 * any(odometry))  # with a pose of zero, the twist would count
         self.until(lambda: fusion._motion and math.isclose(fusion._motion.t, t) and sequencer._heard["motion"] > heard)
 
     def wait_for_pose(self, t):

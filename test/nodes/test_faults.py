@@ -4,13 +4,13 @@ import math
 import random
 import re
 import subprocess
-import sys
 import time
 from itertools import pairwise
 
 import numpy as np
 import pytest
 
+from interpreter import PYTHON
 from radar_loc.core.geometry import Pose2, wrap_all
 from radar_loc.core.measurements import Phases, Radio, Scan
 from radar_loc.nodes import graph
@@ -68,7 +68,7 @@ class Drive:
         program = f"import sys; from radar_loc.nodes.{name} import main; sys.exit(main())"
         words = ["-r", f"__ns:={self.robot.probe.get_namespace()}", "-p", f"site:={self.site}"]
         words += ["-p", "input_timeout:=0.3"]
-        self.processes[name] = subprocess.Popen([sys.executable, "-P", "-c", program, "--ros-args", *words])
+        self.processes[name] = subprocess.Popen([*PYTHON, "-c", program, "--ros-args", *words])
 
     def kill(self, name):
         self.processes[name].kill()

@@ -52,18 +52,6 @@ def test_a_replay_cannot_replace_its_own_recording():
         graph.plan("replay", {"output": "out", "recording": "out/recording"})
 
 
-def test_the_manual_lists_every_parameter_as_it_is():
-    expected = []
-    for name, (default, meaning, limits, required) in graph.PARAMETERS.items():
-        nodes = ", ".join(node for node, names in graph.NODES.items() if name in names)
-        shown = str(default).lower() if isinstance(default, bool) else str(default)
-        shown = f"`{shown}`" if shown else "required" if required else "empty"
-        expected.append([f"`{name}`", nodes, shown, "{} to {}".format(*limits) if limits else "", meaning])
-    section = (ROOT / "docs" / "nodes.md").read_text().split("## Parameters")[1].split("\n## ")[0]
-    rows = [[cell.strip() for cell in line.split("|")[1:-1]] for line in section.splitlines() if line.startswith("| `")]
-    assert rows == expected
-
-
 def test_every_node_has_an_executable_and_every_graph_a_launch_file():
     listed = re.search(r"set\(NODES(.*?)\)", (ROOT / "CMakeLists.txt").read_text(), re.DOTALL)[1].split()
     assert set(listed) == {*graph.NODES, "container"}

@@ -234,7 +234,10 @@ def test_two_robots_keep_to_their_namespaces(start):
         assert_near(robot.wait_for_pose(100.9), home.compose(Pose2(0.45)))
         assert not any(anchor["rejected"] for anchor in robot.nodes["fusion"].report()["anchors"].values())
     for node in one.nodes.values():
-        topics = {end.topic_name for end in (*node.publishers, *node.subscriptions)} - {"/parameter_events"}
+        topics = {end.topic_name for end in (*node.publishers, *node.subscriptions)} - {
+            "/parameter_events",
+            "/diagnostics",
+        }
         assert all(topic.startswith(node.get_namespace() + "/") for topic in topics)
 
 

@@ -4,13 +4,13 @@ import json
 import os
 import shutil
 import subprocess
-import sys
 import time
 from contextlib import ExitStack
 
 import numpy as np
 import pytest
 
+from interpreter import PYTHON
 from radar_loc.core.measurements import Truth
 from radar_loc.nodes import graph, staging
 
@@ -70,7 +70,7 @@ def spread(hosts, tmp_path):
     environment = os.environ | {"ROS_AUTOMATIC_DISCOVERY_RANGE": "SUBNET", "FASTDDS_BUILTIN_TRANSPORTS": "UDPv4"}
     old = os.environ.get("RADAR_LOC_ROS") == "jazzy" or os.environ.get("ROS_DISTRO") == "jazzy"
     environment[f"{'FASTRTPS' if old else 'FASTDDS'}_DEFAULT_PROFILES_FILE"] = str(tmp_path / "plain.xml")
-    program = [sys.executable, "-P", "-c", "import sys; from radar_loc.nodes.container import main; sys.exit(main())"]
+    program = [*PYTHON, "-c", "import sys; from radar_loc.nodes.container import main; sys.exit(main())"]
 
     def spread(groups, **given):
         simulator = staging.simulator_for(given)

@@ -12,11 +12,12 @@ from pathlib import Path
 
 import pytest
 
+from interpreter import PYTHON
 from radar_loc.cli import demo
 from radar_loc.cli.main import main
 
 ROOT = Path(__file__).parents[2]
-COMMAND = [sys.executable, "-P", "-m", "radar_loc"]
+COMMAND = [*PYTHON, "-m", "radar_loc"]
 PATIENCE = 180  # s
 
 

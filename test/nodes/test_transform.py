@@ -141,7 +141,9 @@ def test_a_saved_pose_is_used_only_if_the_radios_agree(start, tmp_path, meanwhil
     after.start = Pose2(6.0, 3.0, 1.0) if meanwhile == "is_carried" else START
     after.run(1.5, moving=False)
     if meanwhile == "is_carried":
-        assert after.robot.wait_for_pose(after.t)[:2] == pytest.approx(after.truth[:2], abs=0.5)
+        assert after.robot.wait_for_pose(after.t)[:2] == pytest.approx(
+            after.truth[:2], abs=0.7
+        )  # the antenna is 0.4 m off the axis
         assert after.heard() is None
     else:
         after.assert_right()

@@ -297,6 +297,8 @@ class IntegrityMonitor:
         status = None
         if lost or site.is_unusable or self._is_mirrored or uncorrected or self._link_monitor.all_frozen(t):
             status = Status.LOST
-        elif (image and image.ambiguous) or (site.covariance is not None and site.covariance.trace() > VAGUE**2):
+        elif (image and image.ambiguous) or (
+            site.covariance is not None and site.covariance.trace() > (VAGUE * site.coarseness) ** 2
+        ):
             status = Status.AMBIGUOUS
         self.qualifier = Qualifier.of(status, covariance)

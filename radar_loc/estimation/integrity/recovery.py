@@ -112,6 +112,16 @@ class Recovery:
         if not self._checkpoints or t - self._checkpoints[-1][0] >= CHECKPOINT_PERIOD:
             self._checkpoints.append((t, self._estimator.learned()))
 
+    def restart_keeping_odometry(self) -> None:
+        """For a correction that is small beside the ranges' noise: it has not spoiled the odometry's calibration."""
+        calibration, factors = self._estimator.learned()
+        learned = Learned(
+            {name: entry for name, entry in calibration.items() if "range" not in name},
+            {name: factor for name, factor in factors.items() if "range" not in name},
+        )
+        self._checkpoints = deque([(-math.inf, learned)], CHECKPOINTS)
+        self.restart()
+
     def restart(self, before: float = -math.inf) -> None:
         """Takes back all that was learned after `before`. The estimator then has no pose."""
         while self._checkpoints and self._checkpoints[-1][0] > before:

@@ -14,7 +14,9 @@ from radar_loc.site import Site
 
 PROOF, SWITCH = 10.0, 4.0  # how much lower a cost must be than a sound site's, and than another fault's
 MIN_EFFECT, REFINE = 0.15, 0.08  # m by which a correction must move the pose to be made, and to be made again
-USUAL_NOISE = 0.1  # m: where the ranges are noisier, the proof and the effect must be larger in proportion
+USUAL_NOISE = (
+    0.1  # m: where the ranges are noisier, the effect must grow with their sigma, and the proof with its square
+)
 SURE, MIN_PLACES = 0.8, 6  # the weight and the places from which a fault is named
 NEGLIGIBLE = 0.03  # m
 ROUTINE = 20  # the most places between two audits
@@ -29,7 +31,7 @@ class SiteMonitor:
         self._least: Array | None = None  # the position's covariance from the errors that any site has
         self.is_unusable = False
         self.is_suspect = False  # whether it does not explain most places
-        self._coarseness = max(site.sigma("range") / USUAL_NOISE, 1.0)
+        self.coarseness = max(site.sigma("range") / USUAL_NOISE, 1.0)
         self._applied: tuple[str, tuple[str, ...]] = "", ()
         self._audited, self._audited_at, self._repeats = 0, -math.inf, 0
         self._verdict: tuple[str, tuple[str, ...]] = "", ()
@@ -74,10 +76,10 @@ class SiteMonitor:
             self._corrects
             and best.kind != "swapped_anchors"
             and best.clean >= CLEAN_SHARE
-            and lead > (PROOF * self._coarseness if current is sound else SWITCH)
+            and lead > (PROOF * self.coarseness**2 if current is sound else SWITCH)
         ):
             chosen = best if lead > SWITCH or current is sound else current
-        moves = np.linalg.norm(chosen.fit.positions - in_use, axis=1) / self._coarseness
+        moves = np.linalg.norm(chosen.fit.positions - in_use, axis=1) / self.coarseness
         effect = min(float(moves[-4:].mean()), 2 * float(moves.mean()))  # here, and not here alone
         if chosen.kind in SOUND:
             restart = recovery.model is not None
@@ -91,7 +93,11 @@ class SiteMonitor:
             known = (recovery.model or self.auditor.stated(0.0)).anchors  # of the anchors that are out of reach
             model = chosen.fit.model._replace(anchors={**known, **chosen.fit.model.anchors})
             recovery.model, in_use = None if chosen.kind in SOUND else model, chosen.fit.positions
-            recovery.restart()
+            (
+                recovery.restart_keeping_odometry
+                if effect < 2 * MIN_EFFECT and sound.clean >= CLEAN_SHARE
+                else recovery.restart
+            )()
             self._findings.withdraw("anchor ")
             self._place(estimate, in_use[-1], problem.axes)
         self.model = recovery.model or sound.fit.model
@@ -108,7 +114,11 @@ class SiteMonitor:
 
     def _place(self, estimate: Estimate | None, antenna: Array, axes: int) -> None:
         """A pose that was nearly right keeps its heading. Any other is searched for."""
-        if estimate and estimate.status is Status.TRACKING and math.dist(estimate.position[:axes], antenna) < 2.0:
+        if (
+            estimate
+            and estimate.status is Status.TRACKING
+            and math.dist(estimate.position[:axes], antenna) < 2.0 * self.coarseness
+        ):
             yaw_sigma = math.sqrt(estimate.attitude_variances[2] + 0.15**2)
             self._recovery.place(Pose(estimate.position, estimate.rpy), 0.7, yaw_sigma)
 
@@ -116,7 +126,7 @@ class SiteMonitor:
         best = audit.best
         share = sum(h.weight for h in audit.hypotheses if h.kind == best.kind == "swapped_anchors") or best.weight
         applied = (best.kind, best.anchors) == self._applied
-        doubt = 0.0 if self.covariance is None else math.sqrt(self.covariance.trace()) / self._coarseness
+        doubt = 0.0 if self.covariance is None else math.sqrt(self.covariance.trace()) / self.coarseness
         matters = applied or self.is_unusable or doubt > MIN_EFFECT
         if audit.unit:
             self._findings.report("site", t, "range_unit", messages.range_unit(audit.unit))

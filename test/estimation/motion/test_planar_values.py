@@ -150,6 +150,7 @@ def test_with_no_odometry_an_unknown_velocity_and_white_acceleration_widen_the_p
 
     track = track_to(1.0)
     ekf = placed(track=track)
+    ekf.motion._lever = 0j  # or the base would swing about its radio
     assert ekf.motion.has_odometry(2.9) and not ekf.motion.has_odometry(3.1)
     ekf.motion.advance(4.0)
     assert_allclose(ekf.motion.output(4.0).covariance, grown(3))
