@@ -12,7 +12,7 @@ from typing import Any
 import yaml
 from ament_index_python.packages import PackageNotFoundError, get_package_share_directory
 from launch import LaunchDescription
-from launch.actions import DeclareLaunchArgument, EmitEvent, GroupAction, LogInfo, OpaqueFunction, Shutdown
+from launch.actions import DeclareLaunchArgument, EmitEvent, LogInfo, OpaqueFunction, Shutdown
 from launch.events import matches_action
 from launch.events.process import ShutdownProcess
 from launch_ros.actions import Node
@@ -24,16 +24,22 @@ from radar_loc.nodes.launch_plan import ON_A_ROBOT, LaunchPlan, arguments, refus
 _TF = [("/tf", "tf"), ("/tf_static", "tf_static")]
 
 
+class _ShownArgument(DeclareLaunchArgument):
+    """For `--show-args` alone. A default that was set would leak into other launch files, and outrank params_file."""
+
+    def execute(self, context: Any) -> None:
+        return None
+
+
 def describe(name: str) -> LaunchDescription:
-    """The arguments are declared in a scope of their own, so that no default leaks into another launch file."""
     declared = []
     for key, parameter in arguments(name).items():
         is_flag = isinstance(parameter.default, bool)
         choices = {"choices": ["true", "false"] if is_flag else list(parameter.choices)}
         default = str(parameter.default).lower() if is_flag else str(parameter.default)
         options = choices if choices["choices"] else {}
-        declared.append(DeclareLaunchArgument(key, default_value=default, description=parameter.meaning, **options))
-    return LaunchDescription([GroupAction(declared, forwarding=False), OpaqueFunction(function=_actions, args=[name])])
+        declared.append(_ShownArgument(key, default_value=default, description=parameter.meaning, **options))
+    return LaunchDescription([*declared, OpaqueFunction(function=_actions, args=[name])])
 
 
 def _actions(context: Any, name: str) -> list[Any]:

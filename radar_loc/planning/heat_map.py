@@ -41,7 +41,9 @@ def draw_heat_map(site: Site, region: Region, columns: Mapping[str, Coverage], a
                 colours[np.isinf(sigma)], colours[anchors == 0] = degenerate, unseen
                 image = np.full((down, across, 4), outside)
                 image[region.sampled] = colours
-                axes.pcolormesh(x, y, image)
+                mesh = axes.pcolormesh(x, y, image[..., 0])  # which takes colours only from Matplotlib 3.7
+                mesh.set_array(None)
+                mesh.set_facecolor(image.reshape(-1, 4))
                 _draw_anchors(axes, site, margin)
                 axes.set_title(f"{title}\n{np.mean(sigma <= accuracy):.1%} under {accuracy:g} m at z = {height:g} m")
                 axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), xlabel="x (m)", ylabel="y (m)")

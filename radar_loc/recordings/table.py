@@ -238,10 +238,16 @@ class Table:
         if cell.strip().lower() in _UNMEASURED:
             return math.nan
         try:
-            moment = datetime.fromisoformat(cell.strip())
+            moment = datetime.fromisoformat(_padded(cell.strip()))
         except ValueError:
             self.fail(line, column, f"{cell[:40]!r} is neither seconds nor a time such as 2024-03-01T12:00:00.25Z")
         return moment.replace(tzinfo=moment.tzinfo or timezone.utc).timestamp()
+
+
+def _padded(time: str) -> str:
+    """Python 3.10 reads only three or six decimals, a zone with a colon, and no Z."""
+    time = re.sub(r"(?<=:\d\d)[.,](\d+)", lambda match: f".{match[1][:6]:0<6}", time)
+    return re.sub(r"(?<=\d)([+-]\d\d)(\d\d)$", r"\1:\2", time.replace("Z", "+00:00")) if ":" in time else time
 
 
 def _plain(cell: str) -> str:

@@ -20,7 +20,7 @@ class Sensor(Protocol):
 
 def stream(seed: int, *name: str) -> np.random.Generator:
     """The random numbers of one error source. Changing one source leaves all the others' numbers as they were."""
-    return np.random.default_rng(int.from_bytes(hashlib.sha256(repr((int(seed), name)).encode()).digest()[:16]))
+    return np.random.default_rng(int.from_bytes(hashlib.sha256(repr((int(seed), name)).encode()).digest()[:16], "big"))
 
 
 def ticks(start: float, end: float, rate: float, phase: float = 0.0) -> Array:

@@ -23,8 +23,7 @@ PATIENCE = 180  # s
 
 def executable(name, *words):
     return [
-        sys.executable,
-        "-P",
+        *PYTHON,
         "-c",
         f"import sys; from radar_loc.nodes.{name} import main; sys.exit(main())",
         *words,
@@ -202,6 +201,21 @@ def test_a_recorder_that_hears_nothing_leaves_earlier_output_whole(start, tmp_pa
     assert {path.name for path in tmp_path.iterdir()} == {"site.yaml", "trajectory.csv"}
 
 
+OUTER = """
+from launch import LaunchDescription
+from launch.actions import GroupAction, IncludeLaunchDescription, LogInfo, OpaqueFunction
+from launch_ros.actions import PushRosNamespace
+
+def left(context):
+    keys = [key for key in ("use_sim_time", "autostart") if key in context.launch_configurations]
+    return [LogInfo(msg=f"left behind: {{keys}}")]
+
+def generate_launch_description():
+    inner = [PushRosNamespace("r1"), IncludeLaunchDescription({file!r}), OpaqueFunction(function=left)]
+    return LaunchDescription([GroupAction(inner)])
+"""
+
+
 @pytest.mark.ros
 @pytest.mark.skipif(not (shutil.which("ros2") and find_spec("ros2launch")), reason="needs ros2 launch")
 class TestLaunch:
@@ -235,3 +249,23 @@ class TestLaunch:
         command += [f"params_file:={tmp_path / 'nav2.yaml'}", "one_process:=true", "namespace:=r1"]
         code, output = interrupt(command, "[r1.viewer]: tag is at foot", signal.SIGINT)
         assert code == 0 and "[r1.amcl]: tag is at foot" in output, output
+
+    def test_an_including_file_gets_its_namespace_once_and_no_argument_back(self, site_file, tmp_path):
+        (tmp_path / "outer.launch.py").write_text(OUTER.format(file=str(ROOT / "launch" / "nav2.launch.py")))
+        command = ["ros2", "launch", str(tmp_path / "outer.launch.py"), f"site:={site_file()}", "namespace:=r1"]
+        code, output = interrupt([*command, "one_process:=true"], "[r1.amcl]: not localized", signal.SIGINT)
+        assert code == 0 and "left behind: []" in output, output
+
+    @pytest.mark.parametrize(
+        ("word", "cause"),
+        [("sites:=x", "did you mean 'site'"), ("params_file:=absent", "No such file"), ("seed:=x", "a whole number")],
+    )
+    def test_a_mistake_starts_nothing(self, word, cause):
+        result = run(["ros2", "launch", str(ROOT / "launch" / "rover.launch.py"), word])
+        assert result.returncode and cause in result.stdout + result.stderr and "process started" not in result.stdout
+
+    def test_a_recorder_that_cannot_write_leaves_fusion_running(self, site_file):
+        command = ["ros2", "launch", str(ROOT / "launch" / "robot.launch.py"), f"site:={site_file()}"]
+        command += [f"output:={site_file()}", "input_timeout:=3"]
+        code, output = interrupt(command, "sequence: no message", signal.SIGINT)
+        assert code == 0 and output.count("localization goes on without the recorder") == 1, output

@@ -4,11 +4,11 @@ import json
 import math
 import os
 import subprocess
-import sys
 
 import numpy as np
 import pytest
 
+from interpreter import PYTHON
 from radar_loc.core.errors import InputError
 from radar_loc.core.geometry import wrap_all
 from radar_loc.core.measurements import Odometry, Phases, Radio, Ramps
@@ -82,7 +82,7 @@ def test_whole_ramps_all_arrive_from_another_process_and_are_recorded_in_place_o
     words = [word for key, value in settings.items() for word in ("-p", f"{key}:={json.dumps(value)}")]
     program = "import sys; from radar_loc.nodes.player import main; sys.exit(main())"
     words += ["-r", f"__ns:={robot.probe.get_namespace()}"]
-    with subprocess.Popen([sys.executable, "-P", "-c", program, "--ros-args", *words]) as player:
+    with subprocess.Popen([*PYTHON, "-c", program, "--ros-args", *words]) as player:
         try:
             robot.until(lambda: robot.nodes["beamformer"].report()["published"] == len(played))
             robot.until(lambda: player.poll() is not None)

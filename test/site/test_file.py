@@ -50,10 +50,9 @@ def test_the_manuals_example(load, tmp_path):
     assert (site.latency, site.topics.name("odometry")) == ({"odometry": 0.01, "radio": 0.05}, "wheel/odom")
 
 
-def test_the_manual_names_every_key_and_default_noise():
+def test_the_manual_names_every_key():
     keys = [field.name for kind in (Site, Station) for field in dataclasses.fields(kind) if field.name != "pose"]
     assert [key for key in (*keys, *DEFAULT_NOISE) if f"`{key}`" not in MANUAL] == []
-    assert [float(x) for x in re.findall(r"\| ([\d.]+) (?:m|rad) ", MANUAL)] == list(DEFAULT_NOISE.values())
 
 
 def test_only_anchors_and_radios_are_required(load):

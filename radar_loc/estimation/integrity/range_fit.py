@@ -17,6 +17,7 @@ from radar_loc.site import Site
 SLOW_SHARE, MIN_SIGMA = 0.7, 0.05  # an epoch's error: this share of the site's noise, and at least this many metres
 LONG_TAIL, SHORT_TAIL = 2.0, 4.0  # sigmas beyond which a residual counts for less. A blocked path reads long
 MIN_LIMIT, LIMIT_SIGMAS = 0.3, 4.0  # a residual beyond both is a misfit
+TIE = 4.0  # of two costs
 THIN = 0.25  # anchors that spread less than this share across their main axis may leave a mirror solution
 OFFSET, SCALE, FLOOR, COMMON = 0, 1, 2, 3  # in the parameters. Four follow for each anchor: offset, x, y, z
 _ZERO = (0.0, 0.0, 0.0, 0.0)
@@ -95,7 +96,9 @@ class RangeProblem:
         along, normal = self.directions[1:], self.directions[0]
         base, rest = self._linear(vector, along, flat=False)
         across = np.sqrt(rest.clip(0.01))[:, None] * normal
-        positions = np.stack([base + across, base - across])
+        return self._descend(np.stack([base + across, base - across]), vector)
+
+    def _descend(self, positions: Array, vector: Array) -> Sides:
         for step in range(6):
             residuals, slopes, _ = self._residuals(positions, vector)
             weighted = slopes[..., : self.axes] * self._robust(residuals, step >= 2)[..., None]
@@ -106,9 +109,19 @@ class RangeProblem:
         return Sides(positions, self._losses(self._residuals(positions, vector)[0]).sum(axis=-1))
 
     def locate(self, vector: Array) -> Array:
-        """The better side. Where they tie, one side serves throughout."""
-        positions, costs = self.sides(vector)
-        return np.where((costs[0] < costs[1] + 4)[:, None], positions[0], positions[1])
+        """The better side. Where they tie, one side serves throughout.
+
+        An epoch that lacks an anchor has sides of its own. So one that fits badly starts again from a good neighbour.
+        """
+        sides, costs = self.sides(vector)
+        first = costs[0] < costs[1] + TIE
+        positions, cost = np.where(first[:, None], sides[0], sides[1]), np.where(first, costs[0], costs[1])
+        good = np.flatnonzero(cost < 2 * TIE)
+        if 0 < len(good) < len(cost):
+            nearest = good[np.abs(good - np.arange(len(cost))[:, None]).argmin(axis=1)]
+            others, other_cost = self._descend(positions[nearest], vector)
+            positions = np.where((other_cost < cost - TIE)[:, None], others, positions)
+        return positions
 
     def residuals(self, positions: Array, vector: Array) -> Array:
         return self._residuals(positions, vector)[0]

@@ -12,7 +12,15 @@ import numpy as np
 from radar_loc.core.geometry import Array
 from radar_loc.estimation.integrity.epochs import Epoch
 from radar_loc.estimation.integrity.odometry_check import SHAPE_SIGMA, shape_cost
-from radar_loc.estimation.integrity.range_fit import COMMON, FLOOR, OFFSET, SCALE, RangeFit, RangeModel, RangeProblem
+from radar_loc.estimation.integrity.range_fit import (
+    COMMON,
+    FLOOR,
+    OFFSET,
+    SCALE,
+    RangeFit,
+    RangeModel,
+    RangeProblem,
+)
 from radar_loc.site import Site
 
 PLACES, PLACE_STEP = 60, 0.6  # how many are kept, and the change of a range that makes a new one, m
@@ -143,9 +151,13 @@ class SiteAuditor:
 
         firsts = range(COMMON, len(mean), 4)
         yield tried("range_offsets", (), {OFFSET: WRONG_OFFSET / 2} | dict.fromkeys(firsts, WRONG_OFFSET))
-        yield (scaled := tried("range_scale", (), {SCALE: WRONG_SCALE}))
+        scaled = tried("range_scale", (), {SCALE: WRONG_SCALE})
         if abs(scaled.fit.model.scale - mean[SCALE]) > 3 * SOUND_SCALE and scaled.clean >= CLEAN_SHARE:
-            sound = np.where(np.arange(len(sound)) == SCALE, WRONG_SCALE, sound)  # any other fault comes on top
+            # Any other fault comes on top. The places are found anew: unscaled, some may have taken the wrong side.
+            sound = np.where(np.arange(len(sound)) == SCALE, WRONG_SCALE, sound)
+            positions = problem.locate(problem.vector(scaled.fit.model))
+            scaled = min(scaled, tried("range_scale", (), {}), key=lambda hypothesis: hypothesis.fit.cost)
+        yield scaled
         for name, first in zip(problem.names, firsts, strict=True):
             opened = {
                 first + 1: WRONG_PLACE,

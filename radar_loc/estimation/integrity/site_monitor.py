@@ -14,9 +14,7 @@ from radar_loc.site import Site
 
 PROOF, SWITCH = 10.0, 4.0  # how much lower a cost must be than a sound site's, and than another fault's
 MIN_EFFECT, REFINE = 0.15, 0.08  # m by which a correction must move the pose to be made, and to be made again
-USUAL_NOISE = (
-    0.1  # m: where the ranges are noisier, the effect must grow with their sigma, and the proof with its square
-)
+USUAL_NOISE = 0.1  # m: where the ranges are noisier, the proof and the effect must be larger in proportion
 SURE, MIN_PLACES = 0.8, 6  # the weight and the places from which a fault is named
 NEGLIGIBLE = 0.03  # m
 ROUTINE = 20  # the most places between two audits
@@ -76,7 +74,7 @@ class SiteMonitor:
             self._corrects
             and best.kind != "swapped_anchors"
             and best.clean >= CLEAN_SHARE
-            and lead > (PROOF * self.coarseness**2 if current is sound else SWITCH)
+            and lead > (PROOF * self.coarseness if current is sound else SWITCH)
         ):
             chosen = best if lead > SWITCH or current is sound else current
         moves = np.linalg.norm(chosen.fit.positions - in_use, axis=1) / self.coarseness

@@ -28,6 +28,7 @@ _NEAR = np.arange(-_SIDE, _SIDE + 1)
 _STEP = 1 / 32
 _OFFSETS = np.arange(-1, 1 + _STEP, _STEP)
 _HEAD = 128  # samples of each ramp that are checked for clipping
+_VIEWS_ROWS = np.lib.NumpyVersion(np.__version__) >= "1.23.0"  # earlier, only a whole block could change its type
 
 
 class NoSignalError(InputError):
@@ -145,7 +146,7 @@ def _detect(spectra: Any, size: int, offset: float, margin: int) -> tuple[tuple[
 
 def _powers(bins: Any) -> Any:
     """The power in each single-precision bin, summed over the channels."""
-    parts = (bins if bins.strides[1] == bins.itemsize else bins.copy()).view(np.float32)
+    parts = (bins if _VIEWS_ROWS and bins.strides[1] == bins.itemsize else np.ascontiguousarray(bins)).view(np.float32)
     squares = np.einsum("ij,ij->j", parts, parts)
     return squares[::2] + squares[1::2]
 

@@ -75,7 +75,8 @@ def test_a_rival_that_fits_as_well_lies_at_the_root_of_two_sigmas():
     a, b, base = (complex(*pose.position[:2]) for pose in (ANCHORS["a"], ANCHORS["b"], LEVEL))
     apart = ((base - a) / (b - a)).conjugate() * (b - a) + a - base  # to the mirror image in the anchors' line
     along = np.array([apart.real, apart.imag])
-    assert along @ np.linalg.solve(fix.covariance[:2, :2], along) == pytest.approx(2.0, rel=0.5)
+    # Nearer, if the covariance is also stretched to rivals that differ in their heading, which ranges leave open.
+    assert 0.5 < along @ np.linalg.solve(fix.covariance[:2, :2], along) < 2.1
 
 
 def test_floor_offsets_go_the_short_way_round():
