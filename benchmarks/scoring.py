@@ -13,7 +13,6 @@ from radar_loc.core.estimate import Estimate
 from radar_loc.core.files import open_text
 from radar_loc.core.geometry import Array
 from radar_loc.core.measurements import Odometry, Reading
-from radar_loc.pipeline.sensing import kinds_for
 from radar_loc.recordings.reader import open_recording
 from radar_loc.site import Site
 from radar_loc.site.file import load_site
@@ -51,7 +50,7 @@ def planar_cases(folder: Path) -> list[Case]:
             recording = open_recording(path, site)
             truth = np.array([pose[:3] for pose in recording.truth()])
             baseline = {key: float(cell) for key, cell in row.items()}
-            cases.append(Case(name, path, site, list(recording.readings(kinds_for(site))), truth, baseline))
+            cases.append(Case(name, path, site, list(recording.inputs(site)), truth, baseline))
     if not cases:
         raise InputError(f"{folder / 'baseline.csv'}: names no planar recording")
     return cases

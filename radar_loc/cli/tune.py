@@ -9,7 +9,7 @@ from radar_loc.cli.inputs import refuse_input, site_files
 from radar_loc.cli.progress import with_progress
 from radar_loc.core.errors import InputError
 from radar_loc.core.measurements import Radio
-from radar_loc.pipeline.sensing import Sensing, kinds_for
+from radar_loc.pipeline.sensing import Sensing
 from radar_loc.recordings.reader import open_recording, recording_files
 from radar_loc.sensing.radar.raw_data import naming
 from radar_loc.site.file import load_site, save_site
@@ -30,7 +30,7 @@ def run(args: argparse.Namespace) -> None:
     refuse_input(args.output, [*site_files(site), *recording_files(args.recording)])
     recording, sensing = open_recording(args.recording, site), Sensing(site)
     with naming(args.recording):
-        raw = with_progress(recording.readings(kinds_for(site)), lambda: recording.progress, "read")
+        raw = with_progress(recording.inputs(site), lambda: recording.progress, "read")
         readings = list(sensing.convert(raw))
     for notice in sensing.take_notices():
         logging.getLogger(__name__).warning("%s: %s", args.recording, notice.text)

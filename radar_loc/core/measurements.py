@@ -259,7 +259,7 @@ class ClockReset(NamedTuple):
 # What a recording holds, the truth aside.
 Reading = Odometry | Radio | Wall | Scan | Echoes | Tilt | Phases | Ramps | Doppler | Imu | TwoWay | TowerPhase
 # What the sequencer puts in order, and a localizer takes.
-Sequenced = Motion | Radio | Wall | WallTag | Tilt | Phases | TowerPhase | ClockReset
+Sequenced = Motion | Radio | Wall | WallTag | Tilt | Phases | TowerPhase | Imu | ClockReset
 
 
 class FieldType(NamedTuple):

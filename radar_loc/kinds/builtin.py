@@ -43,7 +43,10 @@ IMU = Kind(
     "imu",
     Layout(ImuRow, "imu.csv", one_of=tuple(ImuRow._field_defaults)),
     Message((IMU_TYPE,), imu_from_message, imu_fields),
-    nodes=("odometer",),
+    nodes=("odometer", "sequencer"),
+    optional=True,
+    rank=0,
+    estimators=("ekf",),
 )
 DOPPLER = Kind(
     m.Doppler,

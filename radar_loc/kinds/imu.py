@@ -51,7 +51,9 @@ class ImuRow(NamedTuple):
 class ImuTilt:
     """Converts the messages of one IMU, in their order. Its heading is not read: it is not the map's."""
 
-    def __init__(self) -> None:
+    def __init__(self, inertial: bool = False) -> None:
+        """With `inertial`, the filter gets the accelerations themselves wherever there are turn rates too."""
+        self._inertial = inertial
         self._calm_since = self._t = -math.inf
         self._mean: Vector = (0.0, 0.0, 0.0)
         self._count = 0
@@ -62,7 +64,7 @@ class ImuTilt:
         force = _vector(message.linear_acceleration, message.linear_acceleration_covariance)
         force = force if force and any(force) else None
         still = self._still(t, _vector(message.angular_velocity, message.angular_velocity_covariance), force)
-        up = _up(message, force)
+        up = _up(message, None if self._inertial and still is not None else force)
         if up is None:
             return None if still is None else Tilt(t, still=still)
         x, y, z = (mount.rotation @ up).tolist()

@@ -7,6 +7,8 @@ from radar_loc.kinds.kind import Kind
 
 _MODULES = [
     "compass",
+    "tdoa",
+    "positions",
 ]
 
 # By the measurement's type. In a CSV recording, readings with equal stamps come in this order.

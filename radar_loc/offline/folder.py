@@ -10,7 +10,6 @@ from radar_loc.core.files import staged_folder
 from radar_loc.core.measurements import Reading
 from radar_loc.offline.smoothing import SmoothReplay
 from radar_loc.pipeline.replay import Replay
-from radar_loc.pipeline.sensing import kinds_for
 from radar_loc.recordings.reader import open_recording
 from radar_loc.recordings.trajectory import ResultWriter
 from radar_loc.sensing.radar.raw_data import naming
@@ -31,7 +30,7 @@ def replay_to_folder(
     """Write the results into `folder`, all of them or none, and return the summary."""
     site = load_site(site_path)
     recording = open_recording(recording_path, site)
-    readings = recording.readings(kinds_for(site))
+    readings = recording.inputs(site)
     if progress:
         readings = progress(readings, lambda: recording.progress, "replay")
     with naming(recording_path), staged_folder(folder) as stage, ResultWriter(stage) as results:

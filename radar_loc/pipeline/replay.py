@@ -1,5 +1,6 @@
 """The nodes' chain run offline: sensing, odometry model, sequencer, wall tags, localizer and follow-me."""
 
+import math
 from collections import deque
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any
@@ -8,6 +9,7 @@ from radar_loc.core.errors import Notice
 from radar_loc.core.estimate import Estimate
 from radar_loc.core.measurements import (
     ClockReset,
+    Imu,
     Motion,
     Odometry,
     Reading,
@@ -27,18 +29,21 @@ if TYPE_CHECKING:
     from radar_loc.sensing.walls.tagging import WallTagger
 
 MIN_GAP, MAX_GAP = 0.045, 0.1  # s between poses, where the input is that dense
+IMU_GAP = 0.009  # s
 _SEQUENCED = {Motion, *(kind.type for kind in KINDS.values() if kind.is_sequenced)}
 
 
 class Replay:
     """Iterate once for the poses: one per odometry stamp up to 20 a second, and more where odometry is slow or silent.
 
+    A free body with an IMU gets one per sample, up to 100 a second.
     At each pose, `beacons` (if the site has any) has followed them up to its stamp.
     """
 
     _BACKLOG: float = 2000  # measurements that may wait for a pose before the beacons get them anyway
 
     def __init__(self, readings: Iterable[Reading], site: Site, estimator: str = "ekf") -> None:
+        self._is_free = site.motion == "free"
         self.sensing = Sensing(site, estimator)
         self._readings = self.sensing.convert(readings)
         self.odometry, self.sequencer = OdometryModel(site.tuning), Sequencer(site)
@@ -89,7 +94,8 @@ class Replay:
         }
 
     def _estimates(self) -> Iterator[Estimate]:
-        now, last, wanted = None, -float("inf"), False
+        now, last, wanted = None, -math.inf, math.inf  # `wanted`: the least gap before a pose at this stamp
+        gaps: dict[type, float] = {Motion: MIN_GAP} | ({Imu: IMU_GAP} if self._is_free else {})
         for measurement in self._sequenced():
             if self.start is None:
                 self.start = measurement.t
@@ -97,13 +103,13 @@ class Replay:
                 now is not None
                 and measurement.t != now
                 and now > last
-                and (measurement.t - last > MAX_GAP or (wanted and now - last > MIN_GAP))
+                and (measurement.t - last > MAX_GAP or now - last > wanted)
             ):
                 estimate = self.localizer.estimate()
                 if estimate:
                     last = now
                     yield estimate
-            wanted = isinstance(measurement, Motion) or (wanted and measurement.t == now)
+            wanted = min(gaps.get(type(measurement), math.inf), wanted if measurement.t == now else math.inf)
             now = None if isinstance(measurement, ClockReset) else measurement.t
             self._process(measurement)
             if self.beacons:

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from radar_loc.sensing.steps import StepOdometer
     from radar_loc.sensing.walls.detection import WallDetector
 
-KINDS = taken_by("sequencer", "beamformer", "ranger")
+KINDS = tuple(kind for kind in taken_by("sequencer", "beamformer", "ranger") if kind is not Imu)
 WALL_KINDS = taken_by("wall_tag", "wall_detector")
 _READY = (Odometry, Radio)
 
@@ -36,10 +36,10 @@ def sees_walls(site: Site) -> bool:
     return site.map is not None and site.motion == "planar"
 
 
-def kinds_for(site: Site) -> tuple[type, ...]:
+def kinds_for(site: Site, has_odometry: bool = True) -> tuple[type, ...]:
     """What is worth reading from a recording. There is one source of odometry, since two would not join up."""
     odometry = (Doppler, Imu) if site.doppler else (Imu,) if site.steps else (Odometry,)
-    return odometry + KINDS + (WALL_KINDS if sees_walls(site) else ())
+    return odometry + (Imu,) * site.fuses_imu(has_odometry) + KINDS + (WALL_KINDS if sees_walls(site) else ())
 
 
 class Sensing(Notices):

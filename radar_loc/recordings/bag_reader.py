@@ -118,9 +118,15 @@ class BagRecording(Recording):
     def readings(self, kinds: Collection[type] | None = None) -> Iterator[Reading]:
         site = self._site
         unread = [Truth, *(kind.type for kind in KINDS.values() if site and kind.motion not in ("", site.motion))]
-        if not (site and site.makes_odometry):
+        if kinds is None and not (site and site.makes_odometry):
             unread.append(Imu)
         return self._read([kind for kind in KINDS if kind not in unread and (kinds is None or kind in kinds)])
+
+    def holds(self, kind: type) -> bool:
+        try:
+            return bool(self._select(kind).converters)
+        except TopicError:  # which reading will report
+            return True
 
     def truth(self) -> list[Truth]:
         progress = self.progress
@@ -212,8 +218,8 @@ class BagRecording(Recording):
         mount = self._mounts()
         return lambda message: scan_from_message(message)._replace(mount=mount(message.header.frame_id))
 
-    def _imu_converter(self, kind: type) -> Callable[[Any], Tilt | Imu | None]:
-        imu, stated, mounts = ImuTilt(), self._site.imu if self._site else None, self._mounts()
+    def _imu_converter(self, kind: type, inertial: bool) -> Callable[[Any], Tilt | Imu | None]:
+        imu, stated, mounts = ImuTilt(inertial), self._site.imu if self._site else None, self._mounts()
 
         @cache
         def mount(frame: str) -> Pose:
@@ -236,8 +242,10 @@ class BagRecording(Recording):
         for kind in kinds:
             try:
                 converters, remarks = self._select(kind)
-                if kind is Imu or (kind is Tilt and Imu not in kinds):
-                    converters |= {channel: self._imu_converter(kind) for channel in select_imu(clocks, self._topics)}
+                if kind is Imu or (kind is Tilt and not (self._site and self._site.makes_odometry)):
+                    converters |= {
+                        channel: self._imu_converter(kind, Imu in kinds) for channel in select_imu(clocks, self._topics)
+                    }
             except TopicError as error:
                 raise InputError(f"{self.path}: {error}; {self._listing()}") from None
             if kind is Odometry:

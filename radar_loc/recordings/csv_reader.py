@@ -50,6 +50,9 @@ class CsvRecording(Recording):
             raise InputError(f"{self.path}: no usable rows in {', '.join(path.name for path in files.values())}")
         self.progress = 1.0
 
+    def holds(self, kind: type) -> bool:
+        return self._find(kind) is not None
+
     def truth(self) -> list[Truth]:
         path = self._find(Truth)
         if path is None:

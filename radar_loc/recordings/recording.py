@@ -8,8 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from radar_loc.core.errors import InputError
-from radar_loc.core.measurements import Echoes, Ramps, Reading, Scan, Truth
-from radar_loc.site import LASER
+from radar_loc.core.measurements import Echoes, Odometry, Ramps, Reading, Scan, Truth
+from radar_loc.pipeline.sensing import kinds_for
+from radar_loc.site import LASER, Site
 
 Span = tuple[float, float]  # the first and the last stamp
 
@@ -31,6 +32,16 @@ class Recording(ABC):
     @abstractmethod
     def readings(self, kinds: Collection[type] | None = None) -> Iterator[Reading]:
         """Stream the sound readings of `kinds`, by default of all. The truth is never among them."""
+
+    def inputs(self, site: Site) -> Iterator[Reading]:
+        """What a localizer on this site has a use for."""
+        return self.readings(kinds_for(site, site.motion == "free" or self.holds(Odometry)))
+
+    def holds(self, kind: type) -> bool:
+        try:
+            return next(self.readings([kind]), None) is not None
+        except InputError:  # it has none, or a fault that reading everything will report
+            return False
 
     @abstractmethod
     def truth(self) -> list[Truth]:

@@ -1,5 +1,6 @@
 """The description of a site and a robot, which the nodes and the offline commands share."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -20,6 +21,8 @@ DEFAULT_NOISE = {
     "tilt": 0.005,
     "phase": 0.2,
     "tower_phase": 0.02,
+    "tdoa": 0.15,
+    "position": 0.15,
     **{quantity.name: quantity.sigma for quantity in QUANTITIES},
 }
 
@@ -155,6 +158,18 @@ class Site:
         """Whether the odometry comes from an IMU, with a Doppler radar or by its steps."""
         return bool(self.doppler or self.steps)
 
+    @property
+    def names_imu(self) -> bool:
+        return self.imu is not None or "imu" in self.topics.names
+
+    def fuses_imu(self, has_odometry: bool) -> bool:
+        """On a floor its gyroscope serves where there is no odometry, or if the site names the IMU."""
+        return not self.makes_odometry and (self.motion == "free" or self.names_imu or not has_odometry)
+
+    def radio_named(self, name: str) -> str | None:
+        """That of the robot's radios, or its only one."""
+        return name if name in self.radios else next(iter(self.radios)) if len(self.radios) == 1 else None
+
     @cached_property
     def angle_reach(self) -> float:
         """The distance beyond which angles count for ever less."""
@@ -174,6 +189,8 @@ class Site:
 
     def sigma(self, kind: str, observer: str = "", target: str = "") -> float:
         """The noise of one measurement. Angles take the observer's override; a range takes the larger of both ends'."""
-        ends = (self.station(name) for name in ((observer, target) if kind == "range" else (observer,)))
+        if kind == "tdoa" and kind not in self.noise and "range" in self.noise:  # of two arrivals
+            return math.sqrt(2) * self.sigma("range", observer, target)
+        ends = (self.station(name) for name in ((observer, target) if kind in ("range", "tdoa") else (observer,)))
         overrides = [end.noise[kind] for end in ends if end and kind in end.noise]
         return max(overrides, default=self.noise.get(kind, DEFAULT_NOISE[kind]))

@@ -49,8 +49,9 @@ def parse_site(document: Value) -> Site:
     for name, stated in document.entries().items():  # first, since a newer format has keys that are unknown here
         if name.lower() == "format" and not stated.is_null and stated.integer(1) > FORMAT:
             stated.fail(f"this release reads format {FORMAT}; the file needs a newer radar_loc")
-    keys = document.fields(("format", *(f.name for f in fields(Site))), required=("anchors", "radios"))
-    anchors, radios = _stations(keys["anchors"], fixed=True), _stations(keys["radios"], fixed=False)
+    keys = document.fields(("format", *(f.name for f in fields(Site))), required=("radios",))
+    anchors = _stations(keys["anchors"], fixed=True) if "anchors" in keys else {}
+    radios = _stations(keys["radios"], fixed=False)
     beacons = keys["beacons"].items() if "beacons" in keys else []
     ids = list(anchors)
     for name, value in [*keys["radios"].entries().items(), *((beacon.text(), beacon) for beacon in beacons)]:
@@ -96,7 +97,7 @@ def _pose(keys: dict[str, Value]) -> Pose:
 
 def _stations(value: Value, fixed: bool) -> dict[str, Station]:
     stations = {name: _station(item, fixed) for name, item in value.entries().items()}
-    if not stations:
+    if not stations and not fixed:
         value.fail("needs at least one entry")
     return stations
 

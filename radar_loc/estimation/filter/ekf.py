@@ -10,7 +10,7 @@ from radar_loc.core.estimate import Estimate, Status
 from radar_loc.core.geometry import Array, Pose, Vector
 from radar_loc.core.models import Frame, Output, Residual
 from radar_loc.estimation.filter.bias_states import BiasStates
-from radar_loc.estimation.filter.gating import Gate, Verdict, part
+from radar_loc.estimation.filter.gating import Gate, ProbabilityGate, Verdict, part
 from radar_loc.estimation.filter.kalman import Kalman, Step, invert
 from radar_loc.estimation.filter.noise import NoiseLevels
 from radar_loc.estimation.filter.smoother import smooth_backward
@@ -20,6 +20,7 @@ from radar_loc.site import Site
 WINDOW_TIME, WINDOW_UPDATES, MAX_STEPS = 3.0, 15, 2000
 # Smoothing costs as much as filtering. After so many updates, so many a second are enough to follow the levels.
 FIRST_BUDGET, BUDGET_RATE = 2000.0, 6.0
+_OPEN = ProbabilityGate(1.0)
 
 
 class MotionModel(Protocol):
@@ -71,8 +72,11 @@ class Filter(Generic[Model]):
         self._gate, self._adapts = gate, site.tuning.noise_memory > 0
         self._updates, self._window_start, self._budget = 0, -math.inf, FIRST_BUDGET
 
-    def fuse(self, residuals: Sequence[Residual], test_only: bool = False) -> Verdict:
-        """Gate the residuals of one measurement, and fuse those that pass. They are for the latest `motion.frame`."""
+    def fuse(self, residuals: Sequence[Residual], test_only: bool = False, gate: bool = True) -> Verdict:
+        """Gate the residuals of one measurement, and fuse those that pass. They are for the latest `motion.frame`.
+
+        Without `gate` a surprise only counts for less: a jolt is real, and an accelerometer has no multipath.
+        """
         kalman = self.kalman
         jacobian = np.zeros((len(residuals), len(kalman.x)))
         noise = []
@@ -90,7 +94,7 @@ class Filter(Generic[Model]):
             covariance[index][index] += variance
 
         self.innovation_variance = covariance[0][0]
-        verdict = self._gate.judge(residuals, covariance)
+        verdict = (self._gate if gate else _OPEN).judge(residuals, covariance)
         kept = verdict.kept
         if kept and not test_only:
             if len(kept) < len(residuals):

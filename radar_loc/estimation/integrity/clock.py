@@ -6,9 +6,11 @@ from collections import deque
 
 from radar_loc.core.measurements import Motion, Phases, Radio, Sequenced
 from radar_loc.estimation.motion.odometry_buffer import OdometryBuffer
+from radar_loc.kinds.positions import PositionFix
+from radar_loc.kinds.tdoa import TimeDifference
 
 MEMORY = 10.0  # s of measurements that are given again when the offset changes
-_RADIOS = (Radio, Phases)
+_RADIOS = (Radio, Phases, TimeDifference, PositionFix)
 
 
 class ClockCorrection:

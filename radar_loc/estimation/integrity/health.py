@@ -33,7 +33,7 @@ class AnchorHealth:
         self._limit = limit
         self.anchors: dict[str, AnchorRecord] = {}
         self._supporters: dict[str, float] = {}  # when each last agreed, the most recent last
-        self._agreed = -math.inf
+        self.agreed = -math.inf
         self._recent: deque[bool] = deque(maxlen=CONTRADICTION_WINDOW)
         self.contradicted_since: float | None = None  # since when most measurements have contradicted the pose
 
@@ -48,13 +48,20 @@ class AnchorHealth:
         record.streak = record.streak + 1 if agrees else 0
         self._supporters.pop(anchor, None)
         if agrees:
-            self._supporters[anchor] = self._agreed = t
+            self._supporters[anchor] = self.agreed = t
             if record.isolated and record.streak >= READMIT_AFTER:
                 record.isolated, record.share = False, self._limit / 2
         elif not record.isolated and record.share > self._limit and self._supported(t):
             record.isolated = True
 
         self._count(t, agrees)
+
+    def observe_pair(self, t: float, suspect: str, other: str, agrees: bool) -> None:
+        """A measurement of two anchors. Against the pose it counts only where both have been agreeing."""
+        if agrees:
+            self.observe(t, other, True)
+        if agrees or not self.record(suspect).isolated or not self.has_witness(t, suspect):
+            self.observe(t, suspect, agrees)
 
     def observe_blocked(self, t: float, anchor: str) -> None:
         """A long range says nothing against the pose, unless it has been the only word on it for too long."""
@@ -63,7 +70,7 @@ class AnchorHealth:
             record.blocked = t, t
         record.blocked = record.blocked[0], t
         self._supporters.pop(anchor, None)
-        if t - max(self._agreed, record.blocked[0]) > MAX_BLOCKAGE:
+        if t - max(self.agreed, record.blocked[0]) > MAX_BLOCKAGE:
             self._count(t, False)
 
     def has_witness(self, t: float, anchor: str) -> bool:

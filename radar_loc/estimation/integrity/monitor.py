@@ -11,11 +11,13 @@ import numpy as np
 from radar_loc.core.errors import Notices
 from radar_loc.core.estimate import Estimate, Rejection, Status
 from radar_loc.core.geometry import Pose
-from radar_loc.core.measurements import Motion, Phases, Radio, Sequenced, WallTag
+from radar_loc.core.measurements import Imu, Motion, Phases, Radio, Sequenced, WallTag
 from radar_loc.estimation.integrity import messages
 from radar_loc.estimation.integrity.clock import ClockCorrection
+from radar_loc.estimation.integrity.direct_check import DirectCheck, as_link
 from radar_loc.estimation.integrity.epochs import RECENT, Epoch, EpochBuilder
 from radar_loc.estimation.integrity.findings import FindingLog
+from radar_loc.estimation.integrity.imu_monitor import ImuMonitor
 from radar_loc.estimation.integrity.link_monitor import BLAME_AFTER, LinkMonitor
 from radar_loc.estimation.integrity.mirror_check import MirrorCheck, MirrorImage
 from radar_loc.estimation.integrity.odometry_check import WheelSlip
@@ -27,6 +29,8 @@ from radar_loc.estimation.integrity.recovery import Diagnosis, Monitored, Recove
 from radar_loc.estimation.integrity.site_monitor import SiteMonitor
 from radar_loc.estimation.integrity.transients import Transients
 from radar_loc.estimation.sensors.links import Link, find_link
+from radar_loc.kinds.positions import PositionFix
+from radar_loc.kinds.tdoa import TimeDifference
 from radar_loc.site import Site
 
 PERIOD = 0.25  # s between checks
@@ -49,6 +53,7 @@ class IntegrityMonitor:
         self.site_monitor, self.mirror = SiteMonitor(site, self.recovery, self.findings, corrects), MirrorCheck(site)
         self.qualifier = Qualifier()
         self._link_monitor, self._links = LinkMonitor(self.findings), dict[tuple[str, str], Link | None]()
+        self._imu, self._direct = ImuMonitor(self.findings, self._axes == 3), DirectCheck(site)
         self._heard: set[str] = set()
         self._image: MirrorImage | None = None
         self._is_mirrored = self._is_right_handed = self._is_verified = False
@@ -68,6 +73,7 @@ class IntegrityMonitor:
         if self._axes == 2:
             self.site_monitor.set_floor(pose.position[2])
         self.mirror.settle()
+        self._imu.pose_given(pose)
         self._poses.clear()
         self._odometry.forget()
         self._image, self._contradicted, self.qualifier = None, None, Qualifier()
@@ -78,21 +84,33 @@ class IntegrityMonitor:
             if self._axes == 2:
                 self._odometry.add(measurement)
             return None if self._odometry.is_excluded else measurement
-        if isinstance(measurement, WallTag):
+        if isinstance(measurement, Imu):
+            return measurement if self._imu.admits(measurement) else None
+        if isinstance(measurement, TimeDifference | PositionFix):
+            self._heard.add("")
+            if self._is_frozen(*as_link(measurement)):
+                return None
+            self._direct.add(measurement)
+        elif isinstance(measurement, WallTag):
             self._walled = measurement.t
         elif isinstance(measurement, Phases):
             self._angled = measurement.t
         if not isinstance(measurement, Radio) or not (link := self._link(measurement)):
             return measurement
-        t, odometry = measurement.t, self._odometry
-        if self._link_monitor.is_frozen(measurement, link.anchor, odometry.travel if odometry.is_running(t) else None):
-            self._rejections.append(Rejection(t, *measurement.ends, "range", "frozen"))
+        t = measurement.t
+        if self._is_frozen(measurement, link.anchor):
             return None
         if measurement.range is not None and measurement.range > 0:
             self._epochs.add(t, link, measurement.range)
         if measurement.azimuth is not None or measurement.elevation is not None:
             self._angled = t
         return self.recovery.corrected(measurement, link.anchor)
+
+    def _is_frozen(self, radio: Radio, anchor: str) -> bool:
+        travel = self._odometry.travel if self._odometry.is_running(radio.t) else None
+        if frozen := self._link_monitor.is_frozen(radio, anchor, travel):
+            self._rejections.append(Rejection(radio.t, *radio.ends, "range", "frozen"))
+        return frozen
 
     def diagnosis(self) -> Diagnosis:
         """What has been corrected so far, for another run over the same data."""
@@ -113,6 +131,11 @@ class IntegrityMonitor:
         verdict = self._judge(t, epoch, estimate) if epoch else PoseCheck()
         if verdict is None:
             return self._restarted(t)
+        if miss := self._direct.miss(estimate if tracking else None):
+            verdict = PoseCheck(True, contradicted=True, covariance=np.eye(self._axes) * miss**2 / 2)
+        self._imu.check(t, estimate.position if estimate and tracking else None)
+        if cause := self._estimator.imu_fault():
+            self._imu.refuse(t, "imu_mount", f"{cause}; give its true rpy under `imu`, and check its axes' signs")
         self._follow_contradiction(t, verdict)
         self._check_mirror(t, estimate, epoch)
         if (
@@ -280,7 +303,7 @@ class IntegrityMonitor:
         if self._poses.newest and t - self._angled > RECENT and not self._odometry.is_running(t):
             parts.append(site.shortfall(self._poses.newest))
         lost = self._contradicted is not None and t - self._contradicted >= LOST_AFTER
-        if lost and verdict.contradicted and t - (self._contradicted or t) > BLAME_AFTER:
+        if lost and verdict.contradicted and verdict.misfits and t - (self._contradicted or t) > BLAME_AFTER:
             if not any(map(self.findings.is_active, ("site", "clock", "odometry"))):
                 worst = max(map(abs, verdict.misfits.values()))
                 self.findings.report(

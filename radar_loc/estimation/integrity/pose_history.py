@@ -42,13 +42,13 @@ class PoseHistory:
         if not before or not after:
             return Sample(epoch, None, None, math.inf, ())
         share = (epoch.t - before.t) / (after.t - before.t)
-        ends = (_antenna(estimate, epoch.lever) for estimate in (before, after))
+        ends = (antenna(estimate, epoch.lever) for estimate in (before, after))
         x, y, z = (a + share * (b - a) for a, b in zip(*ends, strict=True))
         turn = wrap(before.rpy[2] - odometry.at(before.t + delay).yaw)
         return Sample(epoch, (x, y, z), turn, math.sqrt(max(before.attitude_variances[2], 0.0)), ())
 
 
-def _antenna(estimate: Estimate, lever: Vector) -> Vector:
+def antenna(estimate: Estimate, lever: Vector) -> Vector:
     (x, y, z), (roll, pitch, yaw), (ahead, left, up) = estimate.position, estimate.rpy, lever
     if (roll or pitch) and any(lever):
         ahead, left, up = (Pose(rpy=(roll, pitch, 0.0)).rotation @ lever).tolist()

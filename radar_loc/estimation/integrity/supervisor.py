@@ -48,7 +48,7 @@ class Supervisor:
         self._site, self._filter, self._search, self._health, self._notices = site, ekf, search, health, notices
         self._recovers = recovers  # whether a filter that is running may be overruled
         self._moves = ekf.motion.POSITION_AXES
-        self._t = self._looked = self._inflated = self._placed = -math.inf
+        self._t = self._looked = self._inflated = self.placed = -math.inf
         self.grid: Grid | None = None
         self.probation = 0  # how many more measurements must fit closely
         self.trial = 0  # how many more measurements test a given pose
@@ -68,7 +68,7 @@ class Supervisor:
         self._search.clear()
 
     def place(self, t: float, pose: Sequence[float], covariance: Array, handover: float = 0.0) -> None:
-        self._t, self._placed, sharp = t, t, self._sharp(t, pose, covariance)
+        self._t, self.placed, sharp = t, t, self._sharp(t, pose, covariance)
         if sharp:
             most = np.where(np.arange(len(covariance)) < self._moves, *MAX_HANDOVER)
             covariance = covariance + np.diag(np.minimum(handover * covariance.diagonal(), most))
@@ -81,7 +81,7 @@ class Supervisor:
     def objects(self, t: float, anchor: str, distance: float, dimension: int) -> bool:
         """Whether a measurement speaks against a given pose. Once two anchors have, the pose is inflated."""
         self.trial -= 1
-        if t - self._placed > TRIAL_TIME or distance < gate_limit(TRIAL_PROBABILITY, dimension):
+        if t - self.placed > TRIAL_TIME or distance < gate_limit(TRIAL_PROBABILITY, dimension):
             return False
         self._objectors.add(anchor)
         if len(self._objectors) > 1:
@@ -143,7 +143,7 @@ class Supervisor:
         elif contradicted_since is not None:
             pose = motion.output(t).pose
             present = float(search.cost(np.array([pose]))[0])
-            alone = len(search.anchors) == 1 and len(self._site.anchors) > 1  # it may be the anchor that moved
+            alone = len(search.anchors) == 1 and len(self._site.anchors) != 1  # it may be the anchor that moved
             if present - fix.cost > PROOF and fix.agreeing > 0.75 and t - contradicted_since > (2.0 if alone else 0.3):
                 self._search_from, self._unsure_since = contradicted_since, t
                 self._overrule(t, fix, search.offset(pose, fix.pose))
@@ -192,7 +192,8 @@ class Supervisor:
         axes, variance = self._moves, covariance.item(0, 0) + covariance.item(1, 1)
         if self._filter.motion.has_odometry(self._t):
             return variance
-        nearest = min(math.dist(pose[:axes], anchor.pose.position[:axes]) for anchor in self._site.anchors.values())
+        places = (anchor.pose.position[:axes] for anchor in self._site.anchors.values())
+        nearest = min((math.dist(pose[:axes], place) for place in places), default=0.0)
         return (variance + (covariance.item(2, 2) if axes == 3 else 0.0)) / max(nearest / FAR, 1.0) ** 2
 
     def _set_status(self, status: Status, why: str = "") -> None:

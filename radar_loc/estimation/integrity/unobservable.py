@@ -7,7 +7,7 @@ import numpy as np
 
 from radar_loc.core.errors import Notices
 from radar_loc.core.estimate import Estimate, Status
-from radar_loc.core.geometry import Array, Pose
+from radar_loc.core.geometry import Array, Pose, Vector
 from radar_loc.core.measurements import Radio
 from radar_loc.estimation.filter.kalman import Kalman
 from radar_loc.estimation.motion.free import ATTITUDE, POSITION, UNKNOWN, FreeMotion
@@ -23,6 +23,7 @@ class Observability:
     """Of a robot on a floor, whose filter's covariance leaves nothing out."""
 
     mirror: Mirror | None = None
+    side: Pose | None = None  # a pose that the user has given
     unknown: Sequence[str] = ()
 
     @property
@@ -34,6 +35,12 @@ class Observability:
 
     def observe(self, radio: Radio, link: Link) -> None:
         """Note what kind of measurement has come."""
+
+    def observe_lever(self, lever: Vector) -> None:
+        """Something has measured where this point of the body is."""
+
+    def attitude_modelled(self, modelled: bool) -> None:
+        """Whether an IMU has found the heading, so that the filter's own covariance tells what is known."""
 
     def take_side(self, pose: Pose) -> None:
         """The user has given a pose."""
@@ -52,6 +59,7 @@ class UnobservableAxes(Observability):
         self._levers: set[tuple[float, ...]] = set()
         self._turns: Array | None = np.eye(3)  # the base's axes about which it could be turned unseen
         self._levelled = False  # whether an inclinometer has told up from down
+        self._modelled = False
         self.unknown = []
 
     def observe(self, radio: Radio, link: Link) -> None:
@@ -61,9 +69,16 @@ class UnobservableAxes(Observability):
             self.mirror = None
         if angles and link.on_robot:
             self._turns = None  # from here on the filter's own covariance tells what is known of the attitude
-        elif self._turns is not None and link.lever not in self._levers:
-            self._levers.add(link.lever)
-            baselines = np.array(list(self._levers)) - link.lever
+        else:
+            self.observe_lever(link.lever)
+
+    def attitude_modelled(self, modelled: bool) -> None:
+        self._modelled = modelled
+
+    def observe_lever(self, lever: Vector) -> None:
+        if self._turns is not None and lever not in self._levers:
+            self._levers.add(lever)
+            baselines = np.array(list(self._levers)) - lever
             _, lengths, axes = np.linalg.svd(baselines)
             rank = int((lengths > 0.01).sum())
             self._turns = (np.eye(3), axes[:1], None, None)[rank]
@@ -76,6 +91,7 @@ class UnobservableAxes(Observability):
         self._levelled = True
 
     def take_side(self, pose: Pose) -> None:
+        self.side = pose
         if self.mirror:
             side = math.copysign(1.0, float(self.mirror.height(np.array(pose.position))))
             self.mirror, self._side_given = self.mirror._replace(normal=self.mirror.normal * side), True
@@ -86,7 +102,7 @@ class UnobservableAxes(Observability):
 
     def widen(self, estimate: Estimate) -> Estimate:
         covariance, status = np.reshape(estimate.covariance, (6, 6)), estimate.status
-        if self._turns is not None and self._levers:
+        if self._turns is not None and self._levers and not self._modelled:
             rotation = Pose(rpy=estimate.rpy).rotation
             axes = self._turns @ rotation.T
             if self._levelled:  # only the heading can be left, and tags side by side give that

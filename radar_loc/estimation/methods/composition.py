@@ -12,7 +12,9 @@ from radar_loc.estimation.updates.declared import DeclaredUpdate
 from radar_loc.estimation.updates.free_phase import FreePhaseUpdate
 from radar_loc.estimation.updates.free_radio import FreeRadioUpdate
 from radar_loc.estimation.updates.phase import PhaseUpdate
+from radar_loc.estimation.updates.position import PositionUpdate
 from radar_loc.estimation.updates.radio import RadioUpdate, RobustRadioUpdate
+from radar_loc.estimation.updates.tdoa import TdoaUpdate
 from radar_loc.kinds.table import KINDS
 from radar_loc.site import Site
 
@@ -25,6 +27,7 @@ class Method(NamedTuple):
     gate: Callable[[Site], Gate] = lambda site: ProbabilityGate(site.tuning.gate)
     prepare: Callable[[Site], Site] = lambda site: site
     recovers: bool = True  # whether a search may overrule a filter that is running
+    inertial: bool = False  # whether an IMU, while it runs, moves the filter
 
 
 def _declared(context: Context) -> list[Update]:
@@ -32,7 +35,7 @@ def _declared(context: Context) -> list[Update]:
 
 
 def _ekf(radio: Callable[[Context], RadioUpdate], context: Context) -> list[Update]:
-    return [radio(context), *_declared(context)]
+    return [radio(context), TdoaUpdate(context), PositionUpdate(context), *_declared(context)]
 
 
 def _phase(make_radio: Callable[[Context], RadioUpdate], phase: type[PhaseUpdate], context: Context) -> list[Update]:
@@ -45,7 +48,7 @@ def _thesis(planar: bool, context: Context) -> list[Update]:
 
 
 METHODS = {
-    "ekf": Method({"planar": partial(_ekf, RobustRadioUpdate), "free": partial(_ekf, FreeRadioUpdate)}),
+    "ekf": Method({"planar": partial(_ekf, RobustRadioUpdate), "free": partial(_ekf, FreeRadioUpdate)}, inertial=True),
     "thesis": Method(
         {"planar": partial(_thesis, True), "free": partial(_thesis, False)},
         gate=lambda _: ThesisGate(),

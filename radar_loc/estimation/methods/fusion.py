@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Sequence
-from typing import Any, Generic
+from typing import Any, Generic, cast
 
 from radar_loc.core.errors import Notices
 from radar_loc.core.estimate import Estimate, Rejection, Status
@@ -16,7 +16,8 @@ from radar_loc.estimation.integrity.standstill import Standstill
 from radar_loc.estimation.integrity.supervisor import Supervisor
 from radar_loc.estimation.integrity.unobservable import Observability, UnobservableAxes
 from radar_loc.estimation.methods.composition import Method
-from radar_loc.estimation.motion.free import RATES, START_SPEED, START_TURN_RATE, FreeMotion, free_filter
+from radar_loc.estimation.motion.free import START_SPEED, START_TURN_RATE, FreeMotion, free_filter
+from radar_loc.estimation.motion.inertial import InertialMotion, inertial_filter
 from radar_loc.estimation.motion.odometry_buffer import OdometryBuffer
 from radar_loc.estimation.motion.planar import BLIND_SPEED, PlanarMotion, planar_filter
 from radar_loc.estimation.search.base import Observation, Search
@@ -26,6 +27,7 @@ from radar_loc.estimation.sensors.link_registry import LinkRegistry
 from radar_loc.estimation.sensors.radio import RadioModel
 from radar_loc.estimation.sensors.tilt import tilt_sines
 from radar_loc.estimation.updates.context import Handlers, Update, UpdateContext
+from radar_loc.estimation.updates.inertial import GyroUpdate, InertialUpdate
 from radar_loc.estimation.updates.tilt import TiltUpdate
 from radar_loc.estimation.updates.wall import WallUpdate
 from radar_loc.sensing.walls.grid import Grid
@@ -49,7 +51,7 @@ class BaseFusion(ABC, Generic[Model]):
         context = UpdateContext(
             site, ekf, model, links, search, self.health, self.supervisor, self.observability, rejections, notices
         )
-        self._updates = [*method.updates[site.motion](context), self._make_update(context)]
+        self._updates = [*method.updates[site.motion](context), *self._make_updates(context)]
         self.handlers: Handlers = {kind: call for update in self._updates for kind, call in update.handlers.items()}
         self._flushes = [update.flush for update in self._updates if type(update).flush is not Update.flush]
 
@@ -63,8 +65,8 @@ class BaseFusion(ABC, Generic[Model]):
     def _make_search(self, observations: list[Observation], t: float) -> Search: ...
 
     @abstractmethod
-    def _make_update(self, context: UpdateContext[Model]) -> Update:
-        """The update that every method has with this motion."""
+    def _make_updates(self, context: UpdateContext[Model]) -> list[Update]:
+        """Those that every method has with this motion."""
 
     def set_map(self, grid: Grid | None) -> None:
         self.supervisor.grid = grid
@@ -100,6 +102,11 @@ class BaseFusion(ABC, Generic[Model]):
     def rates(self) -> tuple[Array, Array] | None:
         return None
 
+    @property
+    def imu_fault(self) -> str:
+        """The evidence, if the filter has found the IMU at odds with the radios."""
+        return ""
+
     def summary(self) -> dict[str, Any]:
         return {key: value for update in self._updates for key, value in update.summary().items()}
 
@@ -118,8 +125,8 @@ class PlanarFusion(BaseFusion[PlanarMotion]):
     def _make_search(self, observations: list[Observation], t: float) -> Search:
         return FloorSearch(observations, self.filter.motion.height)
 
-    def _make_update(self, context: UpdateContext[PlanarMotion]) -> Update:
-        return WallUpdate(context)
+    def _make_updates(self, context: UpdateContext[PlanarMotion]) -> list[Update]:
+        return [WallUpdate(context), GyroUpdate(context)]
 
     def add_odometry(self, motion: Motion) -> bool:
         if self.odometry.end == -math.inf:
@@ -156,10 +163,10 @@ class FreeFusion(BaseFusion[FreeMotion]):
         sigma = math.hypot(self._site.sigma("tilt"), 0.02, START_TURN_RATE * (t - tilt.t)) if tilt else 0.0
         return SpaceSearch(observations, tilt_sines(tilt, sigma) if tilt else [], self.observability.mirror)
 
-    def _make_update(self, context: UpdateContext[FreeMotion]) -> Update:
+    def _make_updates(self, context: UpdateContext[FreeMotion]) -> list[Update]:
         self._standstill = Standstill()
         self._tilt = TiltUpdate(context, self._standstill)
-        return self._tilt
+        return [self._tilt]
 
     def set_map(self, grid: Grid | None) -> None:
         """A floor's map says nothing of a free body."""
@@ -173,7 +180,20 @@ class FreeFusion(BaseFusion[FreeMotion]):
         return self.observability.widen(held)
 
     def rates(self) -> tuple[Array, Array] | None:
-        return self.filter.kalman.x[RATES], self.filter.kalman.P[RATES, RATES]
+        return self.filter.motion.rates()
+
+
+class InertialFusion(FreeFusion):
+    def _make_filter(self, method: Method) -> Filter[FreeMotion]:
+        return inertial_filter(self._site, method.gate(self._site))
+
+    def _make_updates(self, context: UpdateContext[FreeMotion]) -> list[Update]:
+        self._inertial = InertialUpdate(cast("UpdateContext[InertialMotion]", context))
+        return [*super()._make_updates(context), self._inertial]
+
+    @property
+    def imu_fault(self) -> str:
+        return self._inertial.fault
 
 
 FUSIONS: dict[str, type[BaseFusion[Any]]] = {"planar": PlanarFusion, "free": FreeFusion}

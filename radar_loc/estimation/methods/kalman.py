@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,11 +11,11 @@ import numpy as np
 from radar_loc.core.errors import InputError
 from radar_loc.core.estimate import Estimate, Status
 from radar_loc.core.geometry import Array, Pose
-from radar_loc.core.measurements import Motion, Phases, Sequenced
+from radar_loc.core.measurements import Imu, Motion, Phases, Sequenced
 from radar_loc.estimation.filter.ekf import MotionModel
 from radar_loc.estimation.integrity.recovery import Learned
 from radar_loc.estimation.methods.composition import METHODS
-from radar_loc.estimation.methods.fusion import FUSIONS, BaseFusion
+from radar_loc.estimation.methods.fusion import FUSIONS, BaseFusion, InertialFusion
 from radar_loc.estimation.methods.given_pose import given_covariance
 from radar_loc.estimation.methods.monitored import MonitoredLocalizer
 from radar_loc.estimation.motion.odometry_buffer import OdometryBuffer
@@ -24,6 +25,8 @@ from radar_loc.site import Site
 
 KALMAN_ESTIMATORS = tuple(METHODS)
 PHASE_ESTIMATORS = KINDS[Phases].estimators
+IMU_PATIENCE = 0.5  # s without a sample, after which the velocity is taken as constant again
+IMU_TERMS = ("gyro_", "accelerometer_", "imu_")
 
 
 class Localizer(MonitoredLocalizer):
@@ -32,11 +35,14 @@ class Localizer(MonitoredLocalizer):
             raise InputError(f"unknown estimator {estimator!r}; expected one of: {', '.join(METHODS)}")
         self._estimator, self._method = estimator, METHODS[estimator]
         super().__init__(self._method.prepare(site), self._method.recovers)
-        self._keeps_history = False
+        self._keeps_history, self._takes_imu = False, self._method.inertial and site.motion == "free"
         self._reset()
 
     def _start(self) -> None:
-        make = FUSIONS[self._site.motion]
+        self._imu_t = -math.inf  # the newest sample that drove the filter
+        self._compose(FUSIONS[self._site.motion])
+
+    def _compose(self, make: type[BaseFusion[Any]]) -> None:
         self.fusion: BaseFusion[MotionModel] = make(self._site, self._method, self._links, self._rejections, self)
         self.filter, self._supervisor = self.fusion.filter, self.fusion.supervisor
         self.filter.history = [] if self._keeps_history else None
@@ -74,6 +80,13 @@ class Localizer(MonitoredLocalizer):
             self._take_given()
 
     def _fuse(self, measurement: Sequenced) -> None:
+        if self._takes_imu and isinstance(measurement, Imu) and measurement.turn_rate and measurement.acceleration:
+            if self._imu_t == -math.inf:
+                self._switch(InertialFusion)
+            self._imu_t = measurement.t
+        elif measurement.t - IMU_PATIENCE > self._imu_t > -math.inf:
+            self._imu_t = -math.inf
+            self._switch(FUSIONS[self._site.motion])
         self._pass(measurement.t)
         if type(measurement) in self.fusion.handlers:
             self._waiting.append(measurement)
@@ -82,6 +95,26 @@ class Localizer(MonitoredLocalizer):
             if self._waiting:
                 self._drain()
             self.fusion.catch_up()
+
+    def _switch(self, make: type[BaseFusion[Any]]) -> None:
+        """To another motion model, with the pose and what has been learned."""
+        estimate, given, (calibration, _) = self._estimate(), self._given, self.learned()
+        self._earlier = self.summary()["anchors"]
+        if estimate and any(entry["accepted"] for entry in self._earlier.values()):
+            site = self._site
+            calibration = {name: entry for name, entry in calibration.items() if not name.startswith(IMU_TERMS)}
+            self._site = replace(site, calibration={**site.calibration, **calibration})
+        side = self.fusion.observability.side
+        self._compose(make)
+        self._given = given
+        if side:
+            self.fusion.observability.take_side(side)
+        if estimate and estimate.status is Status.TRACKING and not given:
+            covariance = np.reshape(estimate.covariance, (6, 6)) + np.eye(6) * 1e-6
+            self._given = self.filter.motion.pose_of(Pose(estimate.position, estimate.rpy)), covariance
+
+    def imu_fault(self) -> str:
+        return self.fusion.imu_fault
 
     def _estimate(self) -> Estimate | None:
         estimate = self.unchecked_estimate()

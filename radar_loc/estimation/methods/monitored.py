@@ -128,6 +128,9 @@ class MonitoredLocalizer(BaseLocalizer):
     def suspects(self) -> Mapping[str, bool]:
         return {}
 
+    def imu_fault(self) -> str:
+        return ""
+
     def restart(self, site: Site) -> None:
         self._earlier = self.summary()["anchors"]
         self._begin(site, self._t)

@@ -113,7 +113,16 @@ class FreeMotion:
         kalman.predict(mean, jacobian, self._step_noise(dt), self._sources * 2)
         self._biases.advance(dt, math.hypot(*mean[VELOCITY]) * dt * self._stride)
         self._t = t
-        for axis in (3, 4, 5):  # an angle cannot be less known than not at all
+        self._bound_attitude()
+
+    def rates(self) -> tuple[Array, Array]:
+        """The velocity in the map and the turn rate in the body, with their covariance."""
+        return self._kalman.x[RATES], self._kalman.P[RATES, RATES]
+
+    def _bound_attitude(self) -> None:
+        """An angle cannot be less known than not at all."""
+        kalman = self._kalman
+        for axis in (3, 4, 5):
             variance = kalman.P.item(axis, axis)
             if variance > 1.2 * UNKNOWN:
                 kalman.decay(axis, math.sqrt(UNKNOWN / variance), 0.0)
@@ -121,10 +130,13 @@ class FreeMotion:
     def frame(self, t: float) -> Frame:
         """Where the base is, after `advance(t)`. Also prepares `fill_jacobian`."""
         x, y, z, a, b, c = self._kalman.x[POSE].tolist()
+        self._note_curvature()
+        return Frame((x, y, z), product(from_vector(a, b, c), self._attitude))
+
+    def _note_curvature(self) -> None:
         variance = self._kalman.P.item
         tilt = variance(3, 3) + variance(4, 4)
         self._curved = (min(tilt, 2.0) / 2) ** 2, (self._lever * min(tilt + variance(5, 5), 2.0)) ** 2 / 12
-        return Frame((x, y, z), product(from_vector(a, b, c), self._attitude))
 
     def fill_jacobian(self, residual: Residual, line: Array) -> float:
         """Write a residual's Jacobian into `line`. Returns the second-order variance of a vague attitude."""

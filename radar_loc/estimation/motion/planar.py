@@ -9,6 +9,7 @@ import math
 import operator
 import struct
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,7 +28,7 @@ from radar_loc.site.tuning import Tuning
 TERMS = ("distance_scale", "turn_scale", "heading_drift", "turn_slip", "odometry_delay")
 SIZE = 3 + len(TERMS)
 POSE = slice(0, 3)  # x, y and yaw, in the state
-_DELAY = SIZE - 1
+_DELAY, _DRIFT = SIZE - 1, 3 + TERMS.index("heading_drift")
 _NOISES = ("odometry_forward", "odometry_sideways", "odometry_pivot", "odometry_veer", "odometry_turn")
 STRIDE = 0.1  # s: shorter odometry steps are taken together
 MAX_DELAY = 1.0  # s
@@ -37,6 +38,7 @@ CREEP = 1e-3  # m/s of travel that noise is counted for at standstill
 BLIND_SPEED, BLIND_TURN_RATE = 0.7, 0.5  # sigma after 1 s with none, m and rad
 START_SPEED = 1.0  # m/s: the sigma of the velocity when the odometry stops
 LEAST_AGILITY = 0.05  # of the variance that the site's `acceleration` gives
+GYRO_LIFE = 0.5  # s for which a turn rate holds
 TURN_SEEN = 2.0  # s for which a measurement of the heading counts
 ACCELERATION = 1.0  # m/s^2 and rad/s^2, past its newest sample
 _PACK = [struct.Struct(f"{3 * columns}d").pack for columns in range(SIZE + 1)]
@@ -72,8 +74,20 @@ def _in_six(covariance: list[list[float]]) -> tuple[float, ...]:
     return (xx, xy, 0.0, 0.0, 0.0, xw, xy, yy, 0.0, 0.0, 0.0, yw, *(0.0,) * 18, xw, yw, 0.0, 0.0, 0.0, ww)
 
 
+class _Gyro(NamedTuple):
+    t: float
+    angle: float  # integrated
+    rate: float
+
+    def at(self, t: float) -> float:
+        return self.angle + self.rate * min(max(t - self.t, -GYRO_LIFE), GYRO_LIFE)
+
+
 class PlanarMotion:
-    """The states x, y, yaw and `TERMS`. With no odometry, a velocity joins them, and is nearly constant."""
+    """The states x, y, yaw and `TERMS`. With no odometry, a velocity joins them, and is nearly constant.
+
+    A gyroscope then turns the heading, and the velocity with it.
+    """
 
     POSE_AXES = (0, 1, 5)  # of the six, those that are estimated
     POSITION_AXES = 2
@@ -100,7 +114,9 @@ class PlanarMotion:
         self._t = 0.0  # of the pose in the state, on the odometry's clock
         self._blind = False  # whether the velocity states carry the robot
         self._velocity = 0  # the first of those two states, once there are any
-        self._acceleration = tuning.acceleration
+        self._acceleration, self._gyro_noise = tuning.acceleration, tuning.gyro_noise
+        self._gyro = _Gyro(-math.inf, 0.0, 0.0)
+        self._gyro_spent = 0.0  # of its angle, up to the state's time
         self._framed: tuple[list[list[float]], bool, float] = [], False, 0.0
         self._framed_at: float | None = None  # a stamp that the state has been brought to exactly
         self._framed_delay = 0.0
@@ -117,6 +133,7 @@ class PlanarMotion:
     def place(self, t: float, pose: Sequence[float], covariance: Array) -> None:
         """Put the robot somewhere, whatever was believed."""
         self._t, self._blind, self._framed_at = self._clock(t), False, None
+        self._gyro_spent = self._gyro.at(self._t)
         self._kalman.predict(pose, np.zeros((3, 3)), np.linalg.cholesky(covariance).astype(float), (UNLEARNED,) * 3)
 
     def inflate(self, noise: Array) -> None:
@@ -130,6 +147,11 @@ class PlanarMotion:
             self._t, self._blind = self._odometry.end, False
         elif guessed:
             self._wander(guessed * min(guessed, 1.0))
+
+    def add_gyro(self, t: float, rate: float) -> None:
+        last = self._gyro
+        dt = t - last.t if t - last.t < GYRO_LIFE else 0.0
+        self._gyro = _Gyro(t, last.angle + (last.rate + rate) / 2 * dt if dt else self._gyro_spent, rate)
 
     def catch_up(self) -> None:
         """Follow the odometry through a time without measurements."""
@@ -294,11 +316,13 @@ class PlanarMotion:
             self._kalman.add_state()
         for state in (self._velocity, self._velocity + 1):
             self._kalman.decay(state, 0.0, START_SPEED**2)
+        self._gyro_spent = self._gyro.at(self._t)
 
     def _coast(self, dt: float) -> None:
         source = self._noise.source("no_odometry", LEAST_AGILITY)
         mean, jacobian, noise = self._coasting(dt)
         self._kalman.predict(mean, jacobian, noise, (source,) * 4 + (UNLEARNED,))
+        self._gyro_spent = self._gyro.at(self._t + dt)
         self._biases.advance(max(dt, 0.0), math.hypot(*mean[-2:]) * max(dt, 0.0))
 
     def _coasting(self, dt: float) -> tuple[list[float], Array, Array]:
@@ -313,6 +337,18 @@ class PlanarMotion:
         noise[0, 2] = noise[1, 3] = rate * dt / math.sqrt(12)
         unknown = self._kalman.P.item(2, 2) > math.pi**2 / 3
         noise[2, 4] = 0.0 if unknown else BLIND_TURN_RATE * math.sqrt(dt)
+        if self._t + dt < self._gyro.t + GYRO_LIFE:
+            turn = self._gyro.at(self._t + dt) - self._gyro_spent + mean[_DRIFT] * dt
+            mean[2], jacobian[2, _DRIFT] = mean[2] + turn, dt
+            noise[2, 4] = math.hypot(self._gyro_noise, 0.01 * self._gyro.rate) * math.sqrt(dt)
+            for rows, angle in ((slice(0, 2), turn / 2), (slice(vx, vy + 1), turn)):
+                c, s = math.cos(angle), math.sin(angle)
+                jacobian[rows, vx:] = np.array([[c, -s], [s, c]]) * (1.0 if rows.start else dt)
+            velocity, start = self._kalman.x[vx : vy + 1], self._kalman.x[:2]
+            mean[:2], mean[vx:] = (
+                (start + jacobian[:2, vx:] @ velocity).tolist(),
+                (jacobian[vx:, vx:] @ velocity).tolist(),
+            )
         return mean, jacobian, noise
 
 

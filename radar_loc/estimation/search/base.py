@@ -18,6 +18,9 @@ STARTS, ITERATIONS = 48, 14
 OUTLIER = 3.5  # sigmas: beyond this an error costs no more
 RIVAL = 10.0  # a pose whose cost (twice the negative log-likelihood) is this near to the best is not ruled out
 _NUDGE = 1e-5
+# A difference is followed by its reference: the same radio's link to the anchor whose distance is subtracted.
+_KINDS = (*QUANTITIES, "difference", "reference", "x", "y", "z")
+_DIFFERENCE, _X = _KINDS.index("difference"), _KINDS.index("x")
 
 
 class Observation(NamedTuple):
@@ -44,7 +47,8 @@ class Search(ABC):
     def __init__(self, observations: Sequence[Observation], moves: int, turns: int) -> None:
         self._observations = observations
         self.anchors = {observation.link.anchor for observation in observations}
-        self._kind = np.array([QUANTITIES.index(observation.quantity) for observation in observations])
+        self._kind = np.array([_KINDS.index(observation.quantity) for observation in observations])
+        self._has_others = self._kind.max() >= _DIFFERENCE
         self._value, self._sigma, self._weight = np.array([(c.value, c.sigma, c.weight) for c in observations]).T
         self._anchor = np.array([observation.link.anchor_position for observation in observations]).T
         self._on_robot = np.array([observation.link.on_robot for observation in observations])
@@ -108,7 +112,14 @@ class Search(ABC):
     def _radio_errors(self, x: Array, y: Array, z: Array) -> Array:
         """From each target as seen in the frame in which its observer is mounted: pose by observation."""
         errors = np.sqrt(x * x + y * y + z * z) - self._value
-        angles = self._kind > 0
+        if self._has_others:
+            rows = np.flatnonzero(self._kind == _DIFFERENCE)
+            errors[:, rows] -= errors[:, rows + 1]
+            errors[:, rows + 1] = 0.0
+            for axis, part in enumerate((x, y, z)):
+                rows = np.flatnonzero(self._kind == _X + axis)
+                errors[:, rows] = part[..., rows]
+        angles = (self._kind > 0) & (self._kind < _DIFFERENCE)
         if angles.any():
             x, y, z = x[..., angles], y[..., angles], z[..., angles]
             ahead, left, up = (m[0] * x + m[1] * y + m[2] * z for m in self._mount[:, :, angles])

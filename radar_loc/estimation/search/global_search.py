@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter, deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from itertools import islice
 from typing import NamedTuple
@@ -25,9 +25,11 @@ REPEATS = 3.0  # how many votes one link's measurements from one place have toge
 
 
 class _Entry(NamedTuple):
-    radio: Radio
-    link: Link
+    t: float
+    source: tuple[str, ...]
     base: Pose2 | None  # in the odometry's frame; None with no odometry
+    radio: tuple[Radio, Link] | None = None
+    observations: Sequence[Observation] = ()  # of another kind, as if the robot had not moved since
 
 
 class GlobalSearch:
@@ -51,7 +53,11 @@ class GlobalSearch:
         return np.random.default_rng(0)
 
     def add(self, radio: Radio, link: Link) -> None:
-        self._entries.append(_Entry(radio, link, self._base(radio.t)))
+        self._entries.append(_Entry(radio.t, radio.ends, self._base(radio.t), (radio, link)))
+        self.has_new_data = True
+
+    def add_observations(self, t: float, source: tuple[str, ...], observations: Sequence[Observation]) -> None:
+        self._entries.append(_Entry(t, source, self._base(t), None, observations))
         self.has_new_data = True
 
     def clear(self) -> None:
@@ -59,7 +65,7 @@ class GlobalSearch:
 
     def latest_anchors(self, t: float) -> list[str]:
         """Up to three that were measured within the last second."""
-        latest = [entry.link.anchor for entry in islice(reversed(self._entries), USED) if t - entry.radio.t < 1]
+        latest = [e.radio[1].anchor for e in islice(reversed(self._entries), USED) if e.radio and t - e.t < 1]
         return list(dict.fromkeys(latest))[:3]
 
     def search(self, t: float, since: float, fresh: bool = False) -> Search | None:
@@ -68,14 +74,14 @@ class GlobalSearch:
         now = self._base(t)
         recent = []
         for entry in self._entries:
-            if entry.radio.t >= max(since, t - MAX_AGE):
+            if entry.t >= max(since, t - MAX_AGE):
                 base = now.step_to(entry.base) if now and entry.base else None
-                if math.hypot(base.x, base.y) < MAX_TRAVEL if base else t - entry.radio.t < 1:
+                if math.hypot(base.x, base.y) < MAX_TRAVEL if base else t - entry.t < 1:
                     recent.append((entry, base))
         if len(recent) > USED:  # the newest, and a random draw of the others, which no regular schedule can alias
             older = self.rng.choice(len(recent) - 4, USED - 4, replace=False)
             recent = [recent[index] for index in sorted(older)] + recent[-4:]
-        places = [(entry.radio.ends, *(round(v / VOTE_LENGTH) for v in base or ())) for entry, base in recent]
+        places = [(entry.source, *(round(v / VOTE_LENGTH) for v in base or ())) for entry, base in recent]
         votes = Counter(places)
         observations = [
             observation
@@ -90,8 +96,13 @@ class GlobalSearch:
     def _observations(
         self, entry: _Entry, base: Pose2 | None, t: float, weight: float, fresh: bool
     ) -> list[Observation]:
-        radio, link, _ = entry
-        slip = DRIFT * math.hypot(base.x, base.y) if base else self._speed * (t - radio.t)
+        slip = DRIFT * math.hypot(base.x, base.y) if base else self._speed * (t - entry.t)
+        if entry.radio is None:
+            return [
+                one._replace(sigma=math.hypot(one.sigma, slip), base=base or Pose2(), weight=one.weight * weight)
+                for one in entry.observations
+            ]
+        radio, link = entry.radio
         swing = math.hypot(TURN_DRIFT * base.yaw, slip / 2) if base else slip
         distance = radio.range or 5.0
         observations = []

@@ -57,7 +57,7 @@ class SpaceSearch(Search):
         mount = np.eye(3)
         observations = self._of_one_anchor(rng)
         for observation in observations:
-            if observation.quantity == "range" or not observation.link.on_robot:
+            if observation.quantity == "range" or (observation.quantity in drawn and not observation.link.on_robot):
                 drawn[observation.quantity] = observation.value + observation.sigma * rng.normal()
                 mount = mount if observation.link.on_robot else np.array(observation.link.mount)
         distance, azimuth, elevation = drawn.values()
