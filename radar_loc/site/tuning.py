@@ -16,7 +16,7 @@ PRIORS = {
     "anchor_range_offset": 0.025,  # m, on top of the common one
     "azimuth_offset": 0.02,  # rad
     "elevation_offset": 0.02,  # rad
-    "anchor_tdoa_offset": 0.1,  # m, of its arrivals
+    "anchor_tdoa_offset": 0.04,  # m, of its arrivals
     **{f"gyro_bias_{axis}": 0.01 for axis in "xyz"},  # rad/s
     **{f"accelerometer_bias_{axis}": 0.15 for axis in "xy"},  # m/s^2
     "accelerometer_bias_z": 0.5,  # which also takes up its scale error

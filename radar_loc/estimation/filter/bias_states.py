@@ -30,6 +30,7 @@ class BiasStates:
     ) -> None:
         self._kalman, self._noise, self._tuning = kalman, noise, tuning
         self._priors = dict(known)
+        self.stated = set(known)  # the terms that are not to be changed
         self._assumed: Mapping[str, float] = {}
         self._resting: dict[str, tuple[float, float]] = {}  # terms that gave up their state
         self.radar = False  # whether anchors have measured angles, as radars do
@@ -51,6 +52,12 @@ class BiasStates:
         changed = {*self._assumed, *sigmas} - self._priors.keys()
         self._assumed = sigmas
         self.reopen(tuple(changed))
+
+    def allow(self, name: str, sigma: float) -> None:
+        """At least this sigma, for a term that has no state yet and that the site does not give."""
+        term = name.partition("/")[0]
+        if not self.stated.intersection((name, term)) and self.prior(name)[1] < sigma:
+            self._priors[name] = 0.0, sigma
 
     def fixed(self, name: str) -> int:
         """The state of a term that is kept for good."""

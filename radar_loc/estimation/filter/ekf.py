@@ -66,6 +66,7 @@ class Filter(Generic[Model]):
         self.noise = NoiseLevels(site.noise_factors, site.tuning.noise_memory)
         usual = {name: (0.0, sigma) for name, sigma in priors.items()}
         self.biases = BiasStates(self.kalman, self.noise, site.tuning, {**usual, **site.calibration})
+        self.biases.stated = set(site.calibration)
         self.motion = make_motion(self.kalman, self.biases, self.noise)
         self.history: list[Step] | None = None  # set to a list to keep every step
         self.innovation_variance = 0.0  # of the first residual of the latest measurement

@@ -56,13 +56,6 @@ class AnchorHealth:
 
         self._count(t, agrees)
 
-    def observe_pair(self, t: float, suspect: str, other: str, agrees: bool) -> None:
-        """A measurement of two anchors. Against the pose it counts only where both have been agreeing."""
-        if agrees:
-            self.observe(t, other, True)
-        if agrees or not self.record(suspect).isolated or not self.has_witness(t, suspect):
-            self.observe(t, suspect, agrees)
-
     def observe_blocked(self, t: float, anchor: str) -> None:
         """A long range says nothing against the pose, unless it has been the only word on it for too long."""
         record = self.record(anchor)

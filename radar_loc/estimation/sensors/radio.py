@@ -18,6 +18,8 @@ HIDDEN_RANGE = 1.5  # m: the sigma that a wall in the way adds, until its effect
 FAR_ANGLE_LIMIT = 0.3  # rad: even a distorted angle tells up the corridor from down
 # However quiet a radio seems, its whole error is taken to be about this large, unless the site itself claims better.
 LEAST_RANGE_SIGMA, LEAST_ANGLE_SIGMA = 0.1, 0.03
+# A coarse angle sensor is biased far more than a radar: its offset's sigma is at least this factor on its variance.
+ANGLE_BIAS, MAX_ANGLE_BIAS = 20.0, 0.2
 
 
 @dataclass(frozen=True, slots=True)
@@ -110,6 +112,8 @@ class RadioModel:
             sigma = self._site.sigma(quantity, radio.observer, radio.target)
             least = min(LEAST_RANGE_SIGMA if quantity == "range" else LEAST_ANGLE_SIGMA, sigma) ** 2 / sigma**2
             white = self._noise.source(source, FLOOR * least)
+            if quantity != "range":
+                self._biases.allow(f"{quantity}_offset/{radio.observer}", min(ANGLE_BIAS * sigma**2, MAX_ANGLE_BIAS))
             channel = self._channels[key] = _Channel(
                 sigma,
                 f"anchor_range_offset/{link.anchor}" if quantity == "range" else f"{quantity}_offset/{radio.observer}",

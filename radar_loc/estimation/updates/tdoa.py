@@ -1,41 +1,42 @@
 """The update with a time difference of arrival.
 
-Errors belong to arrivals, not to pairs: each anchor has its offset, its slow error and its own present noise, so that
-one blocked anchor spoils no other.
+Errors belong to arrivals, not to pairs: each anchor has its offset, its slow error and its spells of
+blockage. A blocked path arrives late, so a difference's sign says which of its two anchors to suspect.
 """
 
 import math
-from collections import defaultdict
 from dataclasses import dataclass
 
 from radar_loc.core.estimate import Rejection
 from radar_loc.core.geometry import Pose2
 from radar_loc.core.models import Residual
 from radar_loc.estimation.filter.ekf import MotionModel
-from radar_loc.estimation.filter.kalman import UNLEARNED
 from radar_loc.estimation.search.base import Observation
 from radar_loc.estimation.sensors.links import Link, LinkGeometry
 from radar_loc.estimation.updates.context import Update, UpdateContext
 from radar_loc.kinds.tdoa import TimeDifference
 
 TAIL = 1.5  # sigmas beyond which a difference counts for less, on either side
-MEMORY = 0.15  # the weight of the newest in an anchor's excess variance
-CALM_TIME = 2.0  # s in which that dies away unconfirmed
-MAX_MISS = 3.0  # m that one difference may add to it
+LIMIT = 3.0  # sigmas beyond which it is refused
+STRIKES = 2  # refusals that one anchor's late arrival explains, after which it is taken to be blocked
+EXCESS_TIME = 3.0  # s in which a blocked path's excess changes by its own size
+CLEAR_TIME, SHORT_TIME = 2.0, 0.1  # s in which an excess dies away; and a negative one, which no path can have
+BLOCKED = 3.0  # sigmas of excess from which an anchor counts as blocked
 
 
 @dataclass(slots=True)
-class _Excess:
-    """The variance of an anchor's arrivals beyond the usual, as while it is blocked."""
+class _Path:
+    """From one anchor. Its excess length is a state, which is zero and certain while it is clear."""
 
-    t: float = -math.inf
-    variance: float = 0.0
+    state: int
+    t: float
+    strikes: float = 0.0
 
 
 class TdoaUpdate(Update):
     def __init__(self, context: UpdateContext[MotionModel]) -> None:
         self._context = context
-        self._excess: dict[str, _Excess] = defaultdict(_Excess)
+        self._paths: dict[str, _Path] = {}
         self.handlers = {TimeDifference: self._update}
 
     def _update(self, measurement: TimeDifference) -> None:
@@ -66,41 +67,58 @@ class TdoaUpdate(Update):
         context, t = self._context, measurement.t
         ekf, tuning = context.filter, context.site.tuning
         ekf.motion.advance(t)
-        frame, white, slow = ekf.motion.frame(t), ekf.noise.source("tdoa", 0.1), ekf.noise.source("tdoa_multipath")
+        frame, slow = ekf.motion.frame(t), ekf.noise.source("tdoa_multipath")
+        white = ekf.noise.source("tdoa", 1.0)  # differences share arrivals, so each tells less than its scatter says
         (near, near_jacobian), (far, far_jacobian) = (LinkGeometry(link, frame).predict("range") for link in (a, b))
-        terms, excesses = [], [self._excess[a.anchor], self._excess[b.anchor]]
-        for link, sign, excess in ((a, -1.0, excesses[0]), (b, 1.0, excesses[1])):
+        terms = []
+        for link, sign in ((a, -1.0), (b, 1.0)):
             terms.append((ekf.biases.of_anchor(_offset(link)), sign))
+            terms.append((self._advance(t, link), sign))
             if tuning.multipath:
                 size = tuning.multipath * sigma / math.sqrt(2)
                 terms.append((ekf.biases.of_link(("tdoa", link.anchor, link.lever), slow), sign * size))
-            excess.t, excess.variance = t, excess.variance * math.exp((excess.t - t) / CALM_TIME)
         innovation = (
             measurement.difference - far + near - sum(ekf.kalman.x.item(state) * slope for state, slope in terms)
         )
         jacobian = [one - other for one, other in zip(far_jacobian, near_jacobian, strict=True)]
-        extra = excesses[0].variance + excesses[1].variance
-        noise = [(white, sigma**2 * ekf.noise.scale[white]), (UNLEARNED, extra)]
-        kept = ekf.fuse([Residual("difference", innovation, jacobian, terms, noise, TAIL)]).kept
-        usual = ekf.innovation_variance - extra
-        _share_out(min(innovation**2, MAX_MISS**2) - 2 * usual, excesses, usual)
+        noise = [(white, sigma**2 * ekf.noise.scale[white])]
+        kept = ekf.fuse([Residual("difference", innovation, jacobian, terms, noise, TAIL, LIMIT)]).kept
         for link in (a, b):
             record = context.health.record(link.anchor)
-            record.accepted, record.rejected = record.accepted + bool(kept), record.rejected + (not kept)
-        if not kept:
-            context.rejections.append(Rejection(t, a.anchor, b.anchor, "difference", "gate"))
-        agrees = innovation**2 < 16 * max(usual, 2 * sigma**2)
-        suspect = max((a, b), key=lambda link: self._excess[link.anchor].variance)
-        context.health.observe_pair(t, suspect.anchor, (a if suspect is b else b).anchor, agrees)
+            record.accepted, record.rejected = record.accepted + len(kept), record.rejected + (not kept)
+        if kept:
+            for link in (a, b):
+                self._paths[link.anchor].strikes *= 0.5
+                if self._excess(link) > BLOCKED * sigma:
+                    context.health.observe_blocked(t, link.anchor)
+                else:
+                    context.health.observe(t, link.anchor, True)
+            return
+        context.rejections.append(Rejection(t, a.anchor, b.anchor, "difference", "gate"))
+        late, early = (b, a) if innovation > 0 else (a, b)
+        suspect = early if self._excess(early) > abs(innovation) / 2 else late  # a blockage has ended, or begun
+        path = self._paths[suspect.anchor]
+        path.strikes += 1
+        if path.strikes >= STRIKES:
+            path.strikes = 0.0
+            ekf.kalman.decay(path.state, 1.0, innovation**2)
+        context.health.observe(t, suspect.anchor, False)
+
+    def _excess(self, link: Link) -> float:
+        return self._context.filter.kalman.x.item(self._paths[link.anchor].state)
+
+    def _advance(self, t: float, link: Link) -> int:
+        """The state of an anchor's excess, brought to `t`."""
+        kalman, path = self._context.filter.kalman, self._paths.get(link.anchor)
+        if path is None:
+            path = self._paths[link.anchor] = _Path(kalman.add_state(), t)
+        if t - path.t > 0.05:
+            dt, path.t, excess = t - path.t, t, self._excess(link)
+            if kalman.P.item(path.state, path.state) > 1e-6:
+                keep = math.exp(-dt / (CLEAR_TIME if excess > 0 else SHORT_TIME))
+                kalman.decay(path.state, keep, max(excess, 0.0) ** 2 * min(dt / EXCESS_TIME, 1.0))
+        return path.state
 
 
 def _offset(link: Link) -> str:
     return f"anchor_tdoa_offset/{link.anchor}"
-
-
-def _share_out(surplus: float, excesses: list[_Excess], usual: float) -> None:
-    """Between two anchors, mostly to the one that has been worse."""
-    weights = [(excess.variance + usual / 4) ** 2 for excess in excesses]
-    for excess, weight in zip(excesses, weights, strict=True):
-        share = weight / sum(weights)
-        excess.variance = max(excess.variance + MEMORY * share * (surplus - excess.variance), 0.0)
