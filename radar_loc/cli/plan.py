@@ -12,7 +12,7 @@ import numpy as np
 
 from radar_loc.core.errors import InputError
 from radar_loc.core.files import staged_folder
-from radar_loc.planning.bounds import ANGLES, KINDS, describe, named_kinds
+from radar_loc.planning.bounds import ANGLES, PLANNED, describe, named_kinds
 from radar_loc.planning.coverage import Region, cover, room, site_information
 from radar_loc.planning.placement import MAX_ANCHORS, Placer
 from radar_loc.planning.sight import Visibility, solid
@@ -50,8 +50,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--motion", choices=("planar", "free"), help="in place of the site's: planar bounds x and y, free also z")
 
     add = parser.add_argument_group("anchors", "Angles are in radians.").add_argument
-    for kind in KINDS:
-        sigma = _within(1e-6, 1e3 if kind == "range" else 0.99)
+    for kind in PLANNED:
+        sigma = _within(1e-6, 0.99 if kind in ANGLES else 1e3)
         add(f"--{kind}-noise", type=sigma, metavar="SIGMA", help=f"they measure {kind}, with this noise")
     add("--reach", type=length, default=math.inf, metavar="M", help="the longest link (default: no limit)")
     view = _within(0.01, 6.3)
@@ -70,6 +70,8 @@ def run(args: argparse.Namespace) -> None:
     placing = args.anchors is not None or args.share is not None
     _check(args, placing)
     site = _site(args)
+    if not site.anchors and not placing:
+        raise InputError(f"{args.site}: has no anchors; place some with --anchors or --share")
     walls = solid(load_map(site.map)) if site.map and not args.area else None
     if not named_kinds(site):
         log.warning("no noise is given for range or angles: planning for ranges with %g m", DEFAULT_NOISE["range"])
@@ -119,7 +121,7 @@ def _check(args: argparse.Namespace, placing: bool) -> None:
 def _site(args: argparse.Namespace) -> Site:
     """The site file with the options applied."""
     site = load_site(args.site) if args.site else Site({}, {"robot": Station()})
-    given = {kind: sigma for kind in KINDS if (sigma := getattr(args, f"{kind}_noise"))}
+    given = {kind: sigma for kind in PLANNED if (sigma := getattr(args, f"{kind}_noise"))}
     return replace(site, noise={**site.noise, **given}, map=args.map or site.map, motion=args.motion or site.motion)
 
 
@@ -146,6 +148,8 @@ def _report(site: Site, sight: Visibility, region: Region, args: argparse.Namesp
     kinds = named_kinds(site)
     angles = tuple(kind for kind in kinds if kind in ANGLES) or ANGLES
     sets = {"ranges": ("range",), "angles": angles, "both": ("range", *angles)}
+    if "tdoa" in kinds:
+        sets = {"ranges": ("range",), "differences": ("tdoa",)} | ({"all": kinds} if len(kinds) > 1 else {})
     own = next(name for name in sets if sets[name] == kinds)
     results = {name: cover(site, sets[name], sight, region) for name in sets}
     notes = {name: "" if set(sets[name]) <= set(kinds) else " (default noise)" for name in sets} | {own: " (this site)"}

@@ -153,6 +153,8 @@ NAMES = {
     "fingerprints.field": {"Field": "PhaseField"},
     "learning": _moved("estimation.filter.bias_states", "MIN_SIGMA"),
     "nodes.conversions": {f"{name}_message": "to_message" for name in _ENCODERS.split()},
+    "nodes.inputs": _moved("nodes.odometry_input", "listen_to_odometry"),
+    "nodes.pose_output": _moved("nodes.transform_output", "HOLD_PERIOD"),
     "offline": _moved("offline.folder", "replay_to_folder site_beside Progress"),
     "planning.sight": {"Sight": "Visibility"},
     "planning.survey.locating": {"Fix": "AnchorFix"},

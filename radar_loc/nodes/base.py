@@ -121,6 +121,10 @@ class BaseNode(Node):
             self._watched.setdefault(watch, []).append(subscription)
         return subscription
 
+    def expect(self, watch: str) -> None:
+        """Report this input's silence, though it has no subscription yet."""
+        self._heard.setdefault(watch, time.monotonic())
+
     def heard(self, watch: str) -> None:
         """This input has come by another way than its topics."""
         self._heard[watch], self._watched[watch] = time.monotonic(), []

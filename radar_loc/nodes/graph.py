@@ -115,7 +115,7 @@ NODES = {
     "follow_me": (*_MOUNTED, "input_timeout"),
     "follower": (*_PURSUIT, "enable_stamped_cmd_vel", "base_frame_id", "input_timeout"),
     "viewer": _MOUNTED,
-    "recorder": ("site", "output", "record_raw", "estimator", *_ODOMETRY, "input_timeout"),
+    "recorder": ("site", "output", "record_raw", "estimator", "use_odometry", *_ODOMETRY, "input_timeout"),
 }
 # Localization goes on without these.
 DISPENSABLE = ("wall_detector", "wall_tag", "follow_me", "follower", "viewer", "recorder")

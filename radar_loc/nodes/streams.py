@@ -7,7 +7,19 @@ from typing import Any, NamedTuple
 from rclpy.qos import QoSProfile
 
 import radar_loc.msg as msg
-from radar_loc.core.measurements import ClockReset, Motion, Phases, Radio, Ramps, Tilt, TowerPhase, WallTag, field_types
+from radar_loc.core.measurements import (
+    ClockReset,
+    Imu,
+    Motion,
+    Phases,
+    Radio,
+    Ramps,
+    Tilt,
+    TowerPhase,
+    WallTag,
+    field_types,
+)
+from radar_loc.kinds.imu import ImuRow
 from radar_loc.kinds.messages import stamp_seconds
 from radar_loc.kinds.table import KINDS, taken_by
 from radar_loc.nodes import qos
@@ -66,12 +78,14 @@ SENSORS, RAW, RETURNS, WALLS, RECKONING, EXCHANGES = map(
     _inputs_of, ("sequencer", "beamformer", "wall_detector", "wall_tag", "odometer", "ranger")
 )
 _INDEX = {kind: index for index, kind in enumerate(STREAMS)}
-_BY_NAME = {stream.sensor: kind for kind, stream in SENSORS.items() if kind not in STREAMS}
+_BY_NAME = {stream.sensor: kind for kind, stream in SENSORS.items() if kind not in STREAMS} | {"imu": ImuRow}
 
 
 def fused(site: Site, settings: Mapping[str, Any]) -> dict[type, Stream]:
     """The sensors that go straight to the filter, on this site and with a node's `estimator`."""
-    return {kind: stream for kind, stream in SENSORS.items() if stream.wanted(site, settings["estimator"])}
+    inertial = site.fuses_imu(bool(settings.get("use_odometry", True)))
+    wanted = {kind: stream for kind, stream in SENSORS.items() if stream.wanted(site, settings["estimator"])}
+    return {kind: stream for kind, stream in wanted.items() if inertial or kind is not Imu}
 
 
 def pack(measurements: Iterable[Any]) -> msg.Sequence:
@@ -98,7 +112,7 @@ def pack_all(measurements: Iterable[Any], sequence: msg.Sequence) -> msg.Measure
     batch = msg.Measurements(sequence=sequence)
     for index, measurement in enumerate(measurements):
         if type(measurement) not in STREAMS:
-            t, *fields = measurement
+            t, *fields = ImuRow.of(measurement) if isinstance(measurement, Imu) else measurement
             other = msg.Measurement(header=header(t), kind=KINDS[type(measurement)].stream, index=index)
             other.ids = [field for field in fields if isinstance(field, str)]
             other.values = [
@@ -123,5 +137,6 @@ def unpack_all(batch: msg.Measurements) -> list[Any] | None:
                 return None
             absent = value != value and field.name in kind._field_defaults  # type: ignore[attr-defined]
             fields.append(None if absent else value)
-        measurements.insert(other.index, kind(*fields))
+        found = kind(*fields)
+        measurements.insert(other.index, found.reading() if isinstance(found, ImuRow) else found)
     return measurements

@@ -51,6 +51,8 @@ def replay_to_folder(
                 f"{site_path} gives no initial_pose, and the measurements between its radios and its anchors do not "
                 "fix a position"
             )
+            if not site.anchors:
+                cause = f"{site_path} has no anchors, and there are no position fixes in positions.csv or on a topic"
             raise InputError(f"{recording_path}: the robot was never localized: {cause}")
         results.summary(site, site_path, summary)
     return summary

@@ -1,5 +1,6 @@
 """The Cramér-Rao bound on a position, from one measurement of each kind by each anchor."""
 
+import math
 from collections.abc import Iterable, Mapping
 
 import numpy as np
@@ -9,14 +10,15 @@ from radar_loc.site import Site
 
 ANGLES = ("azimuth", "elevation")
 KINDS = ("range", *ANGLES)
+PLANNED = (*KINDS, "tdoa")
 _BLIND = 1e-13  # of the largest eigenvalue: below it, information is rounding error
 _POLE = 1e-4  # rad: azimuth has no derivative straight above an anchor, so the bound there is that of a point beside it
 
 
 def named_kinds(site: Site) -> tuple[str, ...]:
     """What the anchors measure: the kinds in the site's `noise`, or failing that in their own."""
-    named = tuple(kind for kind in KINDS if kind in site.noise)
-    return named or tuple(kind for kind in KINDS if any(kind in anchor.noise for anchor in site.anchors.values()))
+    named = tuple(kind for kind in PLANNED if kind in site.noise)
+    return named or tuple(kind for kind in PLANNED if any(kind in anchor.noise for anchor in site.anchors.values()))
 
 
 def link_noise(site: Site, anchor: str, kinds: Iterable[str]) -> dict[str, float]:
@@ -25,7 +27,10 @@ def link_noise(site: Site, anchor: str, kinds: Iterable[str]) -> dict[str, float
 
 
 def information(anchor: Pose, noise: Mapping[str, float], points: Array) -> Array:
-    """The Fisher information (n, 3, 3) that one anchor gives on points (n, 3); none on its own position."""
+    """The Fisher information (n, 3, 3) that one anchor gives on points (n, 3); none on its own position.
+
+    An arrival counts as if its time of sending were known: `without_clock` takes that out of the anchors' sum.
+    """
     rotation = anchor.rotation
     x, y, z = ((points - anchor.position) @ rotation).T
     level = np.hypot(x, y)
@@ -38,11 +43,26 @@ def information(anchor: Pose, noise: Mapping[str, float], points: Array) -> Arra
         "azimuth": np.array([-sa, ca, np.zeros_like(ca)]) / np.maximum(level, _POLE * distance),
         "elevation": np.array([-se * ca, -se * sa, ce]) / distance,
     }
+    gradients["tdoa"] = math.sqrt(2) * gradients["range"]  # the site's noise is that of two arrivals
     total = np.zeros((len(points), 3, 3))
     for kind, sigma in noise.items():
         row = (rotation @ gradients[kind]).T / sigma
         total += row[:, :, None] * row[:, None, :]
     return total
+
+
+def clock_information(anchor: Pose, noise: Mapping[str, float], points: Array) -> Array:
+    """The information (n, 4) that an arrival gives on x, y and z jointly with the common clock, and on that alone."""
+    offsets = points - anchor.position
+    directions = offsets / np.maximum(np.linalg.norm(offsets, axis=1, keepdims=True), 1e-9)
+    return np.column_stack([directions, np.ones(len(points))]) * (2 / noise["tdoa"] ** 2 if "tdoa" in noise else 0.0)
+
+
+def without_clock(fisher: Array, clock: Array) -> Array:
+    """The Schur complement: what is left on the position when only differences of the arrivals are known."""
+    shared = clock[:, :3] / np.sqrt(np.maximum(clock[:, 3:], 1e-30))
+    left = fisher - shared[:, :, None] * shared[:, None, :]
+    return np.where(np.abs(left) > 1e-12 * clock[:, 3:, None], left, 0.0)
 
 
 def _spectrum(fisher: Array) -> tuple[Array, Array]:

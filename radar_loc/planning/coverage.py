@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from radar_loc.core.geometry import Array, Pose2
-from radar_loc.planning.bounds import bound, information, link_noise
+from radar_loc.planning.bounds import bound, clock_information, information, link_noise, without_clock
 from radar_loc.planning.sight import Visibility
 from radar_loc.sensing.walls.grid import FREE, OCCUPIED, Grid
 from radar_loc.site import Site
@@ -71,15 +71,25 @@ class Coverage:
         }
 
 
+def site_sums(
+    site: Site, kinds: Iterable[str], sight: Visibility, points: Array
+) -> tuple[Array, Array, NDArray[np.bool_]]:
+    """The anchors' `information` and `clock_information`, and which points each of them sees (anchors, n)."""
+    total, seen = np.zeros((len(points), 3, 3)), np.zeros((len(site.anchors), len(points)), bool)
+    clock = np.zeros((len(points), 4))
+    for row, (name, anchor) in zip(seen, site.anchors.items(), strict=True):
+        row[:], noise = sight.sees(anchor.pose, points), link_noise(site, name, kinds)
+        total[row] += information(anchor.pose, noise, points[row])
+        clock[row] += clock_information(anchor.pose, noise, points[row])
+    return total, clock, seen
+
+
 def site_information(
     site: Site, kinds: Iterable[str], sight: Visibility, points: Array
 ) -> tuple[Array, NDArray[np.bool_]]:
     """The information (n, 3, 3) from all anchors, and which points each of them sees (anchors, n)."""
-    total, seen = np.zeros((len(points), 3, 3)), np.zeros((len(site.anchors), len(points)), bool)
-    for row, (name, anchor) in zip(seen, site.anchors.items(), strict=True):
-        row[:] = sight.sees(anchor.pose, points)
-        total[row] += information(anchor.pose, link_noise(site, name, kinds), points[row])
-    return total, seen
+    total, clock, seen = site_sums(site, kinds, sight, points)
+    return without_clock(total, clock), seen
 
 
 def cover(site: Site, kinds: Sequence[str], sight: Visibility, region: Region) -> Coverage:

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from radar_loc.core.errors import InputError
 from radar_loc.core.geometry import Array, Pose, Pose2, wrap
-from radar_loc.planning.bounds import bound, information, link_noise
-from radar_loc.planning.coverage import Region, site_information
+from radar_loc.planning.bounds import bound, clock_information, information, link_noise, without_clock
+from radar_loc.planning.coverage import Region, site_sums
 from radar_loc.planning.mounts import wall_mounts
 from radar_loc.planning.sight import Visibility
 from radar_loc.site import Site, Station
@@ -27,6 +27,9 @@ _UPPER = ([0, 1, 2, 0, 0, 1], [0, 1, 2, 1, 2, 2])  # a symmetric matrix as xx, y
 
 def _variance(fisher: Array, dimensions: int, prior: float) -> Array:
     """The trace of the inverse of packed matrices plus `prior` times the identity, in closed form for speed."""
+    if len(fisher) > 6:  # with the clock's four
+        shared = fisher[6:9] / np.sqrt(np.maximum(fisher[9], 1e-30))
+        fisher = fisher[:6] - shared[_UPPER[0]] * shared[_UPPER[1]]
     a, b, c = fisher[:3] + prior
     d, e, f = fisher[3:]
     if dimensions == 2:
@@ -73,16 +76,14 @@ class Placer:
         points = points[: max(len(points) * _LINKS // links, 300)]
         self._seen = [indices[indices < len(points)] for indices in seen]
         pairs = zip(self.candidates, self._seen, strict=True)
-        self._gives = [
-            information(pose, self._noise, points[indices])[:, _UPPER[0], _UPPER[1]].T for pose, indices in pairs
-        ]
+        self._gives = [self._packed(*self._of(pose, points[indices])) for pose, indices in pairs]
         self._spots = np.unique([pose.position for pose in self.candidates], axis=0, return_inverse=True)[1].ravel()
         self._link_point, self._link_gives = np.concatenate(self._seen), np.ascontiguousarray(np.hstack(self._gives))
         self._link_owner = np.repeat(np.arange(len(seen)), [len(indices) for indices in self._seen])
-        self._fixed = site_information(site, kinds, sight, points)[0][:, _UPPER[0], _UPPER[1]].T
+        self._fixed = self._packed(*site_sums(site, kinds, sight, points)[:2])
         self._last: dict[tuple[int, float], tuple[Array, Array]] = {}
         self._full: dict[int, NDArray[np.bool_]] = {}
-        self._full_fixed = site_information(site, kinds, sight, region.points)[0]
+        self._full_fixed = site_sums(site, kinds, sight, region.points)[:2]
 
     def place(self, count: int) -> Site:
         """The site with `count` more anchors."""
@@ -126,6 +127,13 @@ class Placer:
         added = {next(names): Station(self.candidates[index], surveyed=False) for index in sorted(chosen)}
         return replace(self._site, anchors={**self._site.anchors, **added})
 
+    def _of(self, pose: Pose, points: Array) -> tuple[Array, Array]:
+        return information(pose, self._noise, points), clock_information(pose, self._noise, points)
+
+    def _packed(self, fisher: Array, clock: Array) -> Array:
+        packed = fisher[:, _UPPER[0], _UPPER[1]].T
+        return np.vstack([packed, clock.T]) if "tdoa" in self._noise else packed
+
     def _worth(self, fisher: Array, shape: tuple[int, float] = _SOFT) -> Array:
         """A soft "under the accuracy", with some credit for each known direction, or no first range would pay."""
         dimensions, wanted = self._region.dimensions, self._accuracy**2
@@ -165,10 +173,12 @@ class Placer:
 
     def _share(self, chosen: Sequence[int]) -> float:
         """On all of the region's points, so that the search stops on the figure that the user is shown."""
-        total, points = self._full_fixed.copy(), self._region.points
+        (total, clock), points = (part.copy() for part in self._full_fixed), self._region.points
         for index in chosen:
             if index not in self._full:
                 self._full[index] = self._sight.sees(self.candidates[index], points)
             seen = self._full[index]
-            total[seen] += information(self.candidates[index], self._noise, points[seen])
-        return float(np.mean(bound(total, self._region.dimensions) <= self._accuracy))
+            fisher, arrival = self._of(self.candidates[index], points[seen])
+            total[seen] += fisher
+            clock[seen] += arrival
+        return float(np.mean(bound(without_clock(total, clock), self._region.dimensions) <= self._accuracy))

@@ -47,6 +47,9 @@ def select(kind: type, channels: Collection[Channel], topics: Topics) -> Selecti
     if kind is not Truth:
         truth = _named(topics.name("truth"), candidates)
         candidates = [channel for channel in candidates if channel not in truth]
+    if kind in (Odometry, Truth) and stream not in topics.names:
+        fixes = _named(topics.name("positions"), candidates)
+        candidates = [channel for channel in candidates if channel not in fixes]
     name = topics.name(stream)
     if stream in topics.names:
         found = _named(name, candidates)

@@ -28,6 +28,11 @@ class ImuSettings:
     acceleration_noise: float = 0.2  # m/s² of each reading
     step_sigma: float = 0.05  # m of a step's true length about the site's
     bounce: float = 2.0  # m/s², the amplitude of a step's upward swing
+    # For an IMU that the localizer itself fuses:
+    fused: bool = False
+    acceleration_bias: float = 0.05  # m/s²
+    latency: float = 0.0  # s
+    end: float = math.inf  # s at which it falls silent
 
 
 class InertialUnit:

@@ -73,7 +73,7 @@ class RadioSettings:
     latency: float = 0.0
     faults: tuple[Fault, ...] = ()
     sidelobes: Sidelobes = field(default_factory=Sidelobes)  # of the angles that anchors measure
-    level: str = "measurements"  # or "timestamps"; or "samples" or "phases" from arrays, for which the rest is
+    level: str = "measurements"  # the following four fields are for "samples" and "phases", from arrays
     snr_db: float = 25.0  # per sample, at one metre and at boresight
     oscillator: Oscillator = field(default_factory=Oscillator)
     surfaces: Surfaces = field(default_factory=Surfaces)

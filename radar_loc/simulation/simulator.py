@@ -1,10 +1,12 @@
 """Runs a scenario."""
 
 import heapq
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from operator import itemgetter
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +17,7 @@ from radar_loc.core.measurements import Phases, Radio, Ramps, Reading, Truth
 from radar_loc.sensing.walls.map_file import save_map
 from radar_loc.simulation.antennas import ArrayErrors
 from radar_loc.simulation.crowd import Crowd
+from radar_loc.simulation.derived import DifferenceReceiver, PositionSolver
 from radar_loc.simulation.doppler import DopplerSensor
 from radar_loc.simulation.echoes import PrimaryRadar, UltrasonicArray
 from radar_loc.simulation.inclinometer import Inclinometer
@@ -140,7 +143,13 @@ class Simulator:
         scenario, site = self.scenario, self._true_site
         if site.motion == "planar" and isinstance(world.track, GroundTrack):
             yield from self._dead_reckoning(world.track)
-        if radio:
+        if scenario.imu.fused:
+            from radar_loc.simulation.body_imu import BodyImu  # which imports SciPy
+
+            yield BodyImu(scenario.imu, site, world)
+        if radio and scenario.radio.level in ("differences", "positions"):
+            yield from (self._derived(world, name) for name in site.radios)
+        elif radio:
             for link in self._schedule(world):
                 yield TwoWayRanging(link, self.seed) if scenario.radio.level == "timestamps" else link
         if site.fingerprints and site.anchors:
@@ -165,6 +174,15 @@ class Simulator:
             yield InertialUnit(scenario.imu, site, track, self.seed)
         if site.doppler:
             yield DopplerSensor(scenario.doppler, site.doppler, track, self.seed)
+
+    def _derived(self, world: World, radio: str) -> Any:
+        site, settings = self._true_site, replace(self.scenario.radio, robot_measures=("range",))
+        if settings.level == "differences":  # an arrival has the errors of a range
+            site = replace(site, noise={**site.noise, "range": site.sigma("tdoa") / math.sqrt(2)})
+        links = {name: RadioLink(settings, site, world, (radio, name), 0.0) for name in site.anchors}
+        if settings.level == "differences":
+            return DifferenceReceiver(settings.rate, radio, links)
+        return PositionSolver(settings.rate, radio, links, site, world)
 
     def _schedule(self, world: World) -> Iterator[RadioLink]:
         """Every direction in which something is measured. The pairs take turns, evenly spread over the period."""

@@ -2,11 +2,14 @@
 
 import math
 
+import numpy as np
 import pytest
 
 from radar_loc.core.geometry import Pose2
-from radar_loc.core.measurements import ClockReset, Radio
+from radar_loc.core.measurements import ClockReset, Imu, Radio
 from radar_loc.kinds.compass import Compass
+from radar_loc.kinds.positions import PositionFix
+from radar_loc.kinds.tdoa import TimeDifference
 from radar_loc.recordings.reader import open_recording
 
 pytestmark = pytest.mark.ros
@@ -48,3 +51,42 @@ def test_an_imus_yaw_is_fused_once_and_recorded(start, tmp_path):
     recorder.close()
     kept = list(open_recording(tmp_path / "out" / "recording").readings([Compass]))
     assert len(kept) >= 15 and all(math.isclose(compass.heading, -1.2) for compass in kept)
+
+
+def test_an_imu_and_the_radios_other_kinds_travel_in_a_batch():
+    from radar_loc.nodes.streams import pack, pack_all, unpack_all
+
+    items = [
+        Imu(1.0, (0.1, -0.2, 0.3), None),
+        TimeDifference(1.5, "tag", "a", "b", -0.7),
+        Imu(2.0, (0.0, 0.0, 0.5), (1.0, 2.0, 9.0)),
+        PositionFix(2.5, "tag", 1.0, -2.0, None, 0.2),
+    ]
+    assert unpack_all(pack_all(items, pack(items))) == items
+
+
+def test_position_fixes_come_in_whichever_type_is_published(start, tmp_path):
+    from geometry_msgs.msg import Point, PointStamped
+
+    from radar_loc.nodes.conversions import header
+
+    site = "anchors: {}\nradios: {tag: {}}\ntopics: {positions: vendor/point}\n"
+    robot = start(site, ["sequencer", "fusion"], use_odometry=False)
+    robot.until(robot.nodes["sequencer"]._all.get_subscription_count)
+    for step in range(30):
+        robot.send("vendor/point", PointStamped(header=header(10 + step / 10), point=Point(x=4.0, y=-1.0 + step / 100)))
+        robot.until(lambda t=10 + step / 10: robot.nodes["sequencer"]._sequencer._now >= t - 1e-6)
+    assert robot.wait_for_pose(12.9)[:2] == pytest.approx((4.0, -0.71), abs=0.05)
+
+
+def test_a_simulated_flight_with_differences_and_an_imu_runs_live_and_is_recorded(tmp_path):
+    from radar_loc.nodes import graph, process, staging
+
+    settings = {"scenario": "loco", "duration": 6.0, "speed": 2.0, "output": str(tmp_path / "out")}
+    site = staging.write_site(staging.simulator_for(settings), settings, tmp_path)
+    nodes, settings = graph.plan("simulation", settings | {"site": str(site)}, motion="free")
+    assert process.run(nodes, settings, ["--ros-args", "-p", "use_sim_time:=true"])
+    recording = open_recording(tmp_path / "out/recording")
+    assert len(list(recording.readings([Imu]))) > 500 and len(list(recording.readings([TimeDifference]))) > 400
+    poses, true = np.loadtxt(tmp_path / "out/trajectory.tum"), recording.truth()[-1]
+    assert len(poses) > 450 and math.dist(poses[-1, 1:4], true[1:4]) < 0.4

@@ -70,3 +70,17 @@ def test_two_anchors_do_best_at_a_right_angle(kinds):
         d: [Pose((12, 0, 0)), Pose((12 * np.cos(np.radians(d)), 12 * np.sin(np.radians(d)), 0))] for d in range(181)
     }
     assert min(pairs, key=lambda d: bound(fisher(pairs[d], (0, 0, 0), kinds), 2)) == 90
+
+
+def test_time_differences_give_the_bound_of_correlated_differences():
+    from radar_loc.planning.coverage import site_information
+    from radar_loc.planning.sight import Visibility
+    from radar_loc.site import Site, Station
+
+    places = np.array([[0, 0, 0.3], [9, 1, 2.5], [8, 7, 0.4], [1, 6, 2.8], [4, -1, 1.9]])
+    point, anchors = np.array([2.0, 3.5, 1.1]), {str(k): Station(Pose(tuple(at))) for k, at in enumerate(places)}
+    site = Site(anchors, {"tag": Station()}, noise={"tdoa": 0.2})
+    directions = (point - places) / np.linalg.norm(point - places, axis=1, keepdims=True)
+    jacobian, noise = directions[1:] - directions[0], 0.2**2 * (np.eye(4) + 1) / 2
+    fisher = site_information(site, ["tdoa"], Visibility(), point[None])[0][0]
+    assert fisher == pytest.approx(jacobian.T @ np.linalg.solve(noise, jacobian))

@@ -123,7 +123,7 @@ def test_the_survey_listens_only_at_its_stops_and_layouts_extend_the_built_in_on
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("extends: hall\nimu: {}", "neither `doppler` nor `steps`"),
+        ("extends: hall\nimu: {bounce: 1}", "bounce: unknown key"),
         ("extends: hall\ndoppler: {}", "no `doppler`"),
         ("extends: hall\ntowers: {}", "no `fingerprints`"),
         ("extends: towers\ntowers: {least_noise: 6}", "at least `least_noise`"),

@@ -41,7 +41,7 @@ def test_built_in_scenarios_are_ordered_sound_and_clear_of_walls(name):
     assert order == sorted(order)
     assert not any(map(defect, events))
     x, y = np.array([event[1:3] for event in events if isinstance(event, Truth)]).T
-    if name != "drone":  # which flies in the open
+    if name not in ("drone", "loco"):  # which fly in the open
         assert simulator.grid.cast(x[::10, None], y[::10, None], np.arange(8) * math.pi / 4).min() > 0.4
     assert simulator.site.initial_pose is None
 

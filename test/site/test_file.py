@@ -109,7 +109,8 @@ def test_a_mistake_gives_file_line_and_cause(load, line, message):
         load(SMALL + line)
 
 
-@pytest.mark.parametrize(("anchors", "cause"), [("", "'anchors' is missing"), ("anchors: {}", "at least one")])
-def test_a_site_needs_an_anchor(load, anchors, cause):
-    with pytest.raises(InputError, match=cause):
-        load("radios: {tag: }\n" + anchors)
+@pytest.mark.parametrize("anchors", ["", "anchors: {}"])
+def test_a_site_needs_a_radio_but_no_anchor(load, anchors):
+    assert load("radios: {tag: }\n" + anchors).anchors == {}
+    with pytest.raises(InputError, match="at least one"):
+        load("radios: {}\n" + anchors)

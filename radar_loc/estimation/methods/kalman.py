@@ -95,6 +95,8 @@ class Localizer(MonitoredLocalizer):
             if self._waiting:
                 self._drain()
             self.fusion.catch_up()
+        elif (kind := KINDS.get(type(measurement))) and not kind.optional and kind.estimators == ("ekf",):
+            self.notify(f"unused {kind.stream}", f"{kind.stream} is not used: only the estimator 'ekf' fuses it")
 
     def _switch(self, make: type[BaseFusion[Any]]) -> None:
         """To another motion model, with the pose and what has been learned."""

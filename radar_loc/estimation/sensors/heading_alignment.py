@@ -11,7 +11,7 @@ MIN_WINDOWS = 6
 LEAST_NOISE = 0.04  # m/s^2
 
 
-class Alignment(NamedTuple):
+class HeadingFix(NamedTuple):
     turn: float
     sigma: float
     mirrored: bool = False  # the two match far better with one of them reflected
@@ -29,7 +29,7 @@ class HeadingAlignment:
         self._samples: deque[tuple[float, complex, complex]] = deque(maxlen=2 * HALF + 1)
         self._count, self._means, self._products, self._squares = 0.0, [0j, 0j], [0j, 0j], [0.0, 0.0]
 
-    def add(self, t: float, acceleration: complex, position: complex | None) -> Alignment | None:
+    def add(self, t: float, acceleration: complex, position: complex | None) -> HeadingFix | None:
         """`acceleration` holds since the last call. `position` is None while no radio is behind it."""
         dt, self._t = t - self._t, t
         if dt > 2 * STEP or position is None:
@@ -44,7 +44,7 @@ class HeadingAlignment:
         self._samples.append((t, self._position, position))
         return self._compare() if len(self._samples) > 2 * HALF else None
 
-    def _compare(self) -> Alignment | None:
+    def _compare(self) -> HeadingFix | None:
         (t0, *first), (t1, *middle), (t2, *last) = (self._samples[k] for k in (0, HALF, 2 * HALF))
         felt, seen = (
             2 * ((c - b) / (t2 - t1) - (b - a) / (t1 - t0)) / (t2 - t0)
@@ -74,4 +74,4 @@ class HeadingAlignment:
         if max(power) > 9 * min(power):  # they are not the same motion
             return None
         is_mirrored = count > MEMORY / 3 and mirrored_coherence > 0.5 and coherence < 0.15
-        return Alignment(cmath.phase(plain), sigma, is_mirrored)
+        return HeadingFix(cmath.phase(plain), sigma, is_mirrored)

@@ -7,14 +7,12 @@ from radar_loc.core.measurements import Imu
 from radar_loc.core.rotations import times
 from radar_loc.estimation.motion.inertial import FORCE_BIAS, LINEAR_HEADING, InertialMotion
 from radar_loc.estimation.motion.planar import PlanarMotion
-from radar_loc.estimation.sensors.heading_alignment import Alignment, HeadingAlignment
+from radar_loc.estimation.sensors.heading_alignment import HeadingFix, HeadingAlignment
 from radar_loc.estimation.updates.context import Update, UpdateContext
 
 SPAN = 0.035  # s of samples that make one measurement
-VAGUE_TILT, LEVELLED = (
-    0.3,
-    0.15,
-)  # rad: beyond this sigma or error the tilt is set from gravity, and then has this sigma
+VAGUE_TILT = 0.3  # rad: beyond this sigma or error, the tilt is set from gravity
+LEVELLED = 0.15  # rad: its sigma then
 FOUND, WRONG = 0.35, 0.8  # rad: the sigma at which an alignment counts, and the turn from which it overrules the filter
 SILENCE = 0.5  # s without a radio
 
@@ -70,7 +68,7 @@ class InertialUpdate(Update):
             ekf.motion.realign((y * size, -x * size, 0.0), (LEVELLED, LEVELLED, None))
         self._alignment.clear()
 
-    def _align(self, t: float, alignment: Alignment) -> None:
+    def _align(self, t: float, alignment: HeadingFix) -> None:
         context, motion = self._context, self._context.filter.motion
         if alignment.mirrored:
             self.fault = "its level accelerations are the mirror image of the radios'"
@@ -86,7 +84,7 @@ class InertialUpdate(Update):
                 self._turn(alignment)
                 context.notices.notify("heading", f"the heading was wrong by the motion; found anew at {t:.1f} s")
 
-    def _turn(self, alignment: Alignment) -> None:
+    def _turn(self, alignment: HeadingFix) -> None:
         sigma = min(max(1.3 * alignment.sigma, 0.2), 0.9 * LINEAR_HEADING)
         self._context.filter.motion.realign((0.0, 0.0, alignment.turn), (None, None, sigma))
         self._alignment.clear()

@@ -98,7 +98,7 @@ def parse_radio(value: Value, site: Site) -> RadioSettings:
         "blockages": _blockages,
         "faults": list_of(lambda item: _fault(item, site)),
         "sidelobes": lambda item: Sidelobes(**read_keys(item, {"share": as_share, "burst": within(0.001, 1e3)})),
-        "level": lambda item: item.choice((*LEVELS, "phases", "timestamps")),
+        "level": lambda item: item.choice((*LEVELS, "phases", "timestamps", "differences", "positions")),
         "snr_db": within(-100, 200),
         "oscillator": _oscillator,
         "surfaces": _surfaces,
@@ -108,4 +108,6 @@ def parse_radio(value: Value, site: Site) -> RadioSettings:
     arrays = any(end.array for end in (*site.anchors.values(), *site.radios.values()))
     if settings.level in ("samples", "phases") and not arrays:
         value.fail(f"`level: {settings.level}` needs an anchor or a radio with an `array`")
+    if settings.level in ("differences", "positions") and len(site.anchors) < 3:
+        value.fail(f"`level: {settings.level}` needs at least three anchors")
     return settings

@@ -72,11 +72,12 @@ def parse_odometry(value: Value) -> OdometrySettings | None:
 
 
 def parse_imu(value: Value, site: Site) -> ImuSettings:
-    if not site.doppler and not site.steps:
-        value.fail("the site has neither `doppler` nor `steps`")
-    readers = dict.fromkeys(("gyro_noise", "gyro_bias", "gyro_drift", "step_sigma"), as_share)
-    readers |= dict.fromkeys(("acceleration_noise", "bounce"), within(0, 100))
-    return ImuSettings(**read_keys(value, readers | {"rate": within(1, 1000)}))
+    readers = dict.fromkeys(("gyro_noise", "gyro_bias", "gyro_drift"), as_share)
+    readers |= {"acceleration_noise": within(0, 100), "rate": within(1, 1000)}
+    if site.makes_odometry:
+        return ImuSettings(**read_keys(value, readers | {"step_sigma": as_share, "bounce": within(0, 100)}))
+    readers |= {"acceleration_bias": within(0, 10), "latency": as_latency, "end": as_time}
+    return ImuSettings(fused=True, **read_keys(value, readers))
 
 
 def parse_doppler(value: Value, site: Site) -> DopplerSettings:
