@@ -20,7 +20,7 @@ PRIORS = {
     **{f"gyro_bias_{axis}": 0.01 for axis in "xyz"},  # rad/s
     **{f"accelerometer_bias_{axis}": 0.15 for axis in "xy"},  # m/s^2
     "accelerometer_bias_z": 0.5,  # which also takes up its scale error
-    "imu_delay": 0.02,  # s: how much later than the radios it stamps a moment
+    "imu_delay": 0.06,  # s: how much later than the radios it stamps a moment
     **{quantity.offset_term: quantity.offset_sigma for quantity in QUANTITIES},
 }
 # These start as any angle at all, unless the site gives them. Their prior above only bounds how they drift.
@@ -69,7 +69,7 @@ class Tuning:
     climb: float = _setting(0.4, 1e-6, 1e3, "The same for the vertical velocity, m/s")
     spin: float = _setting(0.5, 1e-6, 1e3, "The same for the turn rate about the base's z, rad/s")
     tumble: float = _setting(0.3, 1e-6, 1e3, "The same for the other turn rates, rad/s")
-    gyro_noise: float = _setting(0.003, 1e-7, 10, "An IMU's attitude noise after 1 s, rad")
+    gyro_noise: float = _setting(0.001, 1e-7, 10, "An IMU's attitude noise after 1 s, rad")
     accelerometer_noise: float = _setting(0.03, 1e-7, 100, "An IMU's velocity noise after 1 s, m/s")
     wheel_slip: float = _setting(0.0, 0, 1e3, "For a free body on wheels, its speed along its y and z, m/s; 0 is off")
 

@@ -21,10 +21,10 @@ class NoiseLevels:
         self._numbers = {"": 0}
         self.scale = [1.0]
         self._sums = [(0.0, 0.0)]
-        self._floors, self._memories = [1.0], [memory]
+        self._floors, self._ceilings, self._memories = [1.0], [1.0], [memory]
         self._rest_of: dict[int, tuple[int, float]] = {}
 
-    def source(self, name: str, floor: float = FLOOR, recall: float = 1.0) -> int:
+    def source(self, name: str, floor: float = FLOOR, recall: float = 1.0, ceiling: float = CEILING) -> int:
         """The number of a source, by which `scale` is read. `recall` is its share of the usual memory."""
         if name not in self._numbers:
             self._numbers[name] = len(self.scale)
@@ -32,6 +32,7 @@ class NoiseLevels:
             weight = LEARNED_WEIGHT if name in self._given else PRIOR_WEIGHT
             self._sums.append((weight * self.scale[-1], weight))
             self._floors.append(min(floor, self.scale[-1]))
+            self._ceilings.append(max(ceiling, self.scale[-1]))
             self._memories.append(recall * self._memory)
         return self._numbers[name]
 
@@ -67,7 +68,7 @@ class NoiseLevels:
         if source in self._rest_of:
             white, size = self._rest_of[source]
             floor = min(max((floor - self.scale[white]) / size, FLOOR * floor), floor)
-        self.scale[source] = min(max(squares / count, floor), CEILING)
+        self.scale[source] = min(max(squares / count, floor), self._ceilings[source])
 
     def factors(self) -> dict[str, float]:
         """By name, the factors on the nominal sigmas."""

@@ -57,7 +57,7 @@ class IntegrityMonitor:
         self._heard: set[str] = set()
         self._image: MirrorImage | None = None
         self._is_mirrored = self._is_right_handed = self._is_verified = False
-        self._start = math.nan
+        self._start, self._missed = math.nan, 0.0
         self._clear()
 
     def _clear(self) -> None:
@@ -131,7 +131,8 @@ class IntegrityMonitor:
         verdict = self._judge(t, epoch, estimate) if epoch else PoseCheck()
         if verdict is None:
             return self._restarted(t)
-        if miss := self._direct.miss(estimate if tracking else None):
+        self._missed = miss = self._direct.miss(estimate if estimate and estimate.status is not Status.AMBIGUOUS else None)
+        if miss:
             verdict = PoseCheck(True, contradicted=True, covariance=np.eye(self._axes) * miss**2 / 2)
         self._imu.check(t, estimate.position if estimate and tracking else None)
         if cause := self._estimator.imu_fault():
@@ -276,7 +277,7 @@ class IntegrityMonitor:
     def _recover(self, t: float, estimate: Estimate | None, verdict: PoseCheck) -> None:
         """Takes the odometry back once it agrees, and replaces a pose that the ranges have long agreed against."""
         odometry, model = self._odometry, self.site_monitor.model
-        wrong = verdict.fix is not None and t - (self._contradicted or t) >= REPLACE_AFTER
+        wrong = (verdict.fix is not None or self._missed) and t - (self._contradicted or t) >= REPLACE_AFTER
         stuck = self._unsure is not None and t - self._unsure > 3.0 and not self.site_monitor.is_suspect
         readmit = odometry.is_excluded and not self._is_mirrored and not self._contradicted
         if not (wrong or stuck or readmit):

@@ -28,7 +28,8 @@ TERMS = (*(f"{sensor}_bias_{axis}" for sensor in ("gyro", "accelerometer") for a
 ACCELERATION, GYRO_BIAS, FORCE_BIAS, DELAY = slice(9, SIZE), slice(SIZE, SIZE + 3), slice(SIZE + 3, SIZE + 6), SIZE + 6
 WHOLE = DELAY + 1
 MANOEUVRE_TIME = 1.0  # s in which an unobserved acceleration dies away
-GYRO_SCALE = 0.01  # the attitude's noise after turning 1 rad at 1 rad/s
+MAX_GYRO_LEVEL = 4.0  # of its variance: beyond this, the level would only soak up the radios' slow errors
+GYRO_SCALE = 0.003  # the attitude's noise after turning 1 rad at 1 rad/s
 BIAS_DRIFT = (1e-4,) * 3 + (3e-3,) * 3  # rad/s and m/s^2 after 1 s
 STALE, STALE_TURN = 0.15, 0.5  # s after which the last turn rate is a guess, and the attitude's noise after 1 s of that
 LINEAR_HEADING = 0.5  # rad: with a vaguer heading, the accelerometer cannot say which way the body accelerates
@@ -46,7 +47,7 @@ class InertialMotion(FreeMotion):
         level, upward, gyro = (
             noise.source("jerk", _FLOOR, _RECALL),
             noise.source("climb_jerk", _FLOOR, _RECALL),
-            noise.source("gyro", 0.01),
+            noise.source("gyro", 0.1, ceiling=MAX_GYRO_LEVEL),
         )
         self._sources = [level, level, upward] * 2 + [gyro] * 3
         self._agility = tuning.acceleration, tuning.acceleration, tuning.climb  # the sigmas of the acceleration

@@ -7,6 +7,8 @@ blockage. A blocked path arrives late, so a difference's sign says which of its 
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from radar_loc.core.estimate import Rejection
 from radar_loc.core.geometry import Pose2
 from radar_loc.core.models import Residual
@@ -22,6 +24,7 @@ STRIKES = 2  # refusals that one anchor's late arrival explains, after which it 
 EXCESS_TIME = 3.0  # s in which a blocked path's excess changes by its own size
 CLEAR_TIME, SHORT_TIME = 2.0, 0.1  # s in which an excess dies away; and a negative one, which no path can have
 BLOCKED = 3.0  # sigmas of excess from which an anchor counts as blocked
+SILENCE, DRIFT = 0.7, 0.3  # after so many seconds of silence, the pose is doubted by this many m/s more
 
 
 @dataclass(slots=True)
@@ -37,6 +40,7 @@ class TdoaUpdate(Update):
     def __init__(self, context: UpdateContext[MotionModel]) -> None:
         self._context = context
         self._paths: dict[str, _Path] = {}
+        self._heard = math.inf
         self.handlers = {TimeDifference: self._update}
 
     def _update(self, measurement: TimeDifference) -> None:
@@ -67,6 +71,10 @@ class TdoaUpdate(Update):
         context, t = self._context, measurement.t
         ekf, tuning = context.filter, context.site.tuning
         ekf.motion.advance(t)
+        silence, self._heard = t - self._heard, t
+        if silence > SILENCE and not ekf.motion.has_odometry(t):  # or its drift would pass for blockages
+            axes = np.eye(len(ekf.motion.POSE_AXES))[:, : ekf.motion.POSITION_AXES]
+            ekf.motion.inflate(axes * DRIFT * min(silence, 3.0))
         frame, slow = ekf.motion.frame(t), ekf.noise.source("tdoa_multipath")
         white = ekf.noise.source("tdoa", 1.0)  # differences share arrivals, so each tells less than its scatter says
         (near, near_jacobian), (far, far_jacobian) = (LinkGeometry(link, frame).predict("range") for link in (a, b))
