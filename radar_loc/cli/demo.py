@@ -13,6 +13,7 @@ from typing import Any
 from radar_loc.cli import evaluate
 from radar_loc.cli.live import add_parameter, why_no_ros
 from radar_loc.cli.progress import progress_meter, with_progress
+from radar_loc.core import ledger
 from radar_loc.core.errors import InputError
 from radar_loc.core.files import staged_folder
 from radar_loc.core.measurements import Truth
@@ -23,7 +24,6 @@ from radar_loc.recordings.csv_writer import CsvWriter
 from radar_loc.recordings.manifest import write_manifest
 from radar_loc.simulation.beacon_truth import write_beacon_truth
 from radar_loc.simulation.simulator import Simulator
-from radar_loc.site.file import load_site
 
 SCENARIO = "hospital_raw"
 INPUT_TIMEOUT = 60.0  # s: the scenarios leave the radios' reach on purpose
@@ -56,9 +56,7 @@ def run(args: argparse.Namespace) -> None:
     extras = graph.suited("simulation", replace(simulator.site, map=folder / "map.yaml" if simulator.grid else None))
     extras += ["follower"] * bool(simulator.site.beacons) + ["coordinator"] * args.coordinator
     nodes, settings = graph.plan("simulation", given, extras, simulator.site.motion)
-    if site.exists() and not (recording.is_dir() or _is_site_of(simulator, site)):
-        raise InputError(f"{site}: is not from an earlier demo, and would be replaced; choose another folder with -o")
-    with staged_folder(folder) as stage:
+    with ledger.protecting(getattr(args, "force", False)), staged_folder(folder) as stage:
         staging.write_site(simulator, settings, stage)
     earlier, finished = _identity(trajectory), True
     print(f"Simulating {simulator.scenario.duration:g} s of the scenario {args.scenario}.", flush=True)
@@ -96,11 +94,6 @@ def _preset_for(scenario: str) -> graph.Preset:
     """That of the launch file which shows this scenario, or the one of which it is a variant."""
     names = (scenario, scenario.partition("_")[0])
     return next((preset for preset in graph.PRESETS.values() if preset.scenario in names), graph.Preset(scenario))
-
-
-def _is_site_of(simulator: Simulator, path: Path) -> bool:
-    """Whether an interrupted demo can have left `path` behind."""
-    return load_site(path).anchors == simulator.site.anchors
 
 
 def _identity(path: Path) -> int | None:

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from radar_loc.core.errors import InputError
+from radar_loc.core.ledger import require_replaceable
 from radar_loc.site import Site
 
 
@@ -14,6 +15,7 @@ def site_files(site: Site) -> list[Path | None]:
 
 
 def refuse_input(output: Path, inputs: Iterable[Path | None]) -> None:
-    """Refuse an `output` that is one of the `inputs`, by whatever path or link."""
+    """Refuse an `output` that is one of the `inputs`, by whatever path or link, or that a user has written."""
     if output.exists() and any(path and path.exists() and output.samefile(path) for path in inputs):
         raise InputError(f"{output}: is an input; write to a new file")
+    require_replaceable([output])

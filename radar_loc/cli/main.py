@@ -6,15 +6,19 @@ import logging
 import os
 import sys
 from collections.abc import Sequence
+from contextlib import nullcontext
 
 from radar_loc import __version__
 from radar_loc.core.errors import InputError
+from radar_loc.core.ledger import protecting
 
 # Each is a module of this package with `add_arguments(parser)` and `run(args)`, imported only when chosen.
 COMMANDS = {
     "demo": "run the nodes on a simulated building, and write a report",
+    "init": "write a site file to start from, with what a recording holds",
+    "check": "find mistakes in a set-up from one drive, with no truth",
     "replay": "localize a recording offline",
-    "evaluate": "compare a replay with the truth, and write a report",
+    "evaluate": "write a report on a replay, by its residuals or against a truth",
     "simulate": "write a simulated recording with its truth and its site",
     "tune": "learn noise, biases and delays from a recording, with no truth",
     "beamform": "turn raw ramps or phases into ranges and angles",
@@ -38,6 +42,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         if words[:1] == [name]:
             module = importlib.import_module(f"radar_loc.cli.{name}")
             module.add_arguments(command)
+            if name != "play":
+                command.add_argument("--force", action="store_true", help="replace files that it did not write itself")
             command.set_defaults(run=module.run)
     args = parser.parse_args(words)
 
@@ -45,7 +51,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     handler.setFormatter(logging.Formatter("warning: %(message)s"))
     log.addHandler(handler)
     try:
-        args.run(args)
+        # A demo's folder is checked by the command itself: its recorder sets an earlier run aside.
+        with nullcontext() if args.command in ("demo", "play") else protecting(args.force):
+            return args.run(args) or 0
     except InputError as error:
         print(f"radar-loc {args.command}: {error}", file=sys.stderr)
         return 2
@@ -53,8 +61,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         place = f"{error.filename}: " if error.filename else ""
         print(f"radar-loc {args.command}: {place}{error.strerror or error}", file=sys.stderr)
         return 2
+    except MemoryError:
+        print(f"radar-loc {args.command}: out of memory; crop the map, or shorten the recording", file=sys.stderr)
+        return 2
     except KeyboardInterrupt:
         return 130
     finally:
         log.removeHandler(handler)
-    return 0

@@ -9,6 +9,7 @@ from typing import Literal
 from radar_loc.cli.progress import with_progress
 from radar_loc.core.errors import InputError
 from radar_loc.core.files import staged_folder
+from radar_loc.core.ledger import LEDGER_FILE, require_replaceable
 from radar_loc.core.measurements import Reading, Truth
 from radar_loc.recordings.bag_writer import write_bag
 from radar_loc.recordings.csv_layout import LAYOUTS, RAMPS_FILE
@@ -40,6 +41,7 @@ def run(args: argparse.Namespace) -> None:
             raise InputError(f"--duration: must be above 0 and at most {MAX_DURATION:g} s, not {args.duration:g}")
         scenario = replace(scenario, duration=args.duration)
     simulator, earlier = Simulator(scenario, args.seed), _earlier_files(output)
+    require_replaceable(output / name for name in sorted(earlier) if (output / LEDGER_FILE).exists())
     with staged_folder(output) as stage:
         _write_recording(simulator, stage, args.format)
         simulator.write_site(stage)

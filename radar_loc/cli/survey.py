@@ -13,7 +13,8 @@ from radar_loc.pipeline.sensing import WALL_KINDS, Sensing, kinds_for
 from radar_loc.planning.survey.anchors import Survey, survey
 from radar_loc.recordings.reader import open_recording, recording_files
 from radar_loc.sensing.radar.raw_data import naming
-from radar_loc.site.file import load_site, save_site
+from radar_loc.site.editing import save_edited
+from radar_loc.site.file import load_site
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -39,7 +40,7 @@ def run(args: argparse.Namespace) -> None:
         result = survey(readings, site)
     except TooLittleDataError as error:
         raise InputError(f"{args.recording}: {error}") from None
-    save_site(result.site, args.output)
+    save_edited(result.site, args.site, args.output)
     _report(result)
     print(f"wrote {args.output}")
 

@@ -17,6 +17,7 @@ MAX_CHARACTERS = 4_000_000
 MAX_DEPTH = 32
 MAX_VALUES = 1_000_000
 HUGE = 1e12
+PLACEHOLDER = "MEASURE"  # where `init` leaves a number to the user
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
@@ -92,6 +93,18 @@ class Value:
             self.fail("expected a list, such as [1, 2, 3]")
         return [Value(node, self.path, f"{self._place}[{index}]") for index, node in enumerate(self._node.value)]
 
+    def one_or_more(self) -> list["Value"]:
+        """The items of a list, or else the value itself."""
+        return self.items() if isinstance(self._node, yaml.SequenceNode) else [self]
+
+    def plain(self) -> Any:
+        """As dictionaries, lists and text."""
+        if self.is_scalar:
+            return None if self.is_null else self.text()
+        if isinstance(self._node, yaml.SequenceNode):
+            return [item.plain() for item in self.items()]
+        return {name: item.plain() for name, item in self.entries().items()}
+
     def text(self) -> str:
         if not self.is_scalar or not self._node.value.strip():
             self.fail("expected a single value")
@@ -112,6 +125,8 @@ class Value:
 
     def number(self, low: float = -HUGE, high: float = HUGE) -> float:
         text = self.text()
+        if text == PLACEHOLDER:
+            self.fail(f"is still marked {PLACEHOLDER}; measure it, and type the number in its place")
         try:
             number = float(text.replace("\N{MINUS SIGN}", "-"))
         except ValueError:
@@ -185,6 +200,11 @@ def read_document(path: Path) -> Value:
         text = file.read(MAX_CHARACTERS + 1)
     if len(text) > MAX_CHARACTERS:
         raise InputError(f"{path}: longer than the limit of {MAX_CHARACTERS:,} characters")
+    return parse_document(text, path)
+
+
+def parse_document(text: str, path: Path) -> Value:
+    """The top of the text of a YAML file at `path`."""
     text = text.replace("\N{NO-BREAK SPACE}", " ")
     try:
         _check_size(text, path)

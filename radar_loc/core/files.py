@@ -1,6 +1,7 @@
 """Reading text as people save it, and writing so that a failure leaves earlier output whole."""
 
 import codecs
+import filecmp
 import io
 import os
 import shutil
@@ -10,6 +11,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TextIO
 
+from radar_loc.core import ledger
 from radar_loc.core.errors import InputError
 
 _MARKS = (
@@ -58,6 +60,7 @@ def staged_folder(folder: Path) -> Iterator[Path]:
     try:
         yield stage
         moves = [(path, folder / path.relative_to(stage)) for path in sorted(stage.rglob("*")) if path.is_file()]
+        moves = [(source, target) for source, target in moves if source.name != ledger.LEDGER_FILE]
         for _, target in moves:
             if target.is_dir():
                 raise InputError(f"{target}: is a folder, but the output is a file")
@@ -66,11 +69,17 @@ def staged_folder(folder: Path) -> Iterator[Path]:
             for parent in target.parents:
                 if parent.is_file():
                     raise InputError(f"{parent}: is a file, but the output is a folder")
+        ledger.require_replaceable(target for source, target in moves if not _is_same(source, target))
         for source, target in moves:
             target.parent.mkdir(parents=True, exist_ok=True)
             os.replace(source, target)
+        ledger.note_written(target for _, target in moves)
     finally:
         shutil.rmtree(stage, ignore_errors=True)
+
+
+def _is_same(source: Path, target: Path) -> bool:
+    return target.is_file() and filecmp.cmp(source, target, shallow=False)
 
 
 def write_text(path: Path, text: str) -> None:

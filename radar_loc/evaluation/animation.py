@@ -3,7 +3,6 @@
 import base64
 import io
 import json
-import math
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
@@ -68,7 +67,7 @@ def _data(comparison: Comparison, scene: Scene) -> dict[str, Any]:
             [name, [_short(rows[-1, [1, 2, 5, 6]]) if len(rows) else None for rows in _recent(table, times)]]
             for name, table in scene.beacons.items()
         ],
-        "map": _picture(scene.grid) if scene.grid else None,
+        "map": map_picture(scene.grid) if scene.grid else None,
     }
 
 
@@ -101,14 +100,12 @@ def _rays(times: Array, scene: Scene) -> list[list[tuple[int, int, int]]]:
     return rays
 
 
-def _picture(grid: Grid) -> dict[str, Any]:
-    """Free floor is white. A large map is shrunk so that its thin walls survive."""
+def map_picture(grid: Grid) -> dict[str, Any]:
+    """Free floor is white."""
+    grid = grid.shrunk(MAX_PIXELS)
     shade = np.where(grid.walls, 2, grid.cells == UNKNOWN).astype(np.uint8)
-    stride = math.ceil(max(shade.shape) / MAX_PIXELS)
-    for axis in (0, 1):
-        shade = np.maximum.reduceat(shade, np.arange(0, shade.shape[axis], stride), axis)
     image = io.BytesIO()
     colours = np.array([(255, 255, 255), (233, 237, 242), (110, 123, 139)], np.uint8)
     imsave(image, colours[shade], format="png", origin="upper")
     source = "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()
-    return {"source": source, "cell": grid.resolution * stride, "origin": list(grid.origin)}
+    return {"source": source, "cell": grid.resolution, "origin": list(grid.origin)}

@@ -69,6 +69,7 @@ def _series(t: Array, values: Array) -> tuple[Array, Array]:
 
 
 def draw_map(axes: Axes, grid: Grid) -> None:
+    grid = grid.shrunk(_COLUMNS)
     grey = np.where(grid.cells == UNKNOWN, 236, 255 - 1.7 * grid.cells).astype(np.uint8)
     rows, columns = grey.shape
     place = Affine2D().scale(grid.resolution).rotate(grid.origin.yaw).translate(grid.origin.x, grid.origin.y)

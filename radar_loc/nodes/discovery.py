@@ -42,3 +42,16 @@ def listen_when_published(
 
     look()
     node.every(PERIOD, look)
+
+
+def on_topics(node: BaseNode, wanted: Callable[[str], bool], found: Callable[[str], None]) -> None:
+    """Call back once for each topic that is `wanted`, as it appears."""
+    seen: set[str] = set()
+
+    def look() -> None:
+        for topic, _ in node.get_topic_names_and_types():
+            if topic not in seen and wanted(topic):
+                seen.add(topic)
+                found(topic)
+
+    node.every(5 * PERIOD, look)

@@ -17,6 +17,7 @@ from radar_loc.kinds.table import KINDS
 from radar_loc.nodes import qos
 from radar_loc.nodes.base import BaseNode
 from radar_loc.nodes.discovery import listen_when_published
+from radar_loc.nodes.mapped_inputs import listen_to_inputs
 from radar_loc.nodes.streams import Stream
 from radar_loc.recordings.frames import StaticFrames
 
@@ -55,6 +56,9 @@ def listen_to_sensors(node: BaseNode, take: Callable[[Any], None], watch: bool, 
         for stream, source in sources
         if not stream.optional and (source.topic in named or stream.sensor not in _SELDOM)
     )
+    if node.site.inputs and Radio in streams:
+        main = ", ".join([*(spec.topic for spec in node.site.inputs), main])
+        listen_to_inputs(node, take, main if watch else "")
     if node.site.doppler and streams.keys() & {Radio, TwoWay}:  # out of reach between the zones
         node.intermittent.add(main)
     for stream, source in sources:

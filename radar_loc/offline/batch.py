@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from radar_loc.core.errors import InputError
+from radar_loc.core.ledger import is_forced, protecting
 from radar_loc.offline.folder import replay_to_folder, site_beside
 from radar_loc.site.file import load_site
 
@@ -54,7 +55,7 @@ def replay_many(
             while waiting and len(running) < cores:
                 (recording, name), (receiver, sender) = waiting.pop(), context.Pipe(duplex=False)
                 with sender:
-                    job = (sender, recording, site, output / name, estimator, smooth)
+                    job = (sender, recording, site, output / name, estimator, smooth, is_forced())
                     process: BaseProcess = context.Process(target=_work, args=job)
                     process.start()
                 running[receiver] = process, recording, output / name
@@ -80,14 +81,17 @@ def _collect(receiver: Any, process: BaseProcess, recording: Path) -> dict[str, 
     return result or f"{recording}: its replay ended with exit code {process.exitcode}"
 
 
-def _work(sender: Connection, recording: Path, site: Path | None, folder: Path, estimator: str, smooth: bool) -> None:
+def _work(
+    sender: Connection, recording: Path, site: Path | None, folder: Path, estimator: str, smooth: bool, force: bool
+) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent hears it too, and terminates this process
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))  # which unwinds, so partial output is removed
     warnings = BufferingHandler(sys.maxsize)
     logging.getLogger("radar_loc").addHandler(warnings)
     result: dict[str, Any] | str
     try:
-        result = replay_to_folder(recording, site or site_beside(recording), folder, estimator, smooth)
+        with protecting(force):
+            result = replay_to_folder(recording, site or site_beside(recording), folder, estimator, smooth)
     except InputError as error:
         result = str(error)
     except OSError as error:

@@ -10,9 +10,11 @@ from radar_loc.core.files import staged_folder
 from radar_loc.core.measurements import Reading
 from radar_loc.offline.smoothing import SmoothReplay
 from radar_loc.pipeline.replay import Replay
-from radar_loc.recordings.reader import open_recording
+from radar_loc.pipeline.sensing import Sensing
+from radar_loc.recordings.reader import Recording, open_recording
 from radar_loc.recordings.trajectory import ResultWriter
 from radar_loc.sensing.radar.raw_data import naming
+from radar_loc.site import Site
 from radar_loc.site.file import load_site
 
 Progress = Callable[[Iterable[Reading], Callable[[], float], str], Iterator[Reading]]
@@ -47,15 +49,35 @@ def replay_to_folder(
         summary["findings"] = [*recording.findings.values(), *summary["findings"]]
         _report(recording_path, run.take_notices(), summary)
         if not results.poses:
-            cause = next((finding["message"] for finding in summary["findings"] if finding["active"]), None) or (
-                f"{site_path} gives no initial_pose, and the measurements between its radios and its anchors do not "
-                "fix a position"
-            )
-            if not site.anchors:
-                cause = f"{site_path} has no anchors, and there are no position fixes in positions.csv or on a topic"
+            cause = _why_no_pose(recording, site, estimator, summary)
             raise InputError(f"{recording_path}: the robot was never localized: {cause}")
         results.summary(site, site_path, summary)
     return summary
+
+
+def sensed(recording: Recording, site: Site, progress: Progress | None = None) -> list[Reading]:
+    """All of a recording's input, with measurements in place of raw data."""
+    readings, sensing = recording.inputs(site), Sensing(site)
+    if progress:
+        readings = progress(readings, lambda: recording.progress, "read")
+    with naming(recording.path):
+        converted = list(sensing.convert(readings))
+    for notice in sensing.take_notices():
+        _log.warning("%s: %s", recording.path, notice.text)
+    return converted
+
+
+def _why_no_pose(recording: Recording, site: Site, estimator: str, summary: dict[str, Any]) -> str:
+    from radar_loc.calibration.check.drive import check_drive
+
+    logging.disable(logging.WARNING)  # the replay has given them all
+    try:
+        findings = check_drive(sensed(recording, site), site).findings
+    finally:
+        logging.disable(logging.NOTSET)
+    own = (finding["message"] for finding in summary["findings"] if finding["active"])
+    other = f"the estimator {estimator!r} finds no pose in these measurements; try the default one, or an initial_pose"
+    return findings[0].message if findings else next(own, other)
 
 
 def site_beside(recording: Path) -> Path:

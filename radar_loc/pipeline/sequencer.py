@@ -69,6 +69,11 @@ class Sequencer(Notices):
     def __len__(self) -> int:
         return len(self._held) + len(self._aside)
 
+    @property
+    def radio_shift(self) -> float:
+        """By how much the radios' clock has been found to be ahead."""
+        return self._shifts.get("radio", 0.0)
+
     def push(self, measurement: Sequenced) -> list[Sequenced]:
         """Take one measurement; return those whose time has come, with their latency taken off."""
         cause = defect(measurement)

@@ -15,7 +15,7 @@ _EMBEDDED = 0.5  # m: how deep in a mapped wall an anchor may be and still count
 
 def solid(grid: Grid) -> Grid:
     """The map with all but free floor as wall, since many maps draw their walls in the grey of the unknown."""
-    return Grid(np.where(grid.cells == FREE, FREE, OCCUPIED).astype(np.int8), grid.resolution, grid.origin)
+    return Grid(np.where(grid.cells == FREE, np.int8(FREE), np.int8(OCCUPIED)), grid.resolution, grid.origin)
 
 
 @dataclass(frozen=True)

@@ -23,18 +23,27 @@ class Clock:
     def __init__(self) -> None:
         self.recorded = self.stamped = self.offsets = _NEVER  # an offset is a stamp minus its record time
         self.first_offset = 0.0
+        self.has_header = True  # otherwise its messages count as stamped when they were recorded
 
     def add(self, record: Record, skip: int = 0) -> None:
         """Reads the stamp undecoded. It follows the encapsulation in ROS 2 or `seq` in ROS 1, and `skip` more bytes."""
         recorded = record.t / 10**9
         self.recorded = widened(self.recorded, recorded)
-        if len(record.data) >= 12 + skip:
+        if self.has_header and len(record.data) >= 12 + skip:
             big_endian = record.channel.encoding == "cdr" and not record.data[1] & 1
             seconds, nanoseconds = struct.unpack_from(">iI" if big_endian else "<iI", record.data, 4 + skip)
-            if stamp := seconds + nanoseconds / 10**9:
-                if not self.has_stamps:
-                    self.first_offset = stamp - recorded
-                self.stamped, self.offsets = widened(self.stamped, stamp), widened(self.offsets, stamp - recorded)
+            self._note(seconds + nanoseconds / 10**9, recorded)
+
+    def add_stamp(self, record: Record, stamp: float) -> None:
+        """For a header that is not the message's first field."""
+        self.recorded = widened(self.recorded, record.t / 10**9)
+        self._note(stamp, record.t / 10**9)
+
+    def _note(self, stamp: float, recorded: float) -> None:
+        if stamp:
+            if not self.has_stamps:
+                self.first_offset = stamp - recorded
+            self.stamped, self.offsets = widened(self.stamped, stamp), widened(self.offsets, stamp - recorded)
 
     @property
     def has_stamps(self) -> bool:
@@ -46,6 +55,7 @@ class Clock:
 
 def common_offsets(clocks: Collection[Clock]) -> Span:
     """The clock that all of these share (simulated time, say), as offsets; else the recorder's own."""
+    clocks = [clock for clock in clocks if clock.has_header]
     if clocks and all(one.follows(other.offsets) for one in clocks for other in clocks):
         shared = min(clock.offsets[0] for clock in clocks), max(clock.offsets[1] for clock in clocks)
         if gap(shared, (0.0, 0.0)) > MAX_SKEW:

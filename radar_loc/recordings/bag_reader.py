@@ -1,6 +1,7 @@
 """Reads rosbag2 and ROS 1 bags: one pass for the topics and their clocks, then one for the readings."""
 
 import logging
+import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
@@ -12,14 +13,18 @@ from typing import Any, NamedTuple
 
 from radar_loc.core.errors import InputError
 from radar_loc.core.geometry import Pose
-from radar_loc.core.measurements import Imu, Odometry, Radio, Reading, Scan, Tilt, Truth, Wall, defect
+from radar_loc.core.measurements import Imu, Odometry, Radio, Reading, Scan, Tilt, Truth, Wall
 from radar_loc.estimation.integrity.findings import FaultFinding
 from radar_loc.kinds.imu import IMU_TYPE, ImuTilt, imu_from_message, unplaced
-from radar_loc.kinds.messages import odometry_from_message, scan_from_message
+from radar_loc.kinds.messages import odometry_from_message, scan_from_message, stamp_seconds
+from radar_loc.kinds.paths import leaves
 from radar_loc.kinds.table import KINDS
-from radar_loc.recordings.bag_clocks import MAX_SKEW, Clock, common_offsets, skew, widened
+from radar_loc.kinds.tdoa import TimeDifference
+from radar_loc.pipeline.mapping import Mapper
+from radar_loc.recordings.bag_clocks import Clock, common_offsets, skew, widened
 from radar_loc.recordings.bag_files import bag_parts, walk
 from radar_loc.recordings.bag_odometry import BagFrames
+from radar_loc.recordings.bag_source import ChannelSource
 from radar_loc.recordings.bag_storage import Channel, Record
 from radar_loc.recordings.bag_topics import (
     RANGE_TYPE,
@@ -34,7 +39,6 @@ from radar_loc.recordings.bag_topics import (
 from radar_loc.recordings.bag_types import decoder
 from radar_loc.recordings.recording import (
     Recording,
-    Skipped,
     Span,
     in_order,
     require_overlap,
@@ -42,6 +46,8 @@ from radar_loc.recordings.recording import (
     wall_source,
 )
 from radar_loc.site import Site, Topics
+
+MAPPED = (Radio, TimeDifference)  # the kinds that the site's `inputs` give
 
 _MAX_STATIC = 1000  # messages: some robots repeat theirs
 _MAX_TF = 2000  # messages that are searched for the odometry
@@ -59,61 +65,13 @@ class _Contents(NamedTuple):
     moving: list[Record]  # the first of tf
 
 
-class _Source:
-    """Turns the records of one channel into readings on the bag's common clock."""
-
-    def __init__(self, path: Path, channel: Channel, convert: Callable[[Any], Any], clock: Clock, common: Span) -> None:
-        self._place, self._convert, self._clock = f"{path}: {channel.topic}", convert, clock
-        try:
-            self._decode = decoder(channel)
-        except ValueError as error:
-            raise InputError(f"{self._place}: {error}") from None
-        self._is_link, self._is_tf = channel.type == RANGE_TYPE, channel.type in TF_TYPES
-        self.skew = 0.0  # of its stamps, which is taken off
-        self.trusted = clock.follows(common)
-        self._offset = clock.first_offset if self.trusted else sum(common) / 2
-        self.span = (
-            clock.stamped if self.trusted else (clock.recorded[0] + self._offset, clock.recorded[1] + self._offset)
-        )
-        self._skipped = Skipped(self._place, "message")
-        self._count = self._zeros = 0
-        self._may_be_zero = clock.stamped[0] < MAX_SKEW  # a clock that starts with the recording
-
-    def read(self, record: Record) -> Any | None:
-        self._count += 1
-        try:
-            reading = self._convert(self._decode(record.data))
-        except Exception as error:  # what rosbags raises for bytes that do not fit depends on its version
-            self._skipped.add(f"message {self._count}", f"does not decode ({error})")
-            return None
-        if reading is None:
-            if not self._is_tf:
-                self._skipped.add(f"message {self._count}", "holds no measurement")
-            return None
-        if self.trusted and reading.t:
-            self._offset = reading.t - record.t / 10**9
-            self._may_be_zero &= reading.t < 0
-        elif not (self.trusted and self._may_be_zero):
-            self._zeros += self.trusted
-            reading = reading._replace(t=record.t / 10**9 + self._offset)
-        missed = self._is_link and reading.range is None
-        if cause := "is outside the sensor's limits" if missed else defect(reading):
-            self._skipped.add(f"message {self._count}", cause)
-            return None
-        return reading._replace(t=reading.t - self.skew) if self.skew else reading
-
-    def report(self) -> None:
-        self._skipped.report()
-        if self._zeros:
-            _log.warning("%s: %d stamps are zero; using the record time for those", self._place, self._zeros)
-
-
 class BagRecording(Recording):
     """A rosbag2 folder, or a single MCAP, sqlite3 or ROS 1 file."""
 
     def __init__(self, path: Path, site: Site | None) -> None:
         super().__init__(path)
         self._site, self._topics = site, site.topics if site else Topics()
+        self._inputs_named, self._definitions = (site.inputs, site.message_definitions) if site else ((), ())
 
     def readings(self, kinds: Collection[type] | None = None) -> Iterator[Reading]:
         site = self._site
@@ -139,7 +97,7 @@ class BagRecording(Recording):
         sources, contents = self._sources(kinds), self._contents
         for (channel, _), source in sources.items():
             require_rate(f"{self.path}: {channel.topic}", contents.counts[channel], source.span)
-        readers: dict[Channel, list[_Source]] = defaultdict(list)  # one IMU's messages may hold two kinds
+        readers: dict[Channel, list[ChannelSource]] = defaultdict(list)  # one IMU's messages may hold two kinds
         for (channel, _), source in sources.items():
             readers[channel].append(source)
         total, usable = sum(contents.counts[channel] for channel in readers), False
@@ -148,7 +106,7 @@ class BagRecording(Recording):
         for done, record in enumerate(in_order(records, contents.lateness), 1):
             self.progress = min(done / total, 1.0)
             for source in readers[record.channel]:
-                if (reading := source.read(record)) is not None:
+                for reading in source.read(record):
                     usable = True
                     raw.add(wall_source(reading))
                     if not (isinstance(reading, Wall) and reading.sensor in raw):
@@ -165,6 +123,7 @@ class BagRecording(Recording):
         clocks: dict[Channel, Clock] = defaultdict(Clock)
         newest = lateness = 0
         firsts: dict[Channel, Record] = {}
+        mapped: dict[Channel, Callable[[Record], float] | None] = {}
         static: list[Record] = []
         moving: list[Record] = []
         for record in walk(files, quiet=False):
@@ -174,12 +133,78 @@ class BagRecording(Recording):
             is_tf = record.channel.type in TF_TYPES and record.channel.topic.endswith("/tf")
             if is_tf and len(moving) < _MAX_TF:
                 moving.append(record)
-            if is_tf or record.channel.type in READABLE_TYPES:
-                firsts.setdefault(record.channel, record)
-                clocks[record.channel].add(record, 4 * is_tf)  # the length of its list comes first
+            if record.channel not in firsts:
+                firsts[record.channel] = record
+                if any(spec.match(record.channel.topic) is not None for spec in self._inputs_named):
+                    mapped[record.channel] = self._mapped_clock(record, clocks[record.channel])
+            if is_tf or record.channel.type in READABLE_TYPES or record.channel in mapped:
+                if stamp_of := mapped.get(record.channel):
+                    clocks[record.channel].add_stamp(record, stamp_of(record))
+                else:
+                    clocks[record.channel].add(record, 4 * is_tf)  # the length of its list comes first
                 newest = max(newest, record.t)
                 lateness = max(lateness, newest - record.t)
         return _Contents(files, counts, clocks, lateness, firsts, static, moving)
+
+    def _mapped_clock(self, first: Record, clock: Clock) -> Callable[[Record], float] | None:
+        """Notes whether the channel is stamped by its header. Returns how to read one that is not the first field."""
+        try:
+            decode = decoder(first.channel, self._definitions)
+            message = decode(first.data)
+        except Exception:  # which reading it will report
+            clock.has_header = False
+            return None
+        clock.has_header = all(mapper.uses_header(message) for mapper in self._mappers(first.channel, MAPPED))
+        if not clock.has_header or next(leaves(message))[0].startswith("header."):
+            return None
+
+        def stamp_of(record: Record) -> float:
+            with suppress(Exception):
+                return stamp_seconds(decode(record.data).header.stamp)
+            return 0.0
+
+        return stamp_of
+
+    def _mappers(self, channel: Channel, kinds: Collection[type]) -> list[Mapper]:
+        specs = (spec for spec in self._inputs_named if MAPPED["difference" in spec.numbers] in kinds)
+        matches = ((spec, spec.match(channel.topic)) for spec in specs)
+        return [Mapper(spec, self._site, named) for spec, named in matches if named is not None and self._site]
+
+    def _mapped(self, kind: type) -> dict[Channel, list[Mapper]]:
+        channels = self._contents.counts
+        for spec in self._inputs_named if kind is Radio else ():
+            topics = {channel.topic for channel in channels if spec.match(channel.topic) is not None}
+            if len(topics) > 1 and not spec.is_pattern:
+                raise TopicError(
+                    f"inputs: {spec.topic!r} could be any of {', '.join(sorted(topics))}; give its whole name"
+                )
+        return {channel: mappers for channel in channels if (mappers := self._mappers(channel, [kind]))}
+
+    def _absent_inputs(self) -> list[str]:
+        topics = {channel.topic for channel in self._contents.counts}
+        return [spec.topic for spec in self._inputs_named if all(spec.match(topic) is None for topic in topics)]
+
+    def messages(self, channels: Collection[Channel], most: float = math.inf) -> Iterator[tuple[Record, Any]]:
+        """Those of these channels that decode, in the files' order: about `most` of each, evenly spread."""
+        seen: Counter[Channel] = Counter()
+        try:
+            decoders = {channel: decoder(channel, self._definitions) for channel in channels}
+        except ValueError as error:
+            raise InputError(f"{self.path}: {error}") from None
+        for record in walk(self._contents.files, quiet=True):
+            message = None
+            seen[record.channel] += 1
+            stride = max(math.ceil(self.channels[record.channel] / most), 1)
+            if record.channel in decoders and not (seen[record.channel] - 1) % stride:
+                with suppress(Exception):  # what rosbags raises for bytes that do not fit depends on its version
+                    message = decoders[record.channel](record.data)
+            if message is not None:
+                yield record, message
+
+    @property
+    def channels(self) -> Counter[Channel]:
+        """With the number of messages in each."""
+        return self._contents.counts
 
     @cached_property
     def _frames(self) -> BagFrames:
@@ -212,7 +237,18 @@ class BagRecording(Recording):
     def _select(self, kind: type) -> Selection:
         if kind is Odometry and self._odometry_on_tf:
             return Selection(dict.fromkeys(self._odometry_on_tf, odometry_from_message), [])
-        return select(kind, self._contents.clocks, self._topics)
+        mapped = self._mapped(kind) if kind in MAPPED else {}
+        unmapped = [channel for channel in self._contents.clocks if not self._mappers(channel, MAPPED)]
+        converters, remarks = select(kind, unmapped, self._topics)
+        if kind is Radio and (absent := self._absent_inputs()):
+            if (
+                len(absent) == len(self._inputs_named)
+                and not converters
+                and not self._select(TimeDifference).converters
+            ):
+                raise TopicError(f"inputs: no messages on {', '.join(absent)}")
+            remarks.append(f"inputs: no messages on {', '.join(absent)}")
+        return Selection(converters | mapped, remarks)
 
     def _scan_converter(self) -> Callable[[Any], Scan]:
         mount = self._mounts()
@@ -235,9 +271,9 @@ class BagRecording(Recording):
             return along_base
         return lambda message: imu.convert(message, mount(message.header.frame_id))
 
-    def _sources(self, kinds: list[type]) -> dict[tuple[Channel, type], _Source]:
+    def _sources(self, kinds: list[type]) -> dict[tuple[Channel, type], ChannelSource]:
         clocks = self._contents.clocks
-        sources: dict[tuple[Channel, type], _Source] = {}
+        sources: dict[tuple[Channel, type], ChannelSource] = {}
         spans: dict[str, Span] = {}
         for kind in kinds:
             try:
@@ -257,7 +293,9 @@ class BagRecording(Recording):
             inputs = self._inputs()
             common = common_offsets([clocks[channel] for channel in inputs or converters])
             for channel, convert in converters.items():
-                source = sources[channel, kind] = _Source(self.path, channel, convert, clocks[channel], common)
+                source = sources[channel, kind] = ChannelSource(
+                    self.path, channel, convert, clocks[channel], common, self._definitions
+                )
                 if source.trusted and channel in inputs:
                     self._align(source, channel, inputs, common)
                 name, (first, last) = KINDS[kind].stream, (stamp - source.skew for stamp in source.span)
@@ -266,12 +304,13 @@ class BagRecording(Recording):
             wanted = " or ".join(KINDS[kind].stream for kind in kinds) or "readings of the kinds needed"
             unmapped = Radio in kinds and any(channel.type == RANGE_TYPE for channel in clocks)
             hint = "; map Range topics under topics.ranges in the site" if unmapped else ""
+            hint += "; `radar-loc init` proposes a mapping for a driver's own messages" * (Radio in kinds)
             raise InputError(f"{self.path}: no topic holds {wanted}{hint}; {self._listing()}")
         for has_stamps, cause in ((False, "zero"), (True, "on another clock")):
             topics = [
                 c.topic
                 for (c, _), source in sources.items()
-                if not source.trusted and clocks[c].has_stamps == has_stamps
+                if not source.trusted and clocks[c].has_header and clocks[c].has_stamps == has_stamps
             ]
             if topics:
                 _log.warning("%s: the stamps of %s are %s; using the record time", self.path, ", ".join(topics), cause)
@@ -295,7 +334,7 @@ class BagRecording(Recording):
                         inputs[channel] = low - latency, high - latency
         return inputs
 
-    def _align(self, source: _Source, channel: Channel, inputs: dict[Channel, Span], common: Span) -> None:
+    def _align(self, source: ChannelSource, channel: Channel, inputs: dict[Channel, Span], common: Span) -> None:
         others = [offsets for other, offsets in inputs.items() if self._contents.clocks[other].follows(common)]
         source.skew = skew(inputs[channel], others, common)
         if source.skew and channel.topic not in self.findings:

@@ -2,7 +2,7 @@
 
 import functools
 import re
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from typing import Any, NamedTuple
 
 from radar_loc.core.measurements import Imu, Odometry, Radio, Truth
@@ -27,7 +27,7 @@ class TopicError(Exception):
 
 
 class Selection(NamedTuple):
-    converters: dict[Channel, Callable[[Any], Any]]
+    converters: dict[Channel, Any]  # a function of a message, or a list of mappers
     remarks: list[str]
 
 

@@ -3,6 +3,7 @@
 import functools
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from pathlib import Path
 from typing import Any, cast
 
 import numpy as np
@@ -17,6 +18,7 @@ except ModuleNotFoundError:  # rosdep does not supply it
 
 from radar_loc.kinds.table import KINDS
 from radar_loc.recordings.bag_storage import Channel
+from radar_loc.recordings.definitions import definition_of
 
 
 @functools.cache
@@ -48,8 +50,8 @@ def build_message(name: str, fields: Mapping[str, Any]) -> Any:
     return typestore().types[name](**values)
 
 
-def decoder(channel: Channel) -> Callable[[bytes], Any]:
-    """Decodes by the bag's own definition. Older bags have none: theirs is Jazzy's or, failing that, Humble's."""
+def decoder(channel: Channel, definitions: tuple[Path, ...] = ()) -> Callable[[bytes], Any]:
+    """Decodes by the bag's own definition. Older bags have none: theirs is in `definitions`, or Jazzy's or Humble's."""
     if channel.encoding not in ("cdr", "ros1"):
         raise ValueError(f"the serialization {channel.encoding!r} is not supported")
     if channel.definition:
@@ -61,6 +63,18 @@ def decoder(channel: Channel) -> Callable[[bytes], Any]:
             return lambda data: decode(data, channel.type)
     if channel.encoding == "ros1":
         raise ValueError("its message definition is damaged")
+    if text := definition_of(channel.type, definitions):
+        own = get_typestore(Stores.ROS2_JAZZY)
+        try:
+            own.register({k: v for k, v in get_types_from_msg(text, channel.type).items() if k not in own.fielddefs})
+            own.get_msgdef(channel.type)
+        except (TypesysError, KeyError) as error:
+            raise ValueError(f"the .msg files for {channel.type} are wrong or incomplete: {str(error)[:200]}") from None
+        return lambda data: own.deserialize_cdr(data, channel.type)
+    if channel.type not in typestore().fielddefs:
+        raise ValueError(
+            f"the bag does not define {channel.type}; name its .msg files under message_definitions in the site"
+        )
 
     def decode_standard(data: bytes) -> Any:
         try:

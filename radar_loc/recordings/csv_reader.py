@@ -2,10 +2,12 @@
 
 import heapq
 import itertools
+import logging
 import math
 import re
 import unicodedata
 from collections.abc import Collection, Iterator
+from functools import cached_property
 from operator import itemgetter
 from pathlib import Path
 from typing import Any
@@ -16,14 +18,17 @@ from radar_loc.core.errors import InputError
 from radar_loc.core.measurements import MAX_COORDINATE, MAX_RANGE, Doppler, Ramps, Reading, Scan, Truth, defect
 from radar_loc.kinds.imu import ImuRow
 from radar_loc.kinds.kind import Layout
-from radar_loc.recordings.csv_layout import FLAG_COLUMNS, ID_COLUMNS, LAYOUTS, RAMPS_FILE, TICK_COLUMNS
+from radar_loc.recordings.csv_layout import FLAG_COLUMNS, ID_COLUMNS, LAYOUTS, TICK_COLUMNS
 from radar_loc.recordings.csv_survey import Timing, survey
+from radar_loc.recordings.log_files import FILES, FolderContents, LogFile, find_logs
+from radar_loc.recordings.logs import open_log
 from radar_loc.recordings.recording import Recording, Skipped, in_order, require_overlap, require_rate
-from radar_loc.recordings.table import Batch, Table, open_table
+from radar_loc.recordings.table import Batch, Table
 from radar_loc.site import Site
 
-_FILES: dict[type, str] = {kind: layout.file for kind, layout in LAYOUTS.items()} | {Ramps: RAMPS_FILE}
 _FLAGS = {"": None, "nan": None, "1": True, "true": True, "0": False, "false": False}
+
+_log = logging.getLogger(__name__)
 
 
 class CsvRecording(Recording):
@@ -32,70 +37,93 @@ class CsvRecording(Recording):
     def __init__(self, path: Path, site: Site | None) -> None:
         super().__init__(path)
         self._ids = {*site.anchors, *site.radios, *site.beacons, *site.wall_sensors} if site else set()
+        self._site, self._said = site, set[str]()
+        self._timings: dict[Any, Timing] = {}
+        self._whole: set[tuple[Layout, LogFile]] = set()  # read to their end, so all has been said of them
 
     def readings(self, kinds: Collection[type] | None = None) -> Iterator[Reading]:
-        wanted = [kind for kind in _FILES if kind is not Truth and (kinds is None or kind in kinds)]
-        files = {kind: path for kind in wanted if (path := self._find(kind))}
+        wanted = [kind for kind in FILES if kind is not Truth and (kinds is None or kind in kinds)]
+        files = [(kind, file) for kind in wanted for file in self._find(kind)]
         if not files:
             raise self._missing(wanted)
         self.progress = 0.0
-        timings = {kind: self._timing(kind, path) for kind, path in files.items()}
-        require_overlap(self.path, {files[kind].name: timing.span for kind, timing in timings.items() if timing.rows})
-        streams = [in_order(self._read(kind, files[kind]), timing.lateness) for kind, timing in timings.items()]
+        timings = {(kind, file): self._timing(kind, file) for kind, file in files}
+        require_overlap(
+            self.path, {file.path.name: timing.span for (_, file), timing in timings.items() if timing.rows}
+        )
+        for (_, file), timing in timings.items():
+            if not timing.rows and any(other.rows for other in timings.values()):
+                self._say(f"{file.path.name} holds no rows, so the run has none of its readings")
+        streams = [in_order(self._read(kind, file), timing.lateness) for (kind, file), timing in timings.items()]
         total, done = max(sum(timing.rows for timing in timings.values()), 1), 0
         for done, reading in enumerate(heapq.merge(*streams, key=itemgetter(0)), 1):
             self.progress = done / total
             yield reading
         if not done:
-            raise InputError(f"{self.path}: no usable rows in {', '.join(path.name for path in files.values())}")
+            raise InputError(f"{self.path}: no usable rows in {', '.join(file.path.name for _, file in files)}")
         self.progress = 1.0
 
     def holds(self, kind: type) -> bool:
-        return self._find(kind) is not None
+        return any(kind is Ramps or self._timing(kind, file).rows for file in self._find(kind))
 
     def truth(self) -> list[Truth]:
-        path = self._find(Truth)
-        if path is None:
+        files = self._find(Truth)
+        if not files:
             raise self._missing([Truth])
-        self._timing(Truth, path)
-        poses = sorted(self._read(Truth, path), key=itemgetter(0))
+        self._timing(Truth, files[0])
+        poses = sorted(self._read(Truth, files[0]), key=itemgetter(0))
         if not poses:
-            raise InputError(f"{path}: no usable rows")
+            raise InputError(f"{files[0].path}: no usable rows")
         return poses
 
-    def _find(self, kind: type) -> Path | None:
-        exact = self.path / _FILES[kind]
-        if exact.exists():
-            return exact
-        return next((path for path in sorted(self.path.iterdir()) if path.name.lower() == exact.name), None)
+    @cached_property
+    def _contents(self) -> FolderContents:
+        return find_logs(self.path, self._site)
+
+    def _find(self, kind: type) -> list[LogFile]:
+        if kind in self._contents.rivals:
+            raise InputError(self._contents.rivals[kind])
+        for remark in self._contents.remarks.get(kind, ()):
+            self._say(remark)
+        return self._contents.files.get(kind, [])
+
+    def _say(self, text: str) -> None:
+        if text not in self._said:
+            self._said.add(text)
+            _log.warning("%s: %s", self.path, text)
 
     def _missing(self, kinds: list[type]) -> InputError:
         found = ", ".join(sorted(path.name for path in self.path.iterdir())[:20]) or "nothing"
-        return InputError(f"{self.path}: has no {' or '.join(_FILES[kind] for kind in kinds)}; it holds {found}")
+        return InputError(f"{self.path}: has no {' or '.join(FILES[kind] for kind in kinds)}; it holds {found}")
 
-    def _timing(self, kind: type, path: Path) -> Timing:
+    def _timing(self, kind: type, file: LogFile) -> Timing:
         if kind is Ramps:
             from radar_loc.recordings.ramps_file import ramp_stamps
 
-            timing = Timing().extended(ramp_stamps(path))
-            require_rate(path, timing.rows, timing.span)
+            timing = Timing().extended(ramp_stamps(file.path))
+            require_rate(file.path, timing.rows, timing.span)
             return timing
-        with open_table(path, *_columns(LAYOUTS[kind]), quiet=True) as table:
-            return survey(table)
+        status = file.path.stat()
+        key = kind, file, status.st_mtime_ns, status.st_size
+        if key not in self._timings:
+            with open_log(file.path, LAYOUTS[kind], self._site, True, file.anchor) as table:
+                self._timings[key] = survey(table)
+        return self._timings[key]
 
-    def _read(self, kind: type, path: Path) -> Iterator[Any]:
+    def _read(self, kind: type, file: LogFile) -> Iterator[Any]:
         if kind is Ramps:
             from radar_loc.recordings.ramps_file import read_ramps
 
-            return read_ramps(path)
-        return itertools.chain.from_iterable(self._batches(LAYOUTS[kind], path))
+            return read_ramps(file.path)
+        return itertools.chain.from_iterable(self._batches(LAYOUTS[kind], file))
 
-    def _batches(self, layout: Layout, path: Path) -> Iterator[list[Any]]:
+    def _batches(self, layout: Layout, file: LogFile) -> Iterator[list[Any]]:
+        path, quiet = file.path, (layout, file) in self._whole
         skipped = Skipped(path, "row")
-        with open_table(path, *_columns(layout)) as table:
-            if table.columns and layout.one_of and not set(layout.one_of) & set(table.columns):
-                raise InputError(f"{path}: needs a column {' or '.join(layout.one_of)}; it has {table.columns}")
-            spread = _array_columns(table, layout) if layout.array and table.columns else []
+        with open_log(path, layout, self._site, quiet, file.anchor) as table:
+            if table.header and layout.one_of and not set(layout.one_of) & set(table.columns):
+                raise InputError(f"{path}: needs a column {' or '.join(layout.one_of)}; it has {table.header}")
+            spread = _array_columns(table, layout) if layout.array and table.header else []
             for batch in table.batches():
                 columns = [self._column(table, batch, name, name in layout.required) for name in layout.scalars]
                 if spread:
@@ -105,7 +133,9 @@ class CsvRecording(Recording):
                     columns.insert(len(columns) - len(layout.also), arrays)
                 rows = _sound_readings(layout, columns, batch.lines, skipped)
                 yield [row.reading() for row in rows] if layout.kind is ImuRow else rows
-        skipped.report()
+        if not quiet:
+            skipped.report()
+        self._whole.add((layout, file))
 
     def _column(self, table: Table, batch: Batch, name: str, required: bool) -> list[Any]:
         if name not in batch.cells:
@@ -135,11 +165,6 @@ class CsvRecording(Recording):
 def _folded(text: str) -> str:
     """Without letter case, and with one spelling of each accent: macOS keeps them as characters of their own."""
     return unicodedata.normalize("NFKC", text).casefold()
-
-
-def _columns(layout: Layout) -> tuple[list[str], list[str] | None]:
-    required = layout.required
-    return required, None if layout.array else [name for name in layout.scalars if name not in required]
 
 
 def _array_columns(table: Table, layout: Layout) -> list[str]:

@@ -5,6 +5,7 @@ from pathlib import Path
 from radar_loc.core.errors import InputError
 from radar_loc.recordings.csv_layout import LAYOUTS, RAMPS_FILE
 from radar_loc.recordings.csv_reader import CsvRecording
+from radar_loc.recordings.log_files import TABLE_SUFFIXES
 from radar_loc.recordings.recording import Recording
 from radar_loc.site import Site
 
@@ -18,7 +19,11 @@ def recording_files(path: Path) -> list[Path]:
     """The files that make up a recording, without what else lies in its folder."""
     if not path.is_dir():
         return [path]
-    return [item for item in path.iterdir() if (name := item.name.lower()) in _CSV_FILES or name.endswith(_BAG_ENDINGS)]
+    return [
+        item
+        for item in path.iterdir()
+        if (name := item.name.lower()) in _CSV_FILES or name.endswith(_BAG_ENDINGS + TABLE_SUFFIXES)
+    ]
 
 
 def open_recording(path: Path | str, site: Site | None = None) -> Recording:

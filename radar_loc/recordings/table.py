@@ -6,13 +6,14 @@ import itertools
 import logging
 import math
 import re
+from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import datetime, timezone
 from decimal import Decimal
 from operator import itemgetter
 from pathlib import Path
-from typing import NamedTuple, NoReturn, TextIO
+from typing import Any, NamedTuple, NoReturn, TextIO
 
 from radar_loc.core.documents import suggestion
 from radar_loc.core.errors import InputError
@@ -22,7 +23,6 @@ MAX_LINE = 1_000_000  # characters
 MAX_TITLE_LINES = 50
 
 _BATCH_CELLS = 4096
-_DELIMITERS = ",;\t|"
 _DATE = re.compile(r"\d[:/]\d")
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 _UNIT = re.compile(r"(.+?)\s*[(\[](.*)[)\]]")
@@ -49,7 +49,7 @@ class Batch(NamedTuple):
     """Some rows of a table."""
 
     lines: list[int]
-    cells: dict[str, tuple[str, ...]]  # by column
+    cells: dict[str, tuple[Any, ...]]  # by column
 
 
 @contextmanager
@@ -64,6 +64,8 @@ def open_table(
 class Table:
     """An open table, whose `columns` are in lower case."""
 
+    DELIMITERS = ",;\t|"
+
     def __init__(
         self, path: Path, text: TextIO, required: Sequence[str], optional: Sequence[str] | None, quiet: bool
     ) -> None:
@@ -73,7 +75,7 @@ class Table:
         self._complete = True
         self._lines = self._read_lines()
         self._header_line, self._delimiter, header = self._find_header(required, optional or ())
-        self.columns = [_column_name(cell) for cell in header]
+        self.header, self.columns = header, list(self._name_columns(header))
         while self.columns and not self.columns[-1]:
             self.columns.pop()
         if header:
@@ -85,8 +87,22 @@ class Table:
 
     def batches(self) -> Iterator[Batch]:
         """The rows that are not empty, in the file's order."""
+        return self._rows(self.columns)
+
+    def _name_columns(self, cells: Sequence[str]) -> list[str]:
+        return [column_name(cell) for cell in cells]
+
+    def _provided(self, names: Sequence[str]) -> set[str]:
+        """The columns that a header with these names gives."""
+        return set(names)
+
+    def _take_units(self, row: list[str]) -> bool:
+        """Whether the first row is one of units."""
+        return all(cell.strip("()[] ").lower() in _UNITS for cell in row)
+
+    def _rows(self, columns: list[str]) -> Iterator[Batch]:
         reader = csv.reader(self._lines, delimiter=self._delimiter, skipinitialspace=True, strict=True)
-        width = len(self.columns)
+        width = len(columns)
         size = max(_BATCH_CELLS // max(width, 1), 16)
         while True:
             rows, lines = [], []
@@ -100,16 +116,16 @@ class Table:
                 self.fail(line + 1, None, f"a quotation mark is misplaced or not closed ({error})")
             if not rows:
                 return
-            if lines[0] == self._header_line + 1 and all(cell.strip("()[] ").lower() in _UNITS for cell in rows[0]):
-                rows[0] = []  # a row of units
+            if lines[0] == self._header_line + 1 and self._take_units(rows[0]):
+                rows[0] = []
             if not self._complete and _is_cut_off(rows[-1], width):
                 self._warn(f"line {lines.pop()} is cut off, and was skipped")
                 rows.pop()
             if set(map(len, rows)) != {width} or not all(map(str.strip, map(itemgetter(0), rows))):
                 kept = [index for index, row in enumerate(rows) if "".join(row).strip()]
-                rows, lines = [self._fit(rows[index], lines[index]) for index in kept], [lines[i] for i in kept]
+                rows, lines = [self._fit(rows[index], lines[index], width) for index in kept], [lines[i] for i in kept]
             if rows:
-                yield Batch(lines, dict(zip(self.columns, zip(*rows, strict=True), strict=True)))
+                yield Batch(lines, dict(zip(columns, zip(*rows, strict=True), strict=True)))
 
     def numbers(self, batch: Batch, column: str) -> list[float]:
         """A column as numbers, NaN where a cell is empty or the column absent."""
@@ -169,7 +185,7 @@ class Table:
         """The first line that names every required column, or else the one that comes nearest."""
         known = {*required, *optional}
         best: tuple[int, str, list[str]] = (0, ",", [])
-        best_score, delimiters = (-1, 0), _DELIMITERS
+        best_score, delimiters = (-1, 0), self.DELIMITERS
         for number, line in enumerate(itertools.islice(self._lines, MAX_TITLE_LINES + 1), 1):
             if "\0" in line or line.startswith("PK\x03\x04"):
                 self.fail(number, None, "is not text; save the table as CSV")
@@ -181,39 +197,45 @@ class Table:
                     cells = next(csv.reader([line.lstrip("#%")], delimiter=delimiter, skipinitialspace=True), [])
                 except (csv.Error, ValueError):
                     continue
-                names = set(map(_column_name, cells))
-                if names.issuperset(required) and len(names) > 1:
+                own = self._name_columns(cells)
+                names = self._provided(own)
+                if names.issuperset(required) and len(set(own)) > 1:
                     return number, delimiter, cells
-                if (score := (len(names & known), len(cells))) > best_score:
+                if delimiter != " " and (score := (len(known.intersection(own)), len(cells))) > best_score:
                     best, best_score = (number, delimiter, cells), score
         return best
 
     def _check_header(self, header: list[str], required: Sequence[str], optional: Sequence[str] | None) -> None:
         line, known = self._header_line, [*required, *(optional or ())]
-        absent = [name for name in known if name not in self.columns]
-        unknown = [name for name in self.columns if name and name not in known]
+        absent = [name for name in known if name not in self._provided(self.columns)]
+        unknown = self._unread(known)
         for name in required:
             if name in absent:
                 close = difflib.get_close_matches(name, unknown, 1, 0.4)
                 hint = f"is {close[0]!r} meant to be {name!r}?" if close else f"expected {','.join(known)}"
                 found = self._delimiter.join(header)[:100]
                 self.fail(line, None, f"the header {found!r} has no column {name!r}; {hint}")
-        seen = set()
-        for name, cell in zip(self.columns, header, strict=False):
-            if name and name in seen:
+        for name, count in Counter(self.columns).items():
+            if name and count > 1:
                 self.fail(line, name, "is named twice")
-            seen.add(name)
-            if name in known and (unit := _UNIT.fullmatch(cell.strip())) and unit[2].strip().lower() not in _UNITS:
-                self.fail(line, name, f"is in {unit[2]!r}; convert it to metres, seconds or radians")
+        self._check_units(header, known)
         if optional is not None and unknown:
+            absent = [name for name in known if name not in self.columns]
             for name in unknown:
                 if _is_misspelt(name, absent):
                     self.fail(line, name, f"is unknown; {suggestion(name, absent)}")
             names = ", ".join(map(repr, unknown[:10]))
             self._warn(f"line {line}: columns not read: {names}; {suggestion(unknown[0], known)}")
 
-    def _fit(self, row: list[str], line: int) -> list[str]:
-        width = len(self.columns)
+    def _unread(self, known: Sequence[str]) -> list[str]:
+        return [name for name in self.columns if name and name not in known]
+
+    def _check_units(self, header: list[str], known: Sequence[str]) -> None:
+        for name, cell in zip(self.columns, header, strict=False):
+            if name in known and (unit := _UNIT.fullmatch(cell.strip())) and unit[2].strip().lower() not in _UNITS:
+                self.fail(self._header_line, name, f"is in {unit[2]!r}; convert it to metres, seconds or radians")
+
+    def _fit(self, row: list[str], line: int, width: int) -> list[str]:
         if "".join(row[width:]).strip():
             hint = "; decimal commas need semicolons between the cells" if self._delimiter == "," else ""
             self.fail(line, None, f"has {len(row)} cells, but the header has {width}{hint}")
@@ -254,7 +276,18 @@ def _plain(cell: str) -> str:
     return cell.strip().replace(",", ".").replace("\N{MINUS SIGN}", "-")
 
 
-def _column_name(cell: str) -> str:
+def is_value(cell: str) -> bool:
+    """Whether a cell is a number or a time, or marks one that was not measured."""
+    try:
+        float(_plain(cell))
+    except ValueError:
+        return bool(re.match(r"\s*\d+[-/:.]\d+[-/:.]\d", cell)) or (
+            bool(cell.strip()) and cell.strip().lower() in _UNMEASURED
+        )
+    return True
+
+
+def column_name(cell: str) -> str:
     name = cell.strip().strip("\ufeff").lower()
     unit = _UNIT.fullmatch(name) if len(name) < 100 else None
     return re.sub(r"[\s-]+", "_", unit[1] if unit else name)

@@ -9,6 +9,7 @@ from pathlib import Path
 from radar_loc.core.geometry import SPEED_OF_LIGHT, Pose, Vector
 from radar_loc.kinds import builtin
 from radar_loc.kinds.table import KINDS, QUANTITIES
+from radar_loc.site.inputs import Input
 from radar_loc.site.tuning import Tuning
 
 # One sigma, for the kinds that a site's `noise` does not name.
@@ -152,6 +153,8 @@ class Site:
     fingerprints: Fingerprints | None = None
     frames: Mapping[str, str] = field(default_factory=dict)  # the names of those of `FRAMES` that the file gives
     odometry_source: str = ODOMETRY_SOURCES[0]
+    inputs: tuple[Input, ...] = ()
+    message_definitions: tuple[Path, ...] = ()  # .msg files or folders of them, for bags that hold none
 
     @property
     def makes_odometry(self) -> bool:

@@ -29,6 +29,7 @@ from radar_loc.site import (
     Topics,
 )
 from radar_loc.site.arrays import NAMED_ARRAYS
+from radar_loc.site.inputs import parse_input
 from radar_loc.site.tuning import NOISE_SOURCES, PRIORS, Tuning
 
 FORMAT = 1
@@ -78,6 +79,8 @@ def parse_site(document: Value) -> Site:
         "latency": lambda value: {name: _latency(item) for name, item in value.fields(LATENCY_STREAMS).items()},
         "frames": lambda value: {name: item.text().lstrip("/") for name, item in value.fields(FRAMES).items()},
         "odometry_source": lambda value: value.choice(ODOMETRY_SOURCES),
+        "inputs": lambda value: tuple(parse_input(item, list(radios)) for item in value.one_or_more()),
+        "message_definitions": lambda value: tuple(item.file() for item in value.one_or_more()),
         "tuning": _tuning,
         "calibration": lambda value: {name: _term(name, item) for name, item in value.entries().items()},
         "noise_factors": lambda value: {name: item.positive(1e3) for name, item in value.fields(NOISE_SOURCES).items()},
@@ -203,8 +206,13 @@ def _term(name: str, value: Value) -> tuple[float, float]:
 
 def save_site(site: Site, path: Path, home: Path | None = None) -> None:
     """Write `site` so that `load_site` gives it back. Paths are relative to `home`, by default the file's folder."""
+    write_document(path, site_content(site, home or path.parent))
+
+
+def site_content(site: Site, home: Path) -> dict[str, Any]:
+    """As plain data, with paths relative to `home`."""
     links = {topic: {"observer": ends[0], "target": ends[1]} for topic, ends in site.topics.ranges.items()}
-    home = (home or path.parent).resolve()
+    home = home.resolve()
     content = {
         "format": FORMAT,
         "motion": site.motion,
@@ -223,6 +231,8 @@ def save_site(site: Site, path: Path, home: Path | None = None) -> None:
         "beamforming": asdict(site.beamforming) if site.beamforming != Beamforming() else None,
         "initial_pose": site.initial_pose and _pose_data(site.initial_pose),
         "topics": _given({**site.topics.names, "ranges": links}),
+        "inputs": [dict(spec.typed) for spec in site.inputs],
+        "message_definitions": [os.path.relpath(path.resolve(), home) for path in site.message_definitions],
         "frames": dict(site.frames),
         "odometry_source": site.odometry_source if site.odometry_source != Site.odometry_source else None,
         "latency": _floats(site.latency),
@@ -230,7 +240,7 @@ def save_site(site: Site, path: Path, home: Path | None = None) -> None:
         "calibration": {name: _floats({"value": v, "sigma": s}) for name, (v, s) in site.calibration.items()},
         "noise_factors": _floats(site.noise_factors),
     }
-    write_document(path, _given(content))
+    return _given(content)
 
 
 def _given(content: dict[str, Any]) -> dict[str, Any]:

@@ -27,7 +27,7 @@ PRIORS = {
 ARBITRARY_ANGLES = {quantity.offset_term for quantity in QUANTITIES if quantity.arbitrary_offset}
 # With no odometry as a yardstick, a loose range scale soaks up the anchors' own offsets, and bends the height.
 # Nor can one anchor's angle offsets be told from the position: loose ones would wander, and take it along.
-FREE_PRIORS = {"range_scale": 0.005, "azimuth_offset": 0.003, "elevation_offset": 0.003}
+FREE_PRIORS = {"range_scale": 0.005, "anchor_range_offset": 0.06, "azimuth_offset": 0.003, "elevation_offset": 0.003}
 # The noises whose level is learned. An angle has three: white, growing with distance, and slowly varying.
 NOISE_SOURCES = (
     *(f"odometry_{part}" for part in ("forward", "sideways", "pivot", "veer", "turn")),

@@ -84,7 +84,7 @@ def test_other_stamps_become_seconds(tmp_path, stamp):
         (CLEAN.replace("azimuth", "azimut"), "did you mean 'azimuth'"),
         (CLEAN.replace("observer", "obsever"), "'obsever' meant to be 'observer'"),
         (CLEAN.replace("azimuth", "range"), "named twice"),
-        (CLEAN.replace("range", "range [mm]"), "is in 'mm'"),
+        (CLEAN.replace("range", "range [furlong]"), "is in 'furlong'"),
         (CLEAN.replace(".", ","), "decimal commas"),
         (CLEAN.replace(",", ";").replace("2.25", "2,25"), "mix commas and points"),
         (CLEAN.replace("tag", "tä").encode("cp1252"), "save the file as UTF-8"),

@@ -131,7 +131,9 @@ class IntegrityMonitor:
         verdict = self._judge(t, epoch, estimate) if epoch else PoseCheck()
         if verdict is None:
             return self._restarted(t)
-        self._missed = miss = self._direct.miss(estimate if estimate and estimate.status is not Status.AMBIGUOUS else None)
+        self._missed = miss = self._direct.miss(
+            estimate if estimate and estimate.status is not Status.AMBIGUOUS else None
+        )
         if miss:
             verdict = PoseCheck(True, contradicted=True, covariance=np.eye(self._axes) * miss**2 / 2)
         self._imu.check(t, estimate.position if estimate and tracking else None)

@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -70,6 +70,7 @@ class SiteAuditor:
         self._reported: deque[complex] = deque(maxlen=PLACES)  # the antenna at each by the odometry, or NaN
         self._mark: dict[str, float] = {}
         self.visited = 0  # places in all
+        self.log: list[tuple[Epoch, complex]] | None = None  # set to a list to keep every place
 
     def add(self, epoch: Epoch, reported: complex = complex("nan")) -> None:
         """An epoch from the last place takes its entry: a standing robot gains no evidence."""
@@ -83,6 +84,12 @@ class SiteAuditor:
             self._mark, self.visited = ranges, self.visited + 1
         else:
             self._places[-1], self._reported[-1] = epoch, reported
+        if self.log is not None:
+            self.log[self.visited - 1 :] = [(epoch, reported)]
+
+    def take_places(self, places: Sequence[tuple[Epoch, complex]]) -> None:
+        """These in place of its own, however many."""
+        self._places, self._reported = deque(epoch for epoch, _ in places), deque(at for _, at in places)
 
     def stated(self, floor: float) -> RangeModel:
         """What the site's own `calibration` says."""

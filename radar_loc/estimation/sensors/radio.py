@@ -20,6 +20,8 @@ FAR_ANGLE_LIMIT = 0.3  # rad: even a distorted angle tells up the corridor from 
 LEAST_RANGE_SIGMA, LEAST_ANGLE_SIGMA = 0.1, 0.03
 # A coarse angle sensor is biased far more than a radar: its offset's sigma is at least this factor on its variance.
 ANGLE_BIAS, MAX_ANGLE_BIAS = 20.0, 0.2
+# From so many times the anchors' extent on, all paths are nearly one, and share up to this much of their slow variance.
+CLUSTER, SHARED = 1.5, 0.8
 
 
 @dataclass(frozen=True, slots=True)
@@ -60,6 +62,9 @@ class RadioModel:
     def __init__(self, site: Site, kalman: Kalman, biases: BiasStates, noise: NoiseLevels) -> None:
         self._site, self._tuning, self._kalman, self._biases, self._noise = site, site.tuning, kalman, biases, noise
         self._channels: dict[tuple[str, str, str], _Channel] = {}
+        places = [anchor.pose.position for anchor in site.anchors.values()]
+        sides = [max(values) - min(values) for values in zip(*places, strict=True)]
+        self._cluster = CLUSTER * math.hypot(*sides) if len(places) > 1 else math.inf
 
     def residuals(self, radio: Radio, link: Link, frame: Frame, hidden: bool = False) -> list[Residual]:
         """`hidden` says that the map has a wall in the way."""
@@ -83,7 +88,12 @@ class RadioModel:
             else:
                 states = [(biases.of_anchor(channel.offset), 1.0)]
             if tuning.multipath:
-                states.append((biases.of_link(channel.path, channel.multipath), self._slow_sigma(channel, near, far)))
+                slow = self._slow_sigma(channel, near, far)
+                if quantity == "range" and sight.range > self._cluster:
+                    shared = SHARED * (1 - self._cluster / sight.range)
+                    states.append((biases.of_link(("", link.lever), channel.multipath), slow * math.sqrt(shared)))
+                    slow *= math.sqrt(1 - shared)
+                states.append((biases.of_link(channel.path, channel.multipath), slow))
             value = self._kalman.x.item
             for state, derivative in states:
                 predicted += value(state) * derivative

@@ -7,7 +7,7 @@ from radar_loc.core.measurements import Imu
 from radar_loc.core.rotations import times
 from radar_loc.estimation.motion.inertial import FORCE_BIAS, LINEAR_HEADING, InertialMotion
 from radar_loc.estimation.motion.planar import PlanarMotion
-from radar_loc.estimation.sensors.heading_alignment import HeadingFix, HeadingAlignment
+from radar_loc.estimation.sensors.heading_alignment import HeadingAlignment, HeadingFix
 from radar_loc.estimation.updates.context import Update, UpdateContext
 
 SPAN = 0.035  # s of samples that make one measurement

@@ -27,6 +27,15 @@ class Grid:
         """The cells that stop a ray. Unknown ones do not."""
         return self.cells >= _WALL_LEVEL
 
+    def shrunk(self, most: int) -> "Grid":
+        """For display: at most so many cells along a side. Each is as occupied as any in it, so walls survive."""
+        stride, cells = math.ceil(max(self.cells.shape) / most), self.cells
+        if stride == 1:
+            return self
+        for axis in (0, 1):
+            cells = np.maximum.reduceat(cells, np.arange(0, cells.shape[axis], stride), axis)
+        return Grid(cells, self.resolution * stride, self.origin)
+
     def to_cells(self, x: ArrayLike, y: ArrayLike) -> tuple[Array, Array]:
         """The fractional column and row of map points; the centre of the first cell is (0.5, 0.5)."""
         c, s = math.cos(self.origin.yaw) / self.resolution, math.sin(self.origin.yaw) / self.resolution

@@ -17,6 +17,7 @@ from radar_loc.sensing.walls.grid import FREE, OCCUPIED, UNKNOWN, Grid
 
 MAX_PIXELS = 150_000_000
 
+_STRIP = 256  # rows converted at once
 _REQUIRED = ("image", "resolution", "origin", "negate", "occupied_thresh", "free_thresh")
 _UNKNOWN_GREY, _FREE_GREY = 205, 254  # as map_saver writes them
 
@@ -44,10 +45,12 @@ def load_map(path: Path | str) -> Grid:
         table = np.where(darkness <= free, FREE, np.where(darkness >= occupied, OCCUPIED, between))
         if table[_UNKNOWN_GREY] == FREE and (grey == _UNKNOWN_GREY).any():
             log.warning("%s: free_thresh %g makes the unknown grey (205) free; 0.196 keeps it unknown", path, free)
-    cells = table.astype(np.int8)[grey]
-    if mode != "raw":
-        cells[~opaque] = UNKNOWN
-    return Grid(np.ascontiguousarray(cells[::-1]), resolution, origin)
+    cells = np.empty(grey.shape, np.int8)
+    for top in range(0, len(grey), _STRIP):  # indexing makes 8 bytes of each pixel
+        cells[::-1][top : top + _STRIP] = table[grey[top : top + _STRIP]]
+    if mode != "raw" and opaque is not None:
+        cells[::-1][~opaque] = UNKNOWN
+    return Grid(cells, resolution, origin)
 
 
 def _keys(document: Value) -> dict[str, Value]:
@@ -68,8 +71,8 @@ def _keys(document: Value) -> dict[str, Value]:
     return keys
 
 
-def _read_image(name: Value) -> tuple[NDArray[np.uint8], NDArray[np.bool_]]:
-    """The grey level of each pixel, and whether it is opaque."""
+def _read_image(name: Value) -> tuple[NDArray[np.uint8], NDArray[np.bool_] | None]:
+    """The grey level of each pixel and, unless all are, whether it is opaque."""
     path = name.file()
     try:
         with warnings.catch_warnings():
@@ -78,15 +81,22 @@ def _read_image(name: Value) -> tuple[NDArray[np.uint8], NDArray[np.bool_]]:
         with opened as image:
             if image.width * image.height > MAX_PIXELS:
                 raise Image.DecompressionBombError
-            if image.mode.startswith("I"):  # 16 bits, which Pillow's conversion would clip
-                grey = np.rint(np.asarray(image) / 257).astype(np.uint8)
-                return grey, np.ones(grey.shape, bool)
-            pixels = np.asarray(image.convert("RGBA").convert("LA"))
+            grey, opaque = np.empty((image.height, image.width), np.uint8), None
+            for top in range(0, image.height, _STRIP):
+                strip = image.crop((0, top, image.width, min(top + _STRIP, image.height)))
+                if image.mode.startswith("I"):  # 16 bits, which Pillow's conversion would clip
+                    grey[top : top + _STRIP] = np.rint(np.asarray(strip) / 257)
+                    continue
+                pixels = np.asarray(strip.convert("RGBA").convert("LA"))
+                grey[top : top + _STRIP] = pixels[..., 0]
+                if (pixels[..., 1] < 255).any():
+                    opaque = np.ones(grey.shape, bool) if opaque is None else opaque
+                    opaque[top : top + _STRIP] = pixels[..., 1] == 255
     except Image.DecompressionBombError:
         name.fail(f"cannot read {path}: it has over the limit of {MAX_PIXELS:,} pixels; crop it, or use larger cells")
     except (OSError, ValueError, SyntaxError) as error:
         name.fail(f"cannot read {path}: {getattr(error, 'strerror', None) or error}")
-    return pixels[..., 0], pixels[..., 1] == 255
+    return grey, opaque
 
 
 def _open_image(path: Path) -> Image.Image:

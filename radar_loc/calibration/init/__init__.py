@@ -1,0 +1,1 @@
+"""Proposes a site file from what a recording holds."""
