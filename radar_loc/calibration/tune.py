@@ -35,7 +35,8 @@ def learn_site(readings: Sequence[Reading], site: Site, passes: Iterable[int]) -
     return learn(readings, site, passes).site
 
 
-def learn(readings: Sequence[Reading], site: Site, passes: Iterable[int]) -> Learning:
+def learn(readings: Iterable[Reading], site: Site, passes: Iterable[int]) -> Learning:
+    """`readings` are gone through once or twice in each pass."""
     calibration, diagnosis, findings = site.calibration, Diagnosis(), []
     for number in passes:
         # Every pass starts from the same belief about the calibration, or the data would count once per pass.
@@ -50,7 +51,7 @@ def learn(readings: Sequence[Reading], site: Site, passes: Iterable[int]) -> Lea
     return Learning(_restate_noise(replace(site, calibration={**site.calibration, **calibration})), diagnosis, findings)
 
 
-def _one_pass(readings: Sequence[Reading], site: Site, adaptive: bool) -> Localizer:
+def _one_pass(readings: Iterable[Reading], site: Site, adaptive: bool) -> Localizer:
     """The first pass adapts as it goes, which gets near from far. Later ones hold the levels, to judge them exactly."""
     run = Replay(readings, site if adaptive else replace(site, tuning=replace(site.tuning, noise_memory=0.0)))
     assert isinstance(run.localizer, Localizer)

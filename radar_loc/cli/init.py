@@ -31,7 +31,7 @@ def run(args: argparse.Namespace) -> None:
     refuse_input(args.output, recording_files(args.recording) if args.recording else ())
     proposal = propose(args.recording, args.output.parent, tuple(args.definitions)) if args.recording else template()
     write_text(args.output, proposal.text())
-    found = {"Anchors": proposal.anchors, "On the robot": proposal.radios}
+    found = {"Anchors": proposal.anchors, "On the robot": proposal.radios[:1]}
     found |= {"Radio topics": [entry["topic"] for entry in proposal.inputs]}
     found |= {f"Topic of the {stream}": [topic] for stream, topic in proposal.topics.items()}
     for label, names in found.items() if args.recording else ():
@@ -41,6 +41,5 @@ def run(args: argparse.Namespace) -> None:
         print(f"Note: {remark}.")
     words = ["check", str(args.recording or "RECORDING"), "--site", str(args.output)]
     step = f"Replace each {PLACEHOLDER} in it" if proposal.anchors else "Give the radio's position in it"
-    print(
-        f"Wrote {args.output}. {step}, then run:\n  {os.environ.get('RADAR_LOC_PROGRAM', 'radar-loc')} {shlex.join(words)}"
-    )
+    program = os.environ.get("RADAR_LOC_PROGRAM", "radar-loc")  # ./run names itself
+    print(f"Wrote {args.output}. {step}, then run:\n  {program} {shlex.join(words)}")

@@ -10,8 +10,10 @@ from pathlib import Path
 
 import numpy as np
 
+from radar_loc.cli.progress import progress_meter
 from radar_loc.core.errors import InputError
 from radar_loc.core.files import staged_folder
+from radar_loc.core.ledger import require_replaceable
 from radar_loc.planning.bounds import ANGLES, PLANNED, describe, named_kinds
 from radar_loc.planning.coverage import Region, cover, room, site_information
 from radar_loc.planning.placement import MAX_ANCHORS, Placer
@@ -92,8 +94,9 @@ def run(args: argparse.Namespace) -> None:
         raise InputError(f"{site.map}: has no free floor; check 'free_thresh' and 'negate'")
     if placing:
         mounts = args.mount_heights or ([2.2] if region.dimensions == 2 else [2.2, 0.5])
-        placer = Placer(site if args.keep else _without_anchors(site), kinds, sight, region, args.accuracy, mounts)
-        site = placer.attain(args.share) if args.share else placer.place(args.anchors)
+        with progress_meter("plan", quiet=True) as show:
+            placer = Placer(site if args.keep else _without_anchors(site), kinds, sight, region, args.accuracy, mounts)
+            site = placer.attain(args.share, show) if args.share else placer.place(args.anchors, show)
         if not site.anchors:
             raise InputError(f"no placement brings any of the floor under {args.accuracy:g} m with this noise")
     _report(site, sight, region, args, placing)
@@ -116,6 +119,7 @@ def _check(args: argparse.Namespace, placing: bool) -> None:
         for target in (args.output / name for name in (_PICTURE, _SUMMARY, *[_SITE] * placing)):
             if target.exists() and any(path and target.samefile(path) for path in (args.site, args.map)):
                 raise InputError(f"{target}: is an input; write to another folder")
+            require_replaceable([target])
 
 
 def _site(args: argparse.Namespace) -> Site:

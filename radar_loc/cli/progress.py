@@ -1,12 +1,14 @@
 """The progress bar of the offline commands."""
 
 import sys
+import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
 T = TypeVar("T")
 
+_PATIENCE = 10.0  # s
 _EVERY = 256  # items between two looks at the fraction
 
 
@@ -27,17 +29,22 @@ def _shown(iterable: Iterable[T], fraction: Callable[[], float] | None, label: s
 
 
 @contextmanager
-def progress_meter(label: str) -> Iterator[Callable[[float], None]]:
-    """Yield a function to call with the fraction done. It moves a bar on a terminal, and else prints each quarter."""
+def progress_meter(label: str, quiet: bool = False) -> Iterator[Callable[[float], None]]:
+    """Yield a function to call with the fraction done. It moves a bar on a terminal, and else prints each quarter.
+
+    With `quiet`, those go to stderr, and only once the work has taken a while.
+    """
     if sys.stderr.isatty():
         with _bar(label, total=1.0) as bar:
             yield lambda done: bar.update(min(max(done, 0.0), 0.999) - bar.n)
         return
-    marks = [75, 50, 25]
+    marks, start = [75, 50, 25], time.monotonic()
 
     def show(done: float) -> None:
         while marks and 100 * done >= marks[-1]:
-            print(f"{label} {marks.pop()} %", flush=True)
+            mark = marks.pop()
+            if not quiet or time.monotonic() - start > _PATIENCE:
+                print(f"{label} {mark} %", file=sys.stderr if quiet else sys.stdout, flush=True)
 
     yield show
 

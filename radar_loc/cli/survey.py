@@ -7,10 +7,11 @@ from pathlib import Path
 
 from radar_loc.calibration.tune import TooLittleDataError
 from radar_loc.cli.inputs import refuse_input, site_files
-from radar_loc.cli.progress import with_progress
+from radar_loc.cli.progress import progress_meter, with_progress
 from radar_loc.core.errors import InputError
 from radar_loc.pipeline.sensing import WALL_KINDS, Sensing, kinds_for
 from radar_loc.planning.survey.anchors import Survey, survey
+from radar_loc.planning.survey.in_map import read_poses, survey_in_map
 from radar_loc.recordings.reader import open_recording, recording_files
 from radar_loc.sensing.radar.raw_data import naming
 from radar_loc.site.editing import save_edited
@@ -23,6 +24,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--site", type=Path, required=True, help="a site file with anchors marked `surveyed: false`")
     parser.add_argument("-o", "--output", type=Path, required=True, metavar="NEW_SITE", help="the site file to write")
+    parser.add_argument(
+        "--poses", metavar="SOURCE", help="the robot's poses in the map frame: a topic, `tf` or `truth`"
+    )
 
 
 def run(args: argparse.Namespace) -> None:
@@ -37,7 +41,9 @@ def run(args: argparse.Namespace) -> None:
     for notice in sensing.take_notices():
         logging.getLogger(__name__).warning("%s: %s", args.recording, notice.text)
     try:
-        result = survey(readings, site)
+        poses = read_poses(args.recording, site, args.poses) if getattr(args, "poses", None) else None
+        with progress_meter("survey", quiet=True) as show:
+            result = survey_in_map(readings, poses, site, show) if poses else survey(readings, site, show)
     except TooLittleDataError as error:
         raise InputError(f"{args.recording}: {error}") from None
     save_edited(result.site, args.site, args.output)

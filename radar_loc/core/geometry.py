@@ -91,3 +91,14 @@ def rpy_from_quaternion(x: float, y: float, z: float, w: float) -> Vector:
     half_sum, half_difference = math.atan2(z + x, w - y), math.atan2(z - x, w + y)
     pitch = 2 * math.atan2(above, below) - math.pi / 2
     return wrap(half_sum - half_difference), pitch, wrap(half_sum + half_difference)
+
+
+def from_rpy_rows(rpy: Array) -> Array:
+    """A rotation matrix for each row of roll, pitch and yaw."""
+    (cr, cp, cy), (sr, sp, sy) = np.cos(rpy.T), np.sin(rpy.T)
+    rows = (
+        (cy * cp, cy * sp * sr - sy * cr, cy * sp * cr + sy * sr),
+        (sy * cp, sy * sp * sr + cy * cr, sy * sp * cr - cy * sr),
+        (-sp, cp * sr, cp * cr),
+    )
+    return np.array(rows).transpose(2, 0, 1)

@@ -14,7 +14,7 @@ from radar_loc.core.errors import InputError
 LEDGER_FILE = ".radar_loc_written"
 # Those of a release or a recorder that kept no list are known by their summary.json.
 _RESULTS = {"trajectory.csv", "trajectory.tum", "rejections.csv", "beacons.csv", "wall_tags.csv", "summary.json"}
-_RESULTS |= {"metrics.json", "report.html", "truth.tum"}
+_RESULTS |= {"metrics.json", "report.html", "truth.tum", "residuals.csv"}
 
 _modes: list[bool] = []  # whether the running command may replace any file; empty outside of one
 

@@ -35,15 +35,17 @@ class Scene(NamedTuple):
 
 
 def render_animation(comparison: Comparison, scene: Scene) -> str:
-    """HTML. The data is JSON in which no `<` is left, and the player draws names as text."""
-    data = json.dumps(_data(comparison, scene), separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
-    script = Path(__file__).with_suffix(".js").read_text(encoding="utf-8")
     return (
         '<canvas id="scene" role="img" aria-label="The run, seen from above"></canvas><div class="controls">'
         '<button id="play" type="button">Play</button>'
         '<input id="frame" type="range" min="0" value="0" aria-label="Time"><output id="clock"></output></div>'
-        f'<script id="scene-data" type="application/json">{data}</script><script>{script}</script>'
-    )
+    ) + embedded("scene-data", _data(comparison, scene), Path(__file__).with_suffix(".js"))
+
+
+def embedded(name: str, data: Any, script: Path) -> str:
+    """HTML. The data is JSON in which no `<` is left, and the scripts draw names as text."""
+    text = json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
+    return f'<script id="{name}" type="application/json">{text}</script><script>{script.read_text("utf-8")}</script>'
 
 
 def _data(comparison: Comparison, scene: Scene) -> dict[str, Any]:
@@ -56,22 +58,22 @@ def _data(comparison: Comparison, scene: Scene) -> dict[str, Any]:
     poses = (*estimate.position[shown, :2].T, estimate.rpy[shown, 2], *radii, np.arctan2(2 * xy, xx - yy) / 2)
     tags = np.concatenate([np.zeros((0, 4)), *scene.wall_tags.values()])
     return {
-        "t": _short(times - comparison.truth_start),
-        "poses": _short(np.column_stack(poses)),
+        "t": short(times - comparison.truth_start),
+        "poses": short(np.column_stack(poses)),
         "status": estimate.status[shown].tolist(),
-        "truth": _short(comparison.position[shown, :2]),
-        "anchors": [[name, *_short(np.array(pose.position[:2]))] for name, pose in scene.anchors.items()],
+        "truth": short(comparison.position[shown, :2]),
+        "anchors": [[name, *short(np.array(pose.position[:2]))] for name, pose in scene.anchors.items()],
         "rays": _rays(times, scene),
-        "tags": [_short(rows[-MAX_TAGS:, 1:]) for rows in _recent(tags[np.argsort(tags[:, 0])], times)],
+        "tags": [short(rows[-MAX_TAGS:, 1:]) for rows in _recent(tags[np.argsort(tags[:, 0])], times)],
         "beacons": [
-            [name, [_short(rows[-1, [1, 2, 5, 6]]) if len(rows) else None for rows in _recent(table, times)]]
+            [name, [short(rows[-1, [1, 2, 5, 6]]) if len(rows) else None for rows in _recent(table, times)]]
             for name, table in scene.beacons.items()
         ],
         "map": map_picture(scene.grid) if scene.grid else None,
     }
 
 
-def _short(values: Array) -> Any:
+def short(values: Array) -> Any:
     """Lists to the millimetre, with None for what is not finite."""
     return np.where(np.isfinite(values), np.round(values, 3).astype(object), np.array(None)).tolist()
 

@@ -3,8 +3,10 @@
 import json
 import logging
 from collections.abc import Iterator
-from dataclasses import asdict
+from contextlib import suppress
+from dataclasses import asdict, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -14,27 +16,27 @@ from radar_loc.core.geometry import Array, quaternion_from_rpy
 from radar_loc.core.measurements import Phases, Radio, Ramps, TowerPhase, TwoWay
 from radar_loc.evaluation.animation import Scene
 from radar_loc.evaluation.beacons import TRUTH_FILE, measure_beacons
+from radar_loc.evaluation.inspection import Inspection, inspect
 from radar_loc.evaluation.metrics import Comparison, Metrics, compare, summarize
-from radar_loc.evaluation.report import render_report
+from radar_loc.evaluation.report import inspection_sections, render_inspection, render_report
 from radar_loc.recordings.manifest import read_manifest
 from radar_loc.recordings.reader import open_recording
 from radar_loc.recordings.recording import Recording
-from radar_loc.recordings.results import read_rejections, read_series, read_summary, read_trajectory
+from radar_loc.recordings.results import Summary, read_rejections, read_series
 from radar_loc.recordings.trajectory import BEACONS_FILE, WALL_TAGS_FILE
 from radar_loc.sensing.walls.grid import Grid
 from radar_loc.sensing.walls.map_file import load_map
 from radar_loc.site import Site, Topics
+from radar_loc.site.file import load_site
 
 log = logging.getLogger(__name__)
 
 
-def evaluate_folder(folder: Path, recording: Path, site: Site | None = None) -> Metrics:
+def evaluate_folder(folder: Path, recording: Path, site: Site | None = None, other: Path | None = None) -> Metrics:
     """Write metrics.json, report.html and truth.tum. `site` takes the place of what summary.json says of the site."""
-    trajectory, summary = read_trajectory(folder), read_summary(folder)
-    if site:
-        summary = summary._replace(anchors={name: anchor.pose for name, anchor in site.anchors.items()}, map=site.map)
-    elif summary.truth_topic:
-        site = Site({}, {}, topics=Topics({"truth": summary.truth_topic}))
+    result = _inspected(folder, site)
+    trajectory, summary = result.trajectory, result.summary
+    site = site or _site_of(summary)
     source = open_recording(recording, site)
     truths = list(source.truth())
     try:
@@ -52,14 +54,48 @@ def evaluate_folder(folder: Path, recording: Path, site: Site | None = None) -> 
     scene = Scene(summary.anchors, _background(summary.map), links, list(read_rejections(folder)), tags, beacons)
     manifest = read_manifest(recording)
     simulation = f"scenario {manifest.get('scenario')}, seed {manifest.get('seed')}" if manifest else ""
-    page = render_report(recording.resolve().name, comparison, metrics, summary, scene, people, simulation)
+    sections = inspection_sections(result, inspect(other) if other else None, scene.grid, with_path=False)
+    page = render_report(recording.resolve().name, comparison, metrics, summary, scene, people, simulation, sections)
     figures = asdict(metrics) | {"simulated": bool(manifest)}
     figures |= {"beacons": {name: asdict(errors) for name, errors in people.items()}}
     with staged_folder(folder) as stage:
         (stage / "metrics.json").write_text(json.dumps(figures, indent=2) + "\n", encoding="utf-8")
         (stage / "report.html").write_text(page, encoding="utf-8", errors="replace")
-        _write_truth(comparison, stage / "truth.tum")
+        if not folder.samefile(recording) or (folder / "truth.csv").exists():  # or that file may be the truth itself
+            _write_truth(comparison, stage / "truth.tum")
     return metrics
+
+
+def inspect_folder(folder: Path, site: Site | None = None, other: Path | None = None) -> dict[str, Any]:
+    """Write metrics.json and report.html with no truth, and return the former's content."""
+    result, compared = _inspected(folder, site), inspect(other) if other else None
+    page = render_inspection(result, compared, _background(result.summary.map), read_rejections(folder))
+    figures = result.figures()
+    if compared:
+        apart = result.distances_to(compared)[:, 1]
+        figures["compared"] = {"median_distance": float(np.median(apart)), "max_distance": float(apart.max())}
+    with staged_folder(folder) as stage:
+        (stage / "metrics.json").write_text(json.dumps(figures, indent=2) + "\n", encoding="utf-8")
+        (stage / "report.html").write_text(page, encoding="utf-8", errors="replace")
+    return figures
+
+
+def _inspected(folder: Path, site: Site | None) -> Inspection:
+    result = inspect(folder)
+    if not site:
+        return result
+    anchors = {name: anchor.pose for name, anchor in site.anchors.items()}
+    return result._replace(summary=result.summary._replace(anchors=anchors, map=site.map))
+
+
+def _site_of(summary: Summary) -> Site:
+    """The replay's site says how to read the recording. If it is gone, the truth's topic is enough."""
+    topics = Topics({"truth": summary.truth_topic} if summary.truth_topic else {})
+    with suppress(InputError):
+        if summary.site and summary.site.is_file():
+            site = load_site(summary.site)
+            return replace(site, topics=replace(site.topics, names={**site.topics.names, **topics.names}))
+    return Site({}, {}, topics=topics)
 
 
 def _links(recording: Recording) -> Iterator[tuple[float, str, str]]:

@@ -10,14 +10,18 @@ from html import escape
 from pathlib import Path
 
 import matplotlib as mpl
+import numpy as np
 from matplotlib.figure import Figure
 
 from radar_loc.core.estimate import Rejection, describe_shares
 from radar_loc.evaluation import plots
 from radar_loc.evaluation.animation import Scene, render_animation
 from radar_loc.evaluation.beacons import BeaconMetrics
+from radar_loc.evaluation.charts import chart, chart_script
+from radar_loc.evaluation.inspection import ANGLES, Inspection, spread
 from radar_loc.evaluation.metrics import Comparison, Metrics
 from radar_loc.recordings.results import Summary
+from radar_loc.sensing.walls.grid import Grid
 
 
 def render_report(
@@ -28,8 +32,9 @@ def render_report(
     scene: Scene,
     beacons: Mapping[str, BeaconMetrics],
     simulation: str = "",
+    inspected: str = "",
 ) -> str:
-    """`simulation` names the scenario of a recording that is simulated."""
+    """`simulation` names the scenario of a recording that is simulated. `inspected` is from `inspection_sections`."""
     with mpl.rc_context(plots.STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the tables show such names in full
         path = _plot("Path", "Seen from above.", plots.path_figure(comparison, summary.anchors, scene.grid))
@@ -42,12 +47,7 @@ def render_report(
         if metrics.mean_nees is not None:
             note = "Above the expected mean, the filter is overconfident."
             pair += _plot("Consistency", note, plots.nees_figure(comparison))
-    style = Path(__file__).with_suffix(".css").read_text(encoding="utf-8")
     parts = [
-        '<!doctype html><html lang="en"><head><meta charset="utf-8">',
-        '<meta name="viewport" content="width=device-width, initial-scale=1">',
-        f"<title>{escape(title)}: localization report</title><style>{style}</style></head><body><main>",
-        f"<h1>Localization report: {escape(title)}</h1><p>{escape(_facts(metrics, summary))}</p>",
         _caveats(summary.mirror, comparison.unknown, simulation),
         _findings(summary.findings),
         f'<div class="row">{_tiles(metrics)}</div>',
@@ -56,11 +56,87 @@ def render_report(
         errors,
         f'<div class="row">{pair}</div>',
         _beacons(beacons),
+        inspected,
         _rejections(summary, scene.rejections),
         _calibration(summary),
-        "</main></body></html>\n",
     ]
-    return "\n".join(parts)
+    return _page(title, _facts(metrics, summary), parts)
+
+
+def render_inspection(
+    result: Inspection, other: Inspection | None, grid: Grid | None, rejections: Iterable[Rejection]
+) -> str:
+    """The report with no truth."""
+    summary, figures = result.summary, result.figures()
+    facts = f"{figures['poses']:,} poses over {figures['duration']:.0f} s · with no truth, so judged by the residuals"
+    healthy = _section(
+        "Findings", "None: the monitors saw no fault. To audit the whole drive, run radar-loc check.", ""
+    )
+    parts = [
+        _caveats(summary.mirror, summary.unknown, ""),
+        _findings(summary.findings) or (healthy if summary.estimator else ""),
+        f'<div class="row">{_tiled(_headlines(result))}</div>',
+        inspection_sections(result, other, grid, with_path=True),
+        _rejections(summary, rejections),
+        _calibration(summary),
+    ]
+    return _page(result.name, facts + f" · estimator: {summary.estimator}" * bool(summary.estimator), parts)
+
+
+def inspection_sections(result: Inspection, other: Inspection | None, grid: Grid | None, with_path: bool) -> str:
+    parts = []
+    if with_path or other:
+        note = "Seen from above. In every chart the wheel zooms, a drag pans, and a double click resets."
+        parts.append(_section("Path and status", note, chart("path", "The path on the map")))
+    note = "The status along the top, and how far off the filter takes itself to be. Shift and the wheel zoom upward."
+    parts.append(_section("Status over time", note, chart("status", "The status over time")))
+    if other:
+        apart, ours, theirs = result.distances_to(other)[:, 1], _headlines(result), _headlines(other)
+        note = f"The paths are {_length(float(np.median(apart)))} apart as a rule, and {_length(apart.max())} at most."
+        rows = [(escape(name), ours.get(name, ""), theirs.get(name, "")) for name in ours | theirs]
+        body = _table(("", escape(result.name), escape(other.name)), rows) + chart("apart", "The distance between both")
+        parts.append(_section(f"Compared with {other.name}", note, body))
+    if result.residuals:
+        note = (
+            "Each measurement minus what the site file and the pose predict. A steady median is an offset; one that "
+            "changes with the place is a wrong position; bursts of long ranges are a blocked path."
+        )
+        body = _residual_table(result) + '<select id="link" aria-label="Anchor and quantity"></select>'
+        body += chart("residuals", "Residuals over time") + chart("places", "Residuals by place")
+        parts.append(_section("Residuals per anchor", note, body))
+    return "\n".join([*parts, chart_script(result, other, grid)])
+
+
+def _page(title: str, facts: str, parts: Iterable[str]) -> str:
+    style = Path(__file__).with_suffix(".css").read_text(encoding="utf-8")
+    head = [
+        '<!doctype html><html lang="en"><head><meta charset="utf-8">',
+        '<meta name="viewport" content="width=device-width, initial-scale=1">',
+        f"<title>{escape(title)}: localization report</title><style>{style}</style></head><body><main>",
+        f"<h1>Localization report: {escape(title)}</h1><p>{escape(facts)}</p>",
+    ]
+    return "\n".join([*head, *parts, "</main></body></html>\n"])
+
+
+def _length(value: float) -> str:
+    return f"{100 * value:.1f} cm" if abs(value) < 1 else f"{value:.2f} m"
+
+
+def _headlines(result: Inspection) -> dict[str, str]:
+    figures, shares = result.figures(), result.status_shares
+    lines = {name.capitalize(): f"{100 * share:.1f} %" for name, share in shares.items() if share or name == "tracking"}
+    lengths = {"Usual position σ": figures["median_sigma"], "Usual range residual": figures["median_range_residual"]}
+    lines |= {name: _length(value) for name, value in lengths.items() if value is not None}
+    return lines | {"Path length": f"{figures['length']:.1f} m", "Findings": str(len(figures["findings"]))}
+
+
+def _residual_table(result: Inspection) -> str:
+    rows = []
+    for (anchor, quantity), table in result.residuals.items():
+        count, *sizes = spread(table[:, 3]).values()
+        cells = (f"{math.degrees(size):.1f}°" if quantity in ANGLES else _length(size) for size in sizes)
+        rows.append((escape(anchor), escape(quantity), f"{count:,}", *cells))
+    return _table(("Anchor", "Quantity", "Samples", "Median", "Scatter, 1σ", "95 % within"), rows)
 
 
 def _facts(metrics: Metrics, summary: Summary) -> str:
@@ -99,7 +175,7 @@ def _findings(findings: Sequence[str]) -> str:
 def _tiles(metrics: Metrics) -> str:
     lengths = {"RMSE": metrics.rmse, "Mean": metrics.mean}
     lengths |= {"68 % within": metrics.p68, "95 % within": metrics.p95, "Largest": metrics.max}
-    tiles = {name: f"{100 * value:.1f} cm" if value < 1 else f"{value:.2f} m" for name, value in lengths.items()}
+    tiles = {name: _length(value) for name, value in lengths.items()}
     if metrics.attitude_rms is not None:
         tiles["Attitude RMS"] = f"{math.degrees(metrics.attitude_rms):.2f}°"
     if metrics.heading_rms is not None:
@@ -108,7 +184,11 @@ def _tiles(metrics: Metrics) -> str:
         tiles[f"NEES (ideal {metrics.degrees_of_freedom})"] = f"{metrics.mean_nees:.2f}"
     if metrics.within_3_sigma is not None:
         tiles["Inside 3σ"] = f"{100 * metrics.within_3_sigma:.1f} %"
-    return "".join(f'<div class="tile">{name}<b>{value}</b></div>' for name, value in tiles.items())
+    return _tiled(tiles)
+
+
+def _tiled(tiles: Mapping[str, str]) -> str:
+    return "".join(f'<div class="tile">{escape(name)}<b>{value}</b></div>' for name, value in tiles.items())
 
 
 def _section(title: str, note: str, body: str) -> str:
@@ -119,7 +199,7 @@ def _plot(title: str, note: str, figure: Figure) -> str:
     image = io.BytesIO()
     figure.savefig(image, format="png", dpi=150, metadata={"Software": None})
     source = "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()
-    return _section(title, note, f'<img alt="{escape(title)}" src="{source}">')
+    return _section(title, note, f'<div class="zoom"><img alt="{escape(title)}" src="{source}"></div>')
 
 
 def _table(head: Sequence[str], rows: Iterable[Sequence[str]]) -> str:

@@ -1,14 +1,16 @@
 """Replay from files to files."""
 
 import logging
-from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 from radar_loc.core.errors import InputError, Notice
 from radar_loc.core.files import staged_folder
+from radar_loc.core.ledger import require_replaceable
 from radar_loc.core.measurements import Reading
+from radar_loc.evaluation.residuals import ResidualLog
 from radar_loc.offline.smoothing import SmoothReplay
+from radar_loc.pipeline.passes import Progress
 from radar_loc.pipeline.replay import Replay
 from radar_loc.pipeline.sensing import Sensing
 from radar_loc.recordings.reader import Recording, open_recording
@@ -17,7 +19,6 @@ from radar_loc.sensing.radar.raw_data import naming
 from radar_loc.site import Site
 from radar_loc.site.file import load_site
 
-Progress = Callable[[Iterable[Reading], Callable[[], float], str], Iterator[Reading]]
 _log = logging.getLogger(__name__)
 
 
@@ -35,16 +36,21 @@ def replay_to_folder(
     readings = recording.inputs(site)
     if progress:
         readings = progress(readings, lambda: recording.progress, "replay")
+    require_replaceable([folder / "trajectory.csv"])
     with naming(recording_path), staged_folder(folder) as stage, ResultWriter(stage) as results:
-        run = (SmoothReplay if smooth else Replay)(readings, site, estimator)
+        run = SmoothReplay(readings, site, estimator, progress) if smooth else Replay(readings, site, estimator)
+        residuals = ResidualLog(site, results.residuals, lambda: run.localizer.integrity.clock.offset)
+        run.listener = residuals.add
         for estimate in run:
             results.pose(estimate)
+            residuals.pose(estimate)
             for rejection in run.localizer.take_rejections():
                 results.rejection(rejection)
             for tag in run.take_wall_tags():
                 results.wall_tag(tag)
             for state in run.beacons.states(estimate.t, estimate) if run.beacons else ():
                 results.beacon(state)
+        residuals.flush()
         summary = run.summary() | {"poses": results.poses, "status_shares": results.status_shares(run.start)}
         summary["findings"] = [*recording.findings.values(), *summary["findings"]]
         _report(recording_path, run.take_notices(), summary)

@@ -21,6 +21,7 @@ from radar_loc.estimation.integrity.recovery import Diagnosis, lifted
 from radar_loc.estimation.integrity.unobservable import Observability
 from radar_loc.estimation.methods.kalman import KALMAN_ESTIMATORS, Localizer
 from radar_loc.pipeline.odometry import OdometryModel
+from radar_loc.pipeline.passes import Passes, Progress
 from radar_loc.pipeline.replay import Replay
 from radar_loc.pipeline.sensing import Sensing
 from radar_loc.site import Site
@@ -43,7 +44,9 @@ class SmoothReplay(Replay):
     localizer: Localizer
     _BACKLOG = math.inf  # every pose comes at the end
 
-    def __init__(self, readings: Iterable[Reading], site: Site, estimator: str = "ekf") -> None:
+    def __init__(
+        self, readings: Iterable[Reading], site: Site, estimator: str = "ekf", progress: Progress | None = None
+    ) -> None:
         if estimator not in KALMAN_ESTIMATORS:
             raise InputError(
                 f"the estimator {estimator!r} cannot smooth; drop --smooth, or use one of: "
@@ -51,17 +54,18 @@ class SmoothReplay(Replay):
             )
         sensing = Sensing(site, estimator)
         readings = list(sensing.convert(readings))  # once for all passes; the samples are not kept
+        passes = Passes(readings, progress, "smooth")
         learning = Learning(site, Diagnosis(), [])
         if estimator == "ekf":
             with suppress(TooLittleDataError):
-                learning = learn(readings, site, range(PASSES))
+                learning = learn(passes, site, range(PASSES))
         learned, self._lift = learning.diagnosis.with_geometry(learning.site)
         self._corrected = [
             finding for finding in learning.findings if finding["kind"] in CORRECTED and any(learning.diagnosis)
         ]
         if site.motion == "free":  # the smoother finds the terms itself; counted twice, the weakly seen ones overshoot
             learned = replace(learned, calibration=learning.diagnosis.with_biases(site).calibration)
-        super().__init__(readings, learned, estimator)
+        super().__init__(passes, learned, estimator)
         self.sensing = sensing
         if site.initial_pose is None and site.motion == "planar":
             self._start_early(readings, learned, estimator)

@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import TYPE_CHECKING, Any
 
 from radar_loc.core.errors import Notice
@@ -53,6 +53,7 @@ class Replay:
         self._tags: deque[WallTag] = deque(maxlen=100_000)
         self._tagger: WallTagger | None = None
         self._tagged_from: Estimate | None = None
+        self.listener: Callable[[Sequenced], None] | None = None  # gets each measurement, in order
         self.start: float | None = None  # the stamp of the first measurement
         if site.map and sees_walls(site):
             from radar_loc.sensing.walls import map_file, tagging
@@ -129,6 +130,8 @@ class Replay:
 
     def _process(self, measurement: Sequenced) -> None:
         self.localizer.process(measurement)
+        if self.listener:
+            self.listener(measurement)
         if self._tagger and isinstance(measurement, Wall):
             if not self._tagged_from or self._tagged_from.t != measurement.t:  # one pose for all walls of a scan
                 self._tagged_from = self.localizer.estimate()

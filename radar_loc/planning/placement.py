@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -85,7 +85,7 @@ class Placer:
         self._full: dict[int, NDArray[np.bool_]] = {}
         self._full_fixed = site_sums(site, kinds, sight, region.points)[:2]
 
-    def place(self, count: int) -> Site:
+    def place(self, count: int, progress: Callable[[float], object] = lambda done: None) -> Site:
         """The site with `count` more anchors."""
         if count > (spots := self._spots.max() + 1):
             raise InputError(f"the walls have {spots} places for anchors, not {count}")
@@ -93,7 +93,9 @@ class Placer:
         while len(chosen) < count:
             chosen.append(self._best(chosen))
         best, rng = self._polish(chosen), np.random.default_rng(0)
-        for _ in range(min(_RETRIES // count, 12)):  # ranges pay in groups, which single exchanges cannot move
+        retries = min(_RETRIES // count, 12)
+        for retry in range(retries):  # ranges pay in groups, which single exchanges cannot move
+            progress((retry + 1) / (retries + 1))
             others = np.flatnonzero(~np.isin(self._spots, self._spots[best]))
             chosen = rng.permutation(best)[: count // 2].tolist()
             chosen += rng.permutation(others)[:1].tolist()
@@ -102,13 +104,14 @@ class Placer:
             best = max(best, self._polish(chosen), key=lambda some: self._worth(self._sum(some), _SHARP).sum())
         return self.with_anchors(best)
 
-    def attain(self, share: float) -> Site:
+    def attain(self, share: float, progress: Callable[[float], object] = lambda done: None) -> Site:
         """The site with as few more anchors as the search finds for `share`; short of it if more do not help."""
         chosen: list[int] = []
         shares = [self._share(chosen)]
         while shares[-1] < share and len(chosen) < min(MAX_ANCHORS, self._spots.max() + 1):
             chosen.append(self._best(chosen))
             shares.append(self._share(chosen))
+            progress(0.7 * shares[-1] / share)
             if len(shares) > 10 and 0 < shares[-1] <= shares[-11]:
                 break
         chosen = chosen[: shares.index(max(shares))]

@@ -144,7 +144,7 @@ def _assign_anchors(found: Interpretation, candidates: list[tuple[int, str]], an
     for index, typed in candidates:
         bare = re.sub(rf"^(?:{_RANGE_WORD}[\W_]+)*{_RANGE_WORD}[\W_]*|[\W_]+{_RANGE_WORD}$", "", typed, flags=re.I)
         leaf = re.fullmatch(rf".*/([^/]+)/(?:{_RANGE_WORD}|data)(?:/data|/range)?", typed, re.I)
-        forms = [typed, leaf[1] if leaf else bare]
+        forms = [typed, leaf[1] if leaf else bare or typed]
         name = next((known[form.casefold()] for form in forms if form.casefold() in known), None)
         numbered = re.fullmatch(rf"{_RANGE_WORD}[\W_]*\d\w*|(?:ranges?|dist|distance|anchor)[\W_]+\w|a\d+", typed, re.I)
         name = name or (forms[1] if leaf or numbered or (not anchors and re.fullmatch(r"[A-Z]|\d\w*", typed)) else None)

@@ -58,6 +58,7 @@ class Summary(NamedTuple):
     mirror: bool = False  # the anchors lie in one plane, and no measurement tells its sides apart
     findings: tuple[str, ...] = ()
     status_shares: Mapping[str, float] = {}
+    site: Path | None = None
 
 
 def _trajectory(table: Array, statuses: list[str]) -> Trajectory:
@@ -144,6 +145,7 @@ def read_summary(folder: Path) -> Summary:
             },
             anchors={name: _pose(**pose) for name, pose in site.get("anchors", {}).items()},
             map=folder / site["map"] if site.get("map") else None,
+            site=Path(site["path"]) if site.get("path") else None,
             truth_topic=site.get("truth_topic"),
             tables=tuple(content.get("tables", (BEACONS_FILE, WALL_TAGS_FILE))),
             unknown=tuple(map(str, content.get("unknown", ()))),

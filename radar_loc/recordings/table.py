@@ -206,7 +206,7 @@ class Table:
         return best
 
     def _check_header(self, header: list[str], required: Sequence[str], optional: Sequence[str] | None) -> None:
-        line, known = self._header_line, [*required, *(optional or ())]
+        line, known = self._header_line, list(dict.fromkeys([*required, *(optional or ())]))
         absent = [name for name in known if name not in self._provided(self.columns)]
         unknown = self._unread(known)
         for name in required:

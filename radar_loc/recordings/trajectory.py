@@ -3,7 +3,7 @@
 import csv
 import json
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -20,6 +20,7 @@ COLUMNS = ("t", "x", "y", "z", "roll", "pitch", "yaw", "cov_xx", "cov_xy", "cov_
 SPACE_COLUMNS = ("cov_xz", "cov_yz", "cov_rxrx", "cov_ryry")  # rx and ry are rotations about the map's x and y
 BEACONS_FILE, WALL_TAGS_FILE = "beacons.csv", "wall_tags.csv"
 BEACON_COLUMNS = ("t", "beacon", "x", "y", "vx", "vy", "cov_xx", "cov_xy", "cov_yy", "relative_x", "relative_y")
+RESIDUALS_FILE, RESIDUAL_COLUMNS = "residuals.csv", ("t", "anchor", "quantity", "x", "y", "residual")
 WALL_TAG_COLUMNS = ("t", "sensor", "x", "y", "normal")
 
 # Percent formats are the fastest that Python has, and formatting is nearly all the work.
@@ -105,14 +106,23 @@ class ResultWriter:
     def wall_tag(self, tag: WallTag) -> None:
         self._row(WALL_TAGS_FILE, WALL_TAG_COLUMNS, tag.t, tag.sensor, (tag.x, tag.y, tag.normal))
 
+    def residuals(self, anchor: str, quantity: str, rows: Iterable[Sequence[float]]) -> None:
+        """Each row has a stamp, the robot's x and y, and the measured value minus the predicted one."""
+        names = text_cell(anchor), quantity
+        lines = ((_STAMP % t, *names, f"{x:.3f}", f"{y:.3f}", f"{value:.4f}") for t, x, y, value in rows)
+        self._table(RESIDUALS_FILE, RESIDUAL_COLUMNS).writerows(lines)
+
     def _row(self, file: str, columns: Sequence[str], t: float, name: str, numbers: Sequence[float]) -> None:
+        self._table(file, columns).writerow((_STAMP % t, text_cell(name), *(f"{number:.6f}" for number in numbers)))
+
+    def _table(self, file: str, columns: Sequence[str]) -> Any:
         if file not in self._tables:
             text = self._files.enter_context(
                 (self._folder / file).open("w", self._buffering, encoding="utf-8", newline="")
             )
             self._tables[file] = csv.writer(text, lineterminator="\n")
             self._tables[file].writerow(columns)
-        self._tables[file].writerow((_STAMP % t, text_cell(name), *(f"{number:.6f}" for number in numbers)))
+        return self._tables[file]
 
     def summary(self, site: Site, site_path: Path | None, info: Mapping[str, Any]) -> None:
         """Write the localizer's `info`, with as much of the site as a report needs."""

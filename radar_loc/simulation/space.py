@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from radar_loc.core.geometry import Array
+from radar_loc.core.geometry import Array, from_rpy_rows
 
 _GRAVITY = 9.81
 _WHEELBASE = 0.8  # m, lengthwise and across
@@ -22,13 +22,7 @@ class Frames(NamedTuple):
     @property
     def rotation(self) -> Array:
         """Sample by 3 by 3, from the base to the map."""
-        (cr, cp, cy), (sr, sp, sy) = np.cos(self.rpy.T), np.sin(self.rpy.T)
-        rows = (
-            (cy * cp, cy * sp * sr - sy * cr, cy * sp * cr + sy * sr),
-            (sy * cp, sy * sp * sr + cy * cr, sy * sp * cr - cy * sr),
-            (-sp, cp * sr, cp * cr),
-        )
-        return np.array(rows).transpose(2, 0, 1)
+        return from_rpy_rows(self.rpy)
 
 
 @dataclass(frozen=True)

@@ -105,5 +105,6 @@ class Census:
             for way in (0.0, 2.1, 4.2)
         )
         best = min(fits, key=lambda fit: fit.cost)
-        fixed = np.percentile(np.abs(best.fun), 80) < max(3 * self._site.sigma("range"), 0.3)
+        fixed = np.percentile(np.abs(best.fun), 90) < max(3 * self._site.sigma("range"), 0.3)
+        fixed &= np.ptp(t) > np.ptp(poses[:, 0]) / 2  # and not as a robot that waits for a while
         return (float(best.x[0]), float(best.x[1])) if fixed else None

@@ -1,6 +1,6 @@
 """Runs a drive behind the integrity layer, and puts its mistakes in order: causes before their symptoms."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -14,6 +14,7 @@ from radar_loc.calibration.check.site_faults import Places, audit_drive, site_fa
 from radar_loc.core.estimate import Estimate, Status
 from radar_loc.core.measurements import Odometry, Radio, Reading
 from radar_loc.estimation.integrity.site_audit import SiteAuditor
+from radar_loc.pipeline.passes import Passes, Progress
 from radar_loc.pipeline.replay import Replay
 from radar_loc.site import Site
 from radar_loc.site.file import MAX_LATENCY
@@ -22,8 +23,6 @@ MIN_TRACKING = 0.5  # the share of the drive below which something must be wrong
 THIN = 0.05  # anchors that spread less than this share across their line or plane lie in it
 _PASSING = ("blocked_anchor", "faulty_anchor", "wheel_slip")  # events of this drive, and no mistakes in the set-up
 _CORRECTED = " (corrected for now)"
-
-Watch = Callable[[Iterable[Reading], Callable[[], float], str], Iterator[Reading]]
 
 
 class CheckResult(NamedTuple):
@@ -47,7 +46,7 @@ class _Run(NamedTuple):
 
 
 def check_drive(
-    readings: Sequence[Reading], site: Site, known: Iterable[Mapping[str, Any]] = (), watch: Watch | None = None
+    readings: Sequence[Reading], site: Site, known: Iterable[Mapping[str, Any]] = (), watch: Progress | None = None
 ) -> CheckResult:
     """`readings` have been through `Sensing`. `known` are the findings from reading the recording."""
     census = Census(readings, site)
@@ -97,16 +96,9 @@ def _result(findings: list[Mistake], notes: list[str], site: Site) -> CheckResul
     return CheckResult(findings, notes, site)
 
 
-def _run(readings: Sequence[Reading], site: Site, watch: Watch | None) -> _Run:
-    done = 0
-
-    def counted() -> Iterator[Reading]:
-        nonlocal done
-        for done, reading in enumerate(readings):  # noqa: B007
-            yield reading
-
+def _run(readings: Sequence[Reading], site: Site, watch: Progress | None) -> _Run:
     replay = Replay(
-        watch(counted(), lambda: done / len(readings), "check") if watch else readings,
+        Passes(readings, watch, "check"),
         replace(site, map=None, beacons=()),
         "fingerprint" if site.fingerprints and site.fingerprints.database else "ekf",
     )
@@ -170,6 +162,6 @@ def _remarks(site: Site, census: Census, run: _Run) -> Iterator[str]:
         yield f"skipped, since the site lacks them: {listed(name for name, _ in census.unknown.most_common())}"
     if len(run.places) < 10 and census.heard:
         yield (
-            f"only {len(run.places)} places had ranges to enough anchors at once, so the anchors' positions are hardly "
-            "checked; drive a loop among four or more"
+            "the anchors' positions are hardly checked: that takes ranges to four or more anchors at once, from ten "
+            f"places, and this drive has {len(run.places)}"
         )

@@ -41,7 +41,9 @@ class Proposal:
             "# The robot's antenna from base_link: forward, left, and up. Give its height above all.",
             "radios:",
         ]
-        lines += [f"  {_flow(name)}: {{position: [0, 0, 0]{turn}}}" for name in self.radios or ["tag"]]
+        for index, name in enumerate(self.radios[:MAX_ANCHORS] or ["tag"]):
+            line = f"{_flow(name)}: {{position: [0, 0, 0]{turn}}}"
+            lines.append(f"  # {line}  # if it is on this robot too" if index else f"  {line}")
         noise = "position: 0.15" if self.has_fixes else "range: 0.1" + ", azimuth: 0.1" * self.has_angles
         lines += ["", f"noise: {{{noise}}}  # one sigma, from the data sheet; the filter learns the rest"]
         if self.topics:

@@ -79,13 +79,7 @@ def _name_stations(links: Counter[tuple[str, str]], proposal: Proposal) -> None:
     proposal.radios = radios or proposal.radios
     proposal.anchors = sorted(peers.keys() - set(radios), key=_natural)
     if len(radios) > 1:
-        text = (
-            f"{', '.join(radios)} are all taken to be on this robot: give each its position, and delete any that is not"
-        )
-        proposal.remarks.append(text)
-        for entry in proposal.inputs:
-            if "observer" not in entry and "{observer}" not in entry["topic"]:
-                entry["observer"] = {"value": "tag"}
+        proposal.remarks.append(f"{radios[0]} is taken to be this robot's radio; see the others under `radios`")
     if not links and not proposal.has_fixes:
         proposal.anchors = ["A", "B", "C", "D"]
         proposal.remarks.append("no radio measurement was recognized, so the anchors are examples; see docs/inputs.md")

@@ -1,6 +1,6 @@
 """The survey itself: fit, judge what the data determined, and put that into the site."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,6 +15,8 @@ from radar_loc.planning.survey.model import RANGE_SCALE, TERMS, State, per_stati
 from radar_loc.planning.survey.solver import Problem
 from radar_loc.planning.survey.start import EXACT, STATED, UNKNOWN, centred, first_state, guesses_of, prior_of
 from radar_loc.site import Site
+
+Progress = Callable[[float], object]  # takes the share that is done
 
 MAX_ROWS = 30_000  # neighbours share their errors, so more would add little
 MAX_SIGMA, MAX_SIGMA_SHARE = 0.5, 0.05  # of a surveyed anchor: m, or of its usual distance if that is more
@@ -39,8 +41,13 @@ class Survey:
     notes: list[str]
 
 
-def survey(readings: Sequence[Reading], site: Site) -> Survey:
-    """Find the anchors marked `surveyed: false`. Raises `TooLittleDataError` if nothing measures any of them."""
+def survey(
+    readings: Sequence[Reading], site: Site, progress: Progress = lambda done: None, in_map: bool = False
+) -> Survey:
+    """Find the anchors marked `surveyed: false`. Raises `TooLittleDataError` if nothing measures any of them.
+
+    With `in_map`, the site's initial pose is exact.
+    """
     drive, names = Drive(readings, site), list(site.anchors)
     rows, skipped = gather(readings, site, drive)
     wanted = [index for index, name in enumerate(names) if not site.anchors[name].surveyed]
@@ -50,7 +57,10 @@ def survey(readings: Sequence[Reading], site: Site) -> Survey:
     rows, known = rows.thinned(MAX_ROWS), set(range(len(names))) - set(wanted)
     heard = sum(bool(rows.of(anchor).any()) for anchor in known)
     start_sigma = STATED if site.initial_pose and heard < 2 else np.full(3, UNKNOWN)
-    if not known and drive.exists:
+    if in_map:
+        start_sigma = EXACT
+        notes.append("The frame is that of the poses.")
+    elif not known and drive.exists:
         start_sigma = EXACT
         place = "initial_pose" if site.initial_pose else "the origin"
         notes.append(f"No anchor is surveyed: the frame is that in which the drive starts at {place}.")
@@ -59,14 +69,17 @@ def survey(readings: Sequence[Reading], site: Site) -> Survey:
         notes.append(f"No anchor is surveyed and there is no drive: the pose of {names[min(known)]} fixes the frame.")
     prior = prior_of(site, drive, rows, known, start_sigma)
     state = first_state(site, drive, rows, known, prior)
+    progress(0.4)
     problem = Problem(drive, rows.weighted(0.3), centred(prior, state))
     state = problem.solve(state, 15)
+    progress(0.6)
     problem = problem.reweighted(state, rows)
     state = problem.solve(state)
+    progress(0.8)
     covariance = problem.covariance(state)
     state, kept = _hold_heights(problem, state, covariance, set(guesses_of(site)))
     sigma = np.sqrt(np.abs(covariance.diagonal()))
-    shape = _shape_sigma(state, covariance, own_frame=not known)
+    shape = _shape_sigma(state, covariance, own_frame=not (known or in_map))
     fixes = locate_all(replace(state, fixed=state.fixed.copy()), drive, problem.rows, known, guesses_of(site))
     findings, anchors = {}, dict(site.anchors)
     for anchor in wanted:
@@ -86,7 +99,7 @@ def survey(readings: Sequence[Reading], site: Site) -> Survey:
             f"The data does not determine the height of {', '.join(names[a] for a in kept)}, so the site's is kept. "
             "Measure it with a tape, or drive close by and far off."
         )
-    if heard < 2 and drive.exists and sigma[RANGE_SCALE] > 0.005:
+    if heard < 2 and drive.exists and not in_map and sigma[RANGE_SCALE] > 0.005:
         notes.append(
             f"The map's scale is known to {sigma[RANGE_SCALE]:.1%} only, from odometry and ranges together. "
             "Survey two anchors, or give distance_scale or range_scale a small sigma under calibration."
