@@ -31,7 +31,7 @@ def switches() -> Iterator[tuple[str, Switch]]:
     for tuning in SETTINGS:
         yield ", ".join(f"`{name}: {value}`" for name, value in tuning.items()), Switch((), tuning)
     for term in PRIORS:
-        if not term.startswith("elevation"):  # no planar recording measures it
+        if not term.startswith(("elevation", "anchor_tdoa", "gyro", "accel", "imu", "compass")):  # not in these data
             yield f"`{term}`", Switch((term,), {})
 
 

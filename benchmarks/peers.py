@@ -2,38 +2,18 @@
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
+from baseline import START_SIGMA, Settings
 from scoring import Case
 
 from radar_loc.core.geometry import Array, Pose2, wrap
 from radar_loc.core.measurements import Odometry, Radio
 from radar_loc.pipeline.replay import replay
 
-START_SIGMA = 0.1  # m and rad
-CREEP = 0.01  # m/s counted as travel, so that a standstill adds a little noise too
 NODE_SPACING = 0.25  # s between the graph's poses where the radios are silent
 ROUNDS = 4  # of the batch solution, with the range scale fitted before each
 MARGINALS = 400  # poses whose covariance is computed; the rest are interpolated
-
-
-class Settings(NamedTuple):
-    """Named as the columns of baseline.csv. The defaults are an ordinary first guess."""
-
-    q_position: float = 0.05  # m after 1 m
-    q_yaw: float = 0.05  # rad after 1 m or 1 rad
-    noise_factor: float = 1.0  # on the site's sigmas
-    gate: float = 10.83  # chi-squared with one degree of freedom, at 99.9 %
-
-    def step_variances(self, step: Pose2, dt: float) -> Array:
-        travel = math.hypot(step.x, step.y) + CREEP * dt
-        along = self.q_position**2 * travel
-        return np.array([along, along, self.q_yaw**2 * (travel + abs(step.yaw))])
-
-
-def truth_tuned(case: Case) -> Settings:
-    return Settings(*(case.baseline[name] for name in Settings._fields))
 
 
 def _inputs(case: Case) -> tuple[list[Odometry], list[Radio], Pose2]:

@@ -1,4 +1,4 @@
-"""Accuracy and consistency on real recordings, beside FilterPy and GTSAM. See docs/benchmarks.md."""
+"""Accuracy and consistency on real recordings, beside a tuned textbook EKF and GTSAM. See docs/benchmarks.md."""
 
 import argparse
 from collections.abc import Callable, Sequence
@@ -10,8 +10,20 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 from ablation import print_ablation
-from peers import Settings, filterpy_ekf, gtsam_batch, truth_tuned
-from scoring import COLD_START_GRACE, Case, Score, geometric_mean, path_of, planar_cases, print_header, print_row, score
+from baseline import Settings
+from peers import filterpy_ekf, gtsam_batch
+from scoring import (
+    COLD_START_GRACE,
+    Case,
+    Score,
+    geometric_mean,
+    load_cases,
+    path_of,
+    planar_cases,
+    print_header,
+    print_row,
+    score,
+)
 
 from radar_loc.cli import tune
 from radar_loc.core.errors import InputError
@@ -39,41 +51,42 @@ METHODS: dict[str, Callable[[Case], Score]] = {
     "smoothed": lambda case: score(case, path_of(SmoothReplay(case.readings, case.site))),
     "thesis": lambda case: score(case, path_of(replay(case.readings, case.site, "thesis"))),
     "filterpy": lambda case: score(case, filterpy_ekf(case, Settings())),
-    "filterpy-tuned": lambda case: score(case, filterpy_ekf(case, truth_tuned(case))),
     "gtsam": lambda case: score(case, gtsam_batch(case, Settings())),
-    "gtsam-tuned": lambda case: score(case, gtsam_batch(case, truth_tuned(case))),
 }
+NEEDS_ODOMETRY = ("cold", "thesis", "filterpy", "gtsam")
 
 
 def print_comparison(cases: Sequence[Case], methods: Sequence[str]) -> None:
-    print("RMSE as a ratio to the baseline's, and (NEES)\n")
-    print_header("Method", "Geometric mean", "Median", "Worst", *(case.name for case in cases))
-    print_row("baseline RMSE, m", "", "", "", *(f"{case.baseline['rmse']:.3f}" for case in cases))
-    for method in methods:
-        _, ratios, nees = np.transpose([METHODS[method](case) for case in cases])
-        print_row(
-            method,
-            f"{geometric_mean(ratios):.3f}",
-            *(f"{pick(ratios):.2f} ({pick(nees):.1f})" for pick in (np.median, np.max)),
-            *(f"{ratio:.2f} ({value:.1f})" for ratio, value in zip(ratios, nees, strict=True)),
-        )
+    """The RMSE as a ratio to the baseline's, and (NEES)."""
+    print_header("Recording", "Baseline, m", *methods)
+    scores = []
+    for case in cases:
+        scores.append([METHODS[method](case) for method in methods])
+        print_row(case.name, f"{case.baseline[0]:.3f}", *(f"{s.ratio:.2f} ({s.nees:.1f})" for s in scores[-1]))
+    _, ratios, nees = np.transpose(scores)
+    both = list(zip(ratios, nees, strict=True))
+    print_row("Geometric mean (median)", "", *(f"{geometric_mean(r):.2f} ({np.median(n):.1f})" for r, n in both))
+    print_row("Worst", "", *(f"{r.max():.2f} ({n.max():.1f})" for r, n in both))
+    print()
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path, help="the folder with baseline.csv and recordings/")
+    parser.add_argument("data", type=Path, help="the folder with recordings/ and sites/")
     choice = parser.add_mutually_exclusive_group()
-    choice.add_argument("--methods", nargs="+", choices=METHODS, default=list(METHODS), help="only these rows")
+    choice.add_argument("--methods", nargs="+", choices=METHODS, default=list(METHODS), help="only these columns")
     choice.add_argument("--ablation", action="store_true", help="switch off each mechanism in turn")
     args = parser.parse_args()
     try:
-        cases = planar_cases(args.data)
+        cases, sites = planar_cases(args.data), load_cases(args.data / "sites")
     except InputError as error:
         parser.exit(2, f"{error}\n")
     if args.ablation:
         print_ablation(cases)
     else:
         print_comparison(cases, args.methods)
+        if methods := [method for method in args.methods if method not in NEEDS_ODOMETRY]:
+            print_comparison(sites, methods)
 
 
 if __name__ == "__main__":

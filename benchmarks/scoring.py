@@ -1,23 +1,24 @@
 """Loads the real recordings and scores a path against their truth, the same way for every benchmark."""
 
-import csv
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from baseline import Settings, best_baseline
 
 from radar_loc.core.errors import InputError
 from radar_loc.core.estimate import Estimate
-from radar_loc.core.files import open_text
 from radar_loc.core.geometry import Array
-from radar_loc.core.measurements import Odometry, Reading
+from radar_loc.core.measurements import Imu, Odometry, Reading
 from radar_loc.recordings.reader import open_recording
 from radar_loc.site import Site
 from radar_loc.site.file import load_site
 
 COLD_START_GRACE = 60.0  # s left out of the score when there is no initial pose
+START_GRACE = 2.0  # s left out where there is no odometry
 
 
 @dataclass(frozen=True)
@@ -28,8 +29,26 @@ class Case:
     folder: Path
     site: Site
     readings: Sequence[Reading]
-    truth: Array  # rows of t, x, y
-    baseline: Mapping[str, float]  # its row of baseline.csv: a textbook EKF's best RMSE, and the settings that gave it
+    truth: Array  # rows of t, x, y, and z where it has one
+
+    @cached_property
+    def has_odometry(self) -> bool:
+        return any(isinstance(reading, Odometry) for reading in self.readings)
+
+    @cached_property
+    def span(self) -> tuple[float, float]:
+        stamps = [r.t for r in self.readings if isinstance(r, Odometry) == self.has_odometry and type(r) is not Imu]
+        return stamps[0] + START_GRACE * (not self.has_odometry), stamps[-1]
+
+    @cached_property
+    def baseline(self) -> tuple[float, Settings]:
+        """The textbook EKF's best RMSE, and the settings that gave it."""
+        return best_baseline(self.readings, self.site, lambda t, path: _rms(self.errors(t, path)[1]))
+
+    def errors(self, t: Array, positions: Array, grace: float = 0.0) -> tuple[Array, Array]:
+        """The truth's stamps, and the error by axis. A path that starts late or ends early is held."""
+        at, *axes = self.truth[(self.truth[:, 0] >= self.span[0] + grace) & (self.truth[:, 0] <= self.span[1])].T
+        return at, np.array([np.interp(at, t, ours) - true for ours, true in zip(positions.T, axes, strict=False)])
 
 
 class Score(NamedTuple):
@@ -38,38 +57,37 @@ class Score(NamedTuple):
     nees: float  # the mean, in x and y: 2 is ideal
 
 
-def planar_cases(folder: Path) -> list[Case]:
-    """The recordings of the folder's baseline.csv that have odometry."""
-    with open_text(folder / "baseline.csv") as table:
-        rows = {row.pop("recording"): row for row in csv.DictReader(table)}
+def load_cases(folder: Path) -> list[Case]:
+    """Each folder in this one that has a site and a truth."""
     cases = []
-    for name, row in rows.items():
-        path = folder / "recordings" / name
+    for path in sorted(file.parent for file in folder.glob("*/truth.csv")):
         site = load_site(path / "site.yaml")
-        if site.motion == "planar":
-            recording = open_recording(path, site)
-            truth = np.array([pose[:3] for pose in recording.truth()])
-            baseline = {key: float(cell) for key, cell in row.items()}
-            cases.append(Case(name, path, site, list(recording.inputs(site)), truth, baseline))
+        recording = open_recording(path, site)
+        truth = np.array([pose[: 3 if pose.z is None else 4] for pose in recording.truth()])
+        cases.append(Case(path.name, path, site, list(recording.inputs(site)), truth))
     if not cases:
-        raise InputError(f"{folder / 'baseline.csv'}: names no planar recording")
+        raise InputError(f"{folder}: holds no recording with a truth.csv")
     return cases
 
 
+def planar_cases(folder: Path) -> list[Case]:
+    return [case for case in load_cases(folder / "recordings") if case.has_odometry]
+
+
 def path_of(estimates: Iterable[Estimate]) -> Array:
-    """What `score` takes: rows of t, x, y, cov_xx, cov_xy, cov_yy."""
-    return np.array([(e.t, *e.position[:2], *e.covariance[:2], e.covariance[7]) for e in estimates])
+    """What `score` takes: rows of t, x, y, cov_xx, cov_xy, cov_yy, and optionally z."""
+    return np.array([(e.t, *e.position[:2], *e.covariance[:2], e.covariance[7], e.position[2]) for e in estimates])
 
 
 def score(case: Case, path: Array, grace: float = 0.0) -> Score:
-    """Errors at the truth's stamps within the odometry's span. A path that starts late or ends early is held."""
-    stamps = [reading.t for reading in case.readings if isinstance(reading, Odometry)]
-    t, true_x, true_y = case.truth[(case.truth[:, 0] >= stamps[0] + grace) & (case.truth[:, 0] <= stamps[-1])].T
-    x, y, xx, xy, yy = (np.interp(t, path[:, 0], column) for column in path.T[1:])
-    dx, dy = x - true_x, y - true_y
-    rmse = float(np.sqrt(np.mean(dx**2 + dy**2)))
+    t, errors = case.errors(path[:, 0], np.delete(path, [0, 3, 4, 5], axis=1), grace)
+    (dx, dy), (xx, xy, yy) = errors[:2], (np.interp(t, path[:, 0], column) for column in path.T[3:6])
     nees = (yy * dx**2 - 2 * xy * dx * dy + xx * dy**2) / (xx * yy - xy**2)
-    return Score(rmse, rmse / case.baseline["rmse"], float(nees.mean()))
+    return Score(_rms(errors), _rms(errors) / case.baseline[0], float(nees.mean()))
+
+
+def _rms(errors: Array) -> float:
+    return float(np.sqrt(np.square(errors).sum(axis=0).mean()))
 
 
 def geometric_mean(values: Sequence[float] | Array) -> float:

@@ -5,7 +5,8 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from peers import Settings, _inputs, _poses_at, _range_scale, truth_tuned
+from baseline import Settings
+from peers import _inputs, _poses_at, _range_scale
 from scoring import Case, planar_cases, print_header, print_row
 
 from radar_loc.core.geometry import Array, Pose
@@ -106,14 +107,14 @@ def print_plaza(case: Case) -> None:
     row("survey", places(survey(case.readings, site).site))
     trusting = replace(site, calibration={"distance_scale": (0.0, 0.0), "turn_slip": (0.0, 0.0)})
     row("survey, odometry as the yardstick", places(survey(case.readings, trusting).site))
-    for name, settings in (("default", Settings()), ("truth-tuned", truth_tuned(case))):
+    for name, settings in (("default", Settings()), ("truth-tuned", case.baseline[1])):
         row(f"GTSAM, {name}", gtsam_slam(case, settings, False))
         row(f"GTSAM, {name}, odometry as the yardstick", gtsam_slam(case, settings, True))
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path, help="the folder with baseline.csv and recordings/")
+    parser.add_argument("data", type=Path, help="the folder with recordings/")
     parser.add_argument("--draws", type=int, default=5, help="random choices of the surveyed anchors")
     args = parser.parse_args()
     cases = {case.name: case for case in planar_cases(args.data)}

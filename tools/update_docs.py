@@ -11,6 +11,7 @@ from pathlib import Path
 from radar_loc.cli.main import COMMANDS
 from radar_loc.nodes import graph
 from radar_loc.site import DEFAULT_NOISE
+from radar_loc.site.inputs import MEASURED, presets
 from radar_loc.site.tuning import Tuning
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
@@ -46,7 +47,16 @@ def commands() -> str:
     return table(["Command", "Does"], ([f"`{name}`", text[0].upper() + text[1:]] for name, text in COMMANDS.items()))
 
 
-TABLES: dict[str, Callable[[], str]] = {make.__name__: make for make in (parameters, tuning, noise, commands)}
+def drivers() -> str:
+    rows = []
+    for name, preset in presets().items():
+        keys = preset.plain()
+        types = ", ".join(f"`{word}`" for word in keys["types"])
+        rows.append([f"`{name}`", types, ", ".join(word for word in MEASURED if word in keys)])
+    return table(["Preset", "Message types", "Gives"], rows)
+
+
+TABLES: dict[str, Callable[[], str]] = {make.__name__: make for make in (parameters, tuning, noise, commands, drivers)}
 
 
 def updated(text: str) -> str:

@@ -85,7 +85,7 @@ def inspect(folder: Path) -> Inspection:
                     rows[key].append(row)
     elif (folder / "recording" / "site.yaml").is_file():  # a live run keeps its input instead
         _from_recording(folder / "recording", trajectory, rows)
-    tables = {key: np.array(sorted(rows[key])) for key in sorted(rows)}
+    tables = {key: np.array(sorted(map(tuple, rows[key]))) for key in sorted(rows)}
     tables = {key: table[(np.abs(table) < 1e30).all(axis=1)] for key, table in tables.items()}
     return Inspection(folder.resolve().name, trajectory, summary, {k: v for k, v in tables.items() if len(v)})
 

@@ -1,11 +1,10 @@
 import json
 import re
-import shutil
-import subprocess
 
 import numpy as np
 import pytest
 
+from browser import needs_browser, title_in_browser
 from radar_loc.cli.main import main
 from radar_loc.core.estimate import Estimate, Rejection
 from radar_loc.core.geometry import Pose
@@ -51,7 +50,7 @@ def test_the_scene(folder):
     assert data["tags"][9:] == [[], [[1, -1, -1.57]]] and data["beacons"][0][1][:2] == [None, [0.1, 2.1, 1, 0]]
 
 
-@pytest.mark.skipif(not shutil.which("chromium"), reason="needs Chromium")
+@needs_browser
 def test_the_player_in_a_browser(folder, tmp_path):
     user = """<script>
         const [play, frame, clock, scene] = ["play", "frame", "clock", "scene"].map((i) => document.getElementById(i));
@@ -63,7 +62,4 @@ def test_the_player_in_a_browser(folder, tmp_path):
     </script>"""
     page = tmp_path / "page.html"
     page.write_text((folder / "report.html").read_text(encoding="utf-8") + user, encoding="utf-8")
-    flags = ["--headless", "--no-sandbox", "--disable-background-networking", "--virtual-time-budget=2000"]
-    command = ["chromium", *flags, f"--user-data-dir={tmp_path / 'profile'}", "--dump-dom", page.as_uri()]
-    dom = subprocess.run(command, capture_output=True, text=True, timeout=60, check=True).stdout
-    assert "<title>0.5 s tracking|true|Pause|1.0 s tracking|Play</title>" in dom
+    assert title_in_browser(page) == "0.5 s tracking|true|Pause|1.0 s tracking|Play"

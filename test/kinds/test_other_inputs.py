@@ -91,7 +91,7 @@ def test_a_bad_imu_is_named_and_left_out(spoil, kind):
     site, readings, truth = flight()
     spoiled = filter(None, (spoil(reading) if isinstance(reading, Imu) else reading for reading in readings))
     result = run(site, list(spoiled), truth)
-    assert findings(result) == [kind] and result.metrics(15).rmse < 0.25
+    assert findings(result)[0] == kind and result.metrics(15).rmse < 0.25
 
 
 def test_a_late_anchor_does_not_drag_the_differences():

@@ -90,3 +90,26 @@ def test_a_simulated_flight_with_differences_and_an_imu_runs_live_and_is_recorde
     assert len(list(recording.readings([Imu]))) > 500 and len(list(recording.readings([TimeDifference]))) > 400
     poses, true = np.loadtxt(tmp_path / "out/trajectory.tum"), recording.truth()[-1]
     assert len(poses) > 450 and math.dist(poses[-1, 1:4], true[1:4]) < 0.4
+
+
+def test_a_drivers_own_messages_are_mapped_live(start):
+    from std_msgs.msg import Float32MultiArray, Float64
+
+    from radar_loc.msg import Sequence
+
+    site = """inputs:
+  - {topic: uwb, target: {by_index: [a, b]}, range: {field: "data[]", unit: cm}}
+  - {topic: "to/{target}", range: {field: data}}
+  - {topic: other, target: {value: a}, range: {field: distance}}
+"""
+    robot = start(site, ["sequencer"], use_odometry=False)
+    sent = robot.collect(Sequence, "sequence")
+    robot.until(robot.nodes["sequencer"]._sequence.get_subscription_count)
+
+    def heard():
+        robot.send("uwb", Float32MultiArray(data=[250.0, 0.0]))
+        robot.send("to/c", Float64(data=4.0))
+        robot.send("other", Float64(data=4.0))
+        return {(radio.target, radio.range) for batch in sent for radio in batch.radios}
+
+    robot.until(lambda: heard() == {("a", 2.5), ("c", 4.0)} and "the message has data" in robot.says("sequencer"))
