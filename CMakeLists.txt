@@ -8,6 +8,7 @@ set(NODES
   coordinator
   follow_me
   follower
+  escort
   fusion
   odometer
   odometry_model

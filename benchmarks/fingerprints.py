@@ -12,8 +12,10 @@ from radar_loc.estimation.methods.fingerprints.database import Database
 from radar_loc.estimation.methods.fingerprints.localizer import FingerprintLocalizer
 from radar_loc.estimation.methods.fingerprints.survey import build_database
 from radar_loc.estimation.methods.particles.cloud import Cloud
+from radar_loc.kinds.compass import Compass
 from radar_loc.pipeline.odometry import OdometryModel
 from radar_loc.sensing.steps import StepOdometer
+from radar_loc.simulation.compass import CompassSettings
 from radar_loc.simulation.simulator import Simulator
 from radar_loc.simulation.tower_layouts import tower_scenarios
 from radar_loc.site import FINGERPRINT_METHODS, Fingerprints
@@ -33,21 +35,22 @@ class Walk:
             replace(scenario, towers=replace(scenario.towers, distortion=distortion))
             for scenario in tower_scenarios(towers, places)
         )
+        known = {**walk.site.calibration, "compass_offset": (0.0, 0.02)}
+        walk = replace(walk, compass=CompassSettings(), site=replace(walk.site, calibration=known))
         self.site, self.seed = walk.site, seed
         events = list(Simulator(replace(survey, imu=replace(survey.imu, rate=1.0)), seed).events())
         self.database = build_database(events, [e for e in events if isinstance(e, Truth)], self.site)
         events = list(Simulator(replace(walk, duration=duration or walk.duration), seed).events())
         odometer, model = StepOdometer(self.site), OdometryModel(self.site.tuning)
-        self.stream: list[Motion | TowerPhase] = []
+        self.stream: list[Motion | TowerPhase | Compass] = []
         for event in events:
-            if isinstance(event, TowerPhase):
+            if isinstance(event, TowerPhase | Compass):
                 self.stream.append(event)
             elif isinstance(event, Imu) and (odometry := odometer.step(event)) and (motion := model.step(odometry)):
                 self.stream.append(motion)
         self.rows = [row for row in self.stream if isinstance(row, TowerPhase)]
         self.times = np.array([row.t for row in self.rows[::towers]])
         truth = np.array([(e.t, e.x, e.y, e.yaw) for e in events if isinstance(e, Truth)])
-        self.start = Pose2(*truth[0, 1:])
         self.truth = np.column_stack([np.interp(self.times, truth[:, 0], truth[:, axis]) for axis in (1, 2)])
 
     def ours(self, method: str) -> float:
@@ -62,14 +65,14 @@ class Walk:
         return self._error(np.array(points))
 
     def paper(self, method: str) -> float:
-        """Equations 10 to 21, with wrapped differences. Its steps get the true first heading, as from its compass."""
+        """Equations 10 to 21, with wrapped differences. It gets the same steps, gyroscope and compass as ours."""
         phases = np.reshape([row.phase for row in self.rows], (len(self.times), -1))
         names = [row.target for row in self.rows[: phases.shape[1]]]
         weights = 1 / _distances(phases[:, [names.index(name) for name in self.database.towers]], self.database)
         places = self.database.places[:, :2]
         if method == "weighted":
             return self._error(weights @ places / weights.sum(axis=1, keepdims=True))
-        path = np.array([(m.t, *self.start.compose(m.pose)) for m in self.stream if isinstance(m, Motion)])
+        path = self._reckoned()
         path = np.column_stack([np.interp(self.times, path[:, 0], path[:, axis]) for axis in (1, 2)])
         steps = np.diff(path, axis=0, prepend=path[:1]) * (method == "steps")
         rng, sigma, points = np.random.default_rng(self.seed), 0.2 if method == "steps" else 1.0, []
@@ -81,6 +84,18 @@ class Walk:
             points.append(cloud.states @ cloud.weights)
             cloud.resample()
         return self._error(np.array(points))
+
+    def _reckoned(self) -> Array:
+        """Rows of t, x and y. The compass slowly corrects the gyroscope's heading."""
+        rows, place, last, turn = [], 0j, Pose2(), 0j
+        for reading in self.stream:
+            if isinstance(reading, Compass):
+                turn += (np.exp(1j * (reading.heading - last.yaw)) - turn) * 0.02
+            elif isinstance(reading, Motion):
+                place += (complex(*reading.pose[:2]) - complex(*last[:2])) * turn / (abs(turn) or 1.0)
+                last = reading.pose
+                rows.append((reading.t, place.real, place.imag))
+        return np.array(rows)
 
     def _error(self, points: Array) -> float:
         """NaN if a pose is missing."""

@@ -1,8 +1,10 @@
 """Errors of a person's distance and angle from the robot, on the simulated scenarios that have a beacon."""
 
 import argparse
+import itertools
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,6 +18,7 @@ from radar_loc.simulation.scenario import load_scenario
 from radar_loc.simulation.simulator import Simulator
 
 SCENARIOS = ("university", "hospital", "office")
+VARIANTS = {"": {}, ", three times the stated noise": {"noise_scale": 3.0}, ", 3 Hz": {"rate": 3.0}}
 
 
 def run(simulator: Simulator) -> Iterator[tuple[Array, int]]:
@@ -46,8 +49,9 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, default=20)
     args = parser.parse_args()
     print("| Scenario | Distance, 68 % / 95 % | Angle, 68 % / 95 % | Tracked |\n|---|---|---|---|")
-    for name in args.scenarios:
+    for name, (label, changes) in itertools.product(args.scenarios, VARIANTS.items()):
         scenario = load_scenario(name)
+        scenario, name = replace(scenario, radio=replace(scenario.radio, **changes)), name + label
         if scenario.site.beacons:
             errors, stamps = zip(
                 *(r for seed in range(args.seeds) for r in run(Simulator(scenario, seed))), strict=True

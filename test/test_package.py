@@ -25,6 +25,7 @@ PYTHON_PACKAGES = {
     "scipy": ("scipy", "python3-scipy"),
     "serial": ("pyserial", "python3-serial"),
     "tqdm": ("tqdm", "python3-tqdm"),
+    "ruamel": ("ruamel.yaml", "python3-ruamel.yaml"),
     "yaml": ("PyYAML", "python3-yaml"),
 }
 EXCHANGE = """

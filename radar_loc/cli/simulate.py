@@ -47,7 +47,7 @@ def run(args: argparse.Namespace) -> None:
         simulator.write_site(stage)
         if simulator.carried:
             write_beacon_truth(simulator, stage)
-        written = sorted(path.name for path in stage.iterdir())
+        written = sorted(path.name for path in stage.glob("[!.]*"))
         write_manifest(stage, args.scenario, args.seed, scenario.duration, written)
     for name in earlier.difference(written):
         (output / name).unlink()

@@ -35,7 +35,7 @@ def is_forced() -> bool:
 
 def require_replaceable(paths: Iterable[Path]) -> None:
     for path in () if is_forced() else paths:
-        if path.is_file() and path.stat().st_size:
+        if path.is_file() and path.stat().st_size and path.name != LEDGER_FILE:
             listed = _read(path.parent).get(path.name)
             if listed != _checksum(path) and not (listed is None and _is_unlisted_result(path)):
                 cause = (

@@ -135,8 +135,8 @@ class Echoes(NamedTuple):
     """The echo envelopes of an ultrasonic array: one row of `samples` per transducer, in any unit of amplitude.
 
     Three transducers lie on the sensor's y axis, at -`spacing`, 0 and +`spacing`, and look along its x axis. Each
-    hears its own pulse. Sample k is k / `sample_rate` after the pulse, so a reflector at distance d peaks at
-    2 d / SPEED_OF_SOUND.
+    hears its own pulse. Sample k is k / `sample_rate` after the pulse, so the echo from the distance d starts at
+    2 d / c. A sensor may also have moved its peak there.
     """
 
     t: Stamp

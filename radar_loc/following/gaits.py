@@ -9,8 +9,8 @@ import numpy as np
 
 from radar_loc.core.geometry import Array
 
-ACCELERATIONS = (0.02, 0.7)  # m/s: how much the velocity changes in 1 s, keeping pace and manoeuvring
-DURATIONS = (30.0, 1.0)  # s for which each lasts
+ACCELERATIONS = (0.05, 0.8)  # m/s: how much the velocity changes in 1 s, keeping pace and manoeuvring
+DURATIONS = (4.0, 1.2)  # s for which each lasts
 CLIMB = 0.04  # m: how much the height changes in 1 s
 MOVING = 5  # the leading states: x, y, z, vx, vy. The others are Gauss-Markov errors of unit variance
 

@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from radar_loc.core.geometry import Array, Pose2
 from radar_loc.core.measurements import ClockReset, Motion, Radio, Sequenced, defect
 from radar_loc.estimation.motion.odometry_buffer import VELOCITY_SPAN, OdometryBuffer
 from radar_loc.estimation.sensors.radio import screen
+from radar_loc.following.noise import LinkNoise
 from radar_loc.following.state import BeaconState, Kinematics
 from radar_loc.following.walker import Walker
 from radar_loc.site import Site
@@ -28,7 +30,13 @@ class BeaconTracker(Notices):
         super().__init__()
         self._site = site
         self.counts: dict[str, Counter[str]] = {name: Counter() for name in site.beacons}
+        self._noises = {name: {radio: LinkNoise(site, radio, name) for radio in site.radios} for name in site.beacons}
+        self.set_biases({})
         self._start()
+
+    def set_biases(self, learned: Mapping[str, float]) -> None:
+        """A localizer's `radio_biases`, which outrank the site's `calibration`."""
+        self._biases = {name: value for name, (value, _) in self._site.calibration.items()} | dict(learned)
 
     def _start(self) -> None:
         self._odometry, self._t = OdometryBuffer(), -math.inf
@@ -84,9 +92,10 @@ class BeaconTracker(Notices):
             radio = radio._replace(observer=radio.target, target=radio.observer, azimuth=None, elevation=None)
 
         def less(value: float | None, term: str) -> float | None:
-            return None if value is None else value - self._site.calibration.get(term, (0.0,))[0]
+            bare = self._biases.get(term.partition("/")[0], 0.0)
+            return None if value is None else value - self._biases.get(term, bare)
 
-        distance, scale = less(radio.range, "range_offset"), 1 + self._site.calibration.get("range_scale", (0.0,))[0]
+        distance, scale = less(radio.range, "range_offset"), 1 + self._biases.get("range_scale", 0.0)
         return radio._replace(
             range=distance / scale if distance and distance > 0 and scale > 0 else None,
             azimuth=less(radio.azimuth, f"azimuth_offset/{radio.observer}"),
@@ -98,6 +107,7 @@ class BeaconTracker(Notices):
         if radio.is_empty:
             self.counts[name]["rejected"] += 1
             return
+        self._noises[name][radio.observer].observe(radio, base)
         walker = self._live(name, radio.t)
         kept = walker.fuse(radio, base) if walker else []
         if walker:
@@ -116,7 +126,7 @@ class BeaconTracker(Notices):
         name = radio.target
         candidate = self._candidates.get(name)
         if not candidate or candidate.lost(radio.t) or "azimuth" not in candidate.fuse(radio, base):
-            candidate = self._candidates[name] = Walker(self._site, radio, base)
+            candidate = self._candidates[name] = Walker(self._site, radio, base, self._noises[name])
         needed = FIXES_TO_REPLACE if name in self._walkers else FIXES_TO_FIND
         if candidate.fixes >= needed and not candidate.lost(radio.t):
             self._walkers[name] = self._candidates.pop(name)

@@ -1,6 +1,7 @@
 """The filter of one beacon, in the frame of the odometry's `OdometryBuffer`."""
 
 import math
+from collections import defaultdict
 
 import numpy as np
 
@@ -11,12 +12,14 @@ from radar_loc.estimation.filter.gating import ProbabilityGate
 from radar_loc.estimation.sensors.links import QUANTITIES, Link, LinkGeometry
 from radar_loc.estimation.sensors.radio import far_sigma
 from radar_loc.following.gaits import Gaits
+from radar_loc.following.noise import LinkNoise
+from radar_loc.following.shading import ANGLE_SIGMA, RANGE_SIGMA, Shading
 from radar_loc.site import Site
 
 SPEED_SIGMA = 1.0  # m/s, before anything is known
 HEIGHT, HEIGHT_SIGMA = 1.1, 0.4  # m above the base: between a pocket and a lanyard
-SLOW_SHARE = 0.7  # of a link's variance, which is multipath
-SLOW_LENGTH = 0.5  # m of walking over which that changes
+SLOW_SHARE = 0.7  # of the noise that distance adds, which is multipath
+SLOW_LENGTH = 0.5  # m of walking over which multipath changes
 MIN_SILENCE, MAX_SILENCE = 1.0, 3.0  # s: between these, a beacon is lost after four of its usual periods
 MAX_SIGMA = 1.5  # m: ranges alone keep a beacon until it is this uncertain
 _UNKNOWN = 10.0  # m: a sigma that leaves the position to the first measurement
@@ -40,8 +43,10 @@ def _first_position(radio: Radio, mount: Pose, base: Pose2) -> tuple[float, floa
 class Walker:
     """The states are x, y, z, vx, vy, then the slowly varying error of each quantity of each link."""
 
-    def __init__(self, site: Site, radio: Radio, base: Pose2) -> None:
-        """Start from a range and an azimuth by one of the robot's radios."""
+    def __init__(self, site: Site, radio: Radio, base: Pose2, noises: dict[str, LinkNoise] | None = None) -> None:
+        """Start from a range and an azimuth by one of the robot's radios. `noises` are by radio."""
+        self._noises = noises or {name: LinkNoise(site, name, radio.target) for name in site.radios}
+        self._shadings: dict[str, Shading] = defaultdict(Shading)
         self._site, self._gate = site, ProbabilityGate(site.tuning.gate)
         start = _first_position(radio, site.radios[radio.observer].pose, base)
         sigmas = (_UNKNOWN, _UNKNOWN, HEIGHT_SIGMA, SPEED_SIGMA, SPEED_SIGMA)
@@ -77,6 +82,13 @@ class Walker:
                 line[state] = derivative
         variances = np.array([residual.noise[0][1] for residual in residuals])
         covariance = jacobian @ self._gaits.covariance @ jacobian.T + np.diag(variances)
+        if radio.range is not None and self.fixes > 2:
+            shading, first = self._shadings[radio.observer], residuals[0]
+            shading.observe(radio.t, first.innovation, math.sqrt(covariance.item(0, 0)))
+            if shading.excess:
+                residuals[0] = first._replace(innovation=first.innovation - shading.excess)
+                scatter = np.square([RANGE_SIGMA, ANGLE_SIGMA, ANGLE_SIGMA][: len(residuals)])
+                variances, covariance = variances + scatter, covariance + np.diag(scatter)
         kept, extra, *_ = self._gate.judge(residuals, covariance.tolist())
         if kept:
             self._gaits.correct(
@@ -100,8 +112,10 @@ class Walker:
                 continue
             predicted, jacobian = sight.predict(quantity)
             sigma = site.sigma(quantity, radio.observer, radio.target)
-            variance = sigma**2 + far_sigma(quantity, sigma, sight.range, site) ** 2
-            state, size = self._slow_state(radio.observer, quantity), math.sqrt(SLOW_SHARE * variance)
+            white, slow = self._noises[radio.observer].variances(quantity)
+            far = far_sigma(quantity, sigma, sight.range, site) ** 2
+            variance = white + slow + far
+            state, size = self._slow_state(radio.observer, quantity), math.sqrt(slow + SLOW_SHARE * far)
             innovation = measured - predicted - size * self._gaits.mean.item(state)
             tail = math.inf
             if quantity != "range":

@@ -51,5 +51,5 @@ KIND = Kind(
     SensorModel((HEADING,), predict),
     named_only=True,
     optional=True,
-    estimators=("ekf", "phase"),
+    estimators=("ekf", "phase", "fingerprint"),
 )

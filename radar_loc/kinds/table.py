@@ -9,6 +9,7 @@ _MODULES = [
     "compass",
     "tdoa",
     "positions",
+    "anchor_poses",
 ]
 
 # By the measurement's type. In a CSV recording, readings with equal stamps come in this order.

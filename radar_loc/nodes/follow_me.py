@@ -1,11 +1,13 @@
 """Tracks the site's beacons: ordered measurements and the pose in, `beacons` out."""
 
+import json
 import math
 from collections import deque
 from collections.abc import Mapping
 from typing import Any
 
 from geometry_msgs.msg import Point, PoseWithCovarianceStamped, Vector3
+from std_msgs.msg import String
 
 import radar_loc.msg as msg
 from radar_loc.core.errors import Notice
@@ -34,9 +36,19 @@ class FollowMeNode(BaseNode):
         if self.site.beacons:
             self.listen(msg.Sequence, "sequence", self._track, qos.RELIABLE, watch="sequence")
             self.listen(PoseWithCovarianceStamped, "pose", self._keep_pose)
+            self.listen(String, "summary", self._take_biases, qos.LATCHED)
 
     def report(self) -> Mapping[str, Any]:
         return {"beacons": self._tracker.counts}
+
+    def _take_biases(self, message: String) -> None:
+        try:
+            biases = {str(name): float(value) for name, value in json.loads(message.data)["radio_biases"].items()}
+        except (ValueError, TypeError, KeyError, AttributeError):
+            self.notify([Notice("summary", "summary: is not fusion's, so the learned biases are not applied")])
+            return
+        if math.isfinite(sum(biases.values())):
+            self._tracker.set_biases(biases)
 
     def _keep_pose(self, message: PoseWithCovarianceStamped) -> None:
         estimate = estimate_from_message(message, Status.TRACKING)

@@ -58,6 +58,8 @@ PARAMETERS = {
     "scenario": Parameter("building_raw", "Name or path of the scenario", required=True, is_path=True),
     "seed": Parameter(0, "Seed of the simulated noise", (0, 2**31 - 1)),
     "duration": Parameter(0.0, "How long to simulate, s, or 0 for the whole scenario", (0, 86400)),
+    "robot": Parameter("", "Which robot of the scenario's fleet to simulate, or empty for the first"),
+    "start_time": Parameter(0.0, "The Unix time of the scenario's start, for a fleet's simulators, or 0", (0, 4e9)),
     "speed": Parameter(1.0, "Multiple of real time", (0.01, 1000)),
     "publish_clock": Parameter(True, "Publish `/clock`. If false, the stamps are moved to the present"),
     "wait_for": Parameter("", "Nodes of this package, separated by spaces, that must be connected before the start"),
@@ -78,6 +80,8 @@ PARAMETERS = {
     "follow_distance": Parameter(1.2, "How far behind the beacon to stay, m", (0.1, 100)),
     "max_speed": Parameter(0.8, "The follower's top speed, m/s", (0.01, 10)),
     "max_turn_rate": Parameter(1.0, "The follower's top rate of turn, rad/s", (0.01, 10)),
+    "escort_mode": Parameter("follow", "Give Nav2 goals behind the beacon, or lead it", choices=("follow", "lead")),
+    "wait_distance": Parameter(3.5, "How far behind a person may be before a leading robot waits, m", (0.2, 100)),
     "enable_stamped_cmd_vel": Parameter(False, "Command by `TwistStamped`, not `Twist`"),
 }
 
@@ -90,7 +94,7 @@ _PURSUIT = ("beacon", "follow_distance", "max_speed", "max_turn_rate")
 
 # The parameters of each node. The node `some_name` is the class `SomeNameNode` in radar_loc/nodes/some_name.py.
 NODES = {
-    "radar_simulator": ("scenario", "seed", "duration", "on_request", *_PLAYBACK),
+    "radar_simulator": ("scenario", "seed", "duration", "robot", "start_time", "on_request", *_PLAYBACK),
     "player": ("recording", "site", "loop", *_PLAYBACK),
     "radar_driver": ("site", "driver", "port", "observer", "baud", "latency", "azimuth_sign", "azimuth_offset"),
     "beamformer": ("site", "estimator", "input_timeout"),
@@ -114,11 +118,12 @@ NODES = {
     "wall_tag": (*_MOUNTED, "input_timeout"),
     "follow_me": (*_MOUNTED, "input_timeout"),
     "follower": (*_PURSUIT, "enable_stamped_cmd_vel", "base_frame_id", "input_timeout"),
+    "escort": ("beacon", "follow_distance", "max_speed", "escort_mode", "wait_distance", "input_timeout"),
     "viewer": _MOUNTED,
     "recorder": ("site", "output", "record_raw", "estimator", "use_odometry", *_ODOMETRY, "input_timeout"),
 }
 # Localization goes on without these.
-DISPENSABLE = ("wall_detector", "wall_tag", "follow_me", "follower", "viewer", "recorder")
+DISPENSABLE = ("wall_detector", "wall_tag", "follow_me", "follower", "escort", "viewer", "recorder")
 
 _LOCALIZER = ("odometry_model", "sequencer", "fusion")
 
@@ -150,13 +155,13 @@ PRESETS = {
 
 # The nodes that join a graph unasked, if `suited` finds work for them.
 AUTOMATIC = ("beamformer", "ranger", "odometer", "wall_detector", "wall_tag", "follow_me", "viewer")
-_ON_A_ROBOT = ("radar_driver", *AUTOMATIC, "coordinator", "follower", "recorder")
+_ON_A_ROBOT = ("radar_driver", *AUTOMATIC, "coordinator", "follower", "escort", "recorder")
 
 # The nodes that may join each graph. Those in `_JOINS_WITH` do so when that parameter is set.
 OPTIONAL = {
     "robot": _ON_A_ROBOT,
     "nav2": _ON_A_ROBOT,
-    "simulation": (*AUTOMATIC, "coordinator", "follower", "recorder"),
+    "simulation": (*AUTOMATIC, "coordinator", "follower", "escort", "recorder"),
     "replay": (*AUTOMATIC, "recorder"),
 }
 _JOINS_WITH = {"radar_driver": "driver", "recorder": "output"}

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, NamedTuple
 
+from geometry_msgs.msg import PoseWithCovarianceStamped
 from sensor_msgs.msg import Imu, Range
 from tf2_msgs.msg import TFMessage
 
@@ -80,6 +81,10 @@ def _sources(node: BaseNode, stream: Stream, streams: Mapping[type, Stream]) -> 
     if stream.sensor == "radio":
         for topic, (observer, target) in topics.ranges.items():
             sources.append(_Topic(Range, topic, partial(radio_from_range, observer=observer, target=target)))
+    if stream.sensor == "anchor_poses":
+        for name, anchor in node.site.moving_anchors.items():
+            if anchor.topic:
+                sources.append(_Topic(PoseWithCovarianceStamped, anchor.topic, partial(stream.decode, anchor=name)))
     if stream.sensor == "tilt":
         tilt = ImuTilt(inertial=any(other.sensor == "imu" for other in streams.values()))
         sources.append(_Topic(Imu, topics.name("imu"), _imu_decoder(node, tilt.convert)))

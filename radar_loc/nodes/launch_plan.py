@@ -5,6 +5,7 @@ It is free of ROS; `radar_loc.nodes.launching` turns the plan into actions.
 
 import difflib
 import os
+import time
 from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -19,6 +20,7 @@ from radar_loc.nodes.params_file import ParamsFile
 from radar_loc.site.file import load_site
 
 ON_A_ROBOT = ("robot", "nav2")
+FLEET = "fleet"  # the launch file, and its scenario
 _DERIVED = ("wait_for", "publish_clock", "on_request")
 _PER_NODE = ("input_timeout",)  # any other value that the file gives one node holds for the others too
 _SWITCH = ("auto", "true", "false")
@@ -26,6 +28,7 @@ _CHOICES = {"estimator": tuple(ESTIMATORS), "driver": ("", *DRIVERS)}
 _ON_REQUEST = {
     "coordinator": "Add the coordinator, which chooses what the radios measure",
     "follower": "Add the follower, which drives the robot after a beacon",
+    "escort": "Add the escort, which follows or leads a beacon through Nav2",
 }
 
 
@@ -42,6 +45,9 @@ class LaunchPlan(NamedTuple):
 
 def arguments(name: str) -> dict[str, Parameter]:
     """Of the launch file `name`. Every parameter of its nodes is one."""
+    if name == FLEET:
+        known = arguments("simulation") | {"scenario": graph.PARAMETERS["scenario"]._replace(default=FLEET)}
+        return {key: known[key] for key in ("scenario", "seed", "duration", "output")}
     preset = graph.PRESETS.get(name)
     nodes = [node for each in (("robot", "simulation") if preset else (name,)) for node in _nodes(each)]
     found = {"namespace": Parameter("", "Namespace of every node and topic")}
@@ -126,6 +132,23 @@ def resolve(name: str, words: Mapping[str, str], scratch: Path, pushed: str = ""
     return LaunchPlan(
         name, namespace, parameters, names, settings | fixed, chosen, view, os.path.expanduser(words.get("map", ""))
     )
+
+
+def resolve_fleet(words: Mapping[str, str], scratch: Path) -> list[LaunchPlan]:
+    """A process for each robot, in its namespace. They share the real time, since any of them may stop."""
+    from radar_loc.simulation.scenario import load_scenario
+
+    given = {"scenario": FLEET} | {key: words[key] for key in arguments(FLEET) if words.get(key)}
+    fleet = load_scenario(os.path.expanduser(given["scenario"])).fleet
+    if not fleet:
+        raise InputError(f"the scenario {given['scenario']} has no `fleet`; use simulation.launch.py")
+    given |= {"use_sim_time": "false", "one_process": "true", "viewer": "false", "start_time": f"{time.time():.3f}"}
+    plans = []
+    for name in (robot.name for robot in fleet):
+        (scratch / name).mkdir()
+        output = {"output": os.path.join(given["output"], name)} if "output" in given else {}
+        plans.append(resolve("simulation", given | output | {"namespace": name, "robot": name}, scratch / name))
+    return plans
 
 
 def _nodes(name: str) -> tuple[str, ...]:

@@ -19,7 +19,15 @@ from launch_ros.actions import Node
 
 from radar_loc.core.errors import InputError
 from radar_loc.nodes import graph
-from radar_loc.nodes.launch_plan import ON_A_ROBOT, LaunchPlan, arguments, refuse_near_misses, resolve
+from radar_loc.nodes.launch_plan import (
+    FLEET,
+    ON_A_ROBOT,
+    LaunchPlan,
+    arguments,
+    refuse_near_misses,
+    resolve,
+    resolve_fleet,
+)
 
 _TF = [("/tf", "tf"), ("/tf_static", "tf_static")]
 
@@ -53,6 +61,11 @@ def _actions(context: Any, name: str) -> list[Any]:
             words.setdefault("use_sim_time", str(entry[1]))
     scratch = Path(tempfile.mkdtemp(prefix="radar_loc-"))
     atexit.register(shutil.rmtree, scratch, ignore_errors=True)
+    if name == FLEET:
+        actions = [LogInfo(msg="SIMULATION of a fleet: every reading and pose is made up")]
+        for index, plan in enumerate(resolve_fleet(words, scratch)):
+            actions += _nodes(plan, scratch / f"{index}.yaml", ends_launch=False)
+        return actions
     plan = resolve(name, words, scratch, inherited.get("ros_namespace") or "")
     actions = _map_server(plan) if plan.map else []
     actions += [_rviz(plan)] if plan.switches["rviz"] else []
@@ -62,7 +75,7 @@ def _actions(context: Any, name: str) -> list[Any]:
     return actions + _nodes(plan, scratch / "parameters.yaml")
 
 
-def _nodes(plan: LaunchPlan, file: Path) -> list[Any]:
+def _nodes(plan: LaunchPlan, file: Path, ends_launch: bool = True) -> list[Any]:
     content = {
         f"{plan.namespace}/{plan.names.get(node, node)}": {"ros__parameters": values}
         for node, values in plan.parameters.items()
@@ -80,7 +93,7 @@ def _nodes(plan: LaunchPlan, file: Path) -> list[Any]:
             additional_env={"OPENBLAS_NUM_THREADS": "1", graph.LAUNCHER: str(os.getpid())},
             respawn=respawn,
             respawn_delay=0.5,
-            on_exit=partial(_on_exit, respawn, executable),
+            on_exit=partial(_on_exit, respawn, executable) if ends_launch else None,
             **_common(plan),
         )
         for executable, shared in ([("container", nodes)] if plan.switches["one_process"] else [(n, []) for n in nodes])

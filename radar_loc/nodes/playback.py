@@ -1,5 +1,6 @@
 """What the player and the simulator share: readings go out at their own pace, with a clock."""
 
+import itertools
 import time
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
@@ -104,13 +105,18 @@ class PlaybackNode(BaseNode):
         self.finished = True
 
     def _play(self) -> Iterator[None]:
-        for index, event in enumerate(self.events()):
+        start, events = 0.0 if self._clock_output else self.settings.get("start_time", 0.0), iter(self.events())
+        if start:  # others have begun, so it joins them
+            events = itertools.dropwhile(lambda event: event.t < time.time() - start, events)
+        for index, event in enumerate(events):
             if self._clock_output and abs(event.t) > MAX_STAMP:
                 source = self.settings.get("recording") or self.settings["scenario"]
                 raise InputError(f"{source}: t = {event.t:.0f}: does not fit a ROS stamp, which ends at {MAX_STAMP} s")
             if not index:
                 self.played, self._ticked = event.t, time.monotonic()
                 self.shift = 0.0 if self._clock_output else time.time() - event.t
+                if start:
+                    self.shift, self.played = start, time.time() - start
                 self._publish_clock()
             yield from self._advance_to(event.t)
             self._publish(event._replace(t=event.t + self.shift) if self.shift else event)

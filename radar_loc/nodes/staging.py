@@ -19,9 +19,11 @@ _GLIMPSE = 2.0  # s of a run in which any odometry shows
 
 
 def simulator_for(settings: Mapping[str, Any]) -> Simulator:
-    """From `scenario`, `seed` and `duration`, where they are given."""
+    """From `scenario`, `robot`, `seed` and `duration`, where they are given."""
     scenario, duration = load_scenario(_setting(settings, "scenario")), _setting(settings, "duration")
-    return Simulator(replace(scenario, duration=duration or scenario.duration), _setting(settings, "seed"))
+    names, robot = [robot.name for robot in scenario.fleet], _setting(settings, "robot")
+    member = replace(scenario.member(robot), duration=duration or scenario.duration)
+    return Simulator(member, _setting(settings, "seed") * max(len(names), 1) + (names.index(robot) if robot else 0))
 
 
 def gives_odometry(simulator: Simulator) -> bool:

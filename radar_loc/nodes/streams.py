@@ -19,6 +19,7 @@ from radar_loc.core.measurements import (
     WallTag,
     field_types,
 )
+from radar_loc.kinds.anchor_poses import AnchorPose
 from radar_loc.kinds.imu import ImuRow
 from radar_loc.kinds.messages import stamp_seconds
 from radar_loc.kinds.table import KINDS, taken_by
@@ -85,7 +86,8 @@ def fused(site: Site, settings: Mapping[str, Any]) -> dict[type, Stream]:
     """The sensors that go straight to the filter, on this site and with a node's `estimator`."""
     inertial = site.fuses_imu(bool(settings.get("use_odometry", True)))
     wanted = {kind: stream for kind, stream in SENSORS.items() if stream.wanted(site, settings["estimator"])}
-    return {kind: stream for kind, stream in wanted.items() if inertial or kind is not Imu}
+    unused = {Imu: not inertial, AnchorPose: not site.moving_anchors}
+    return {kind: stream for kind, stream in wanted.items() if not unused.get(kind)}
 
 
 def pack(measurements: Iterable[Any]) -> msg.Sequence:

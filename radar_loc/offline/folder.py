@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from radar_loc.core.errors import InputError, Notice
+from radar_loc.core.estimate import Estimate
 from radar_loc.core.files import staged_folder
 from radar_loc.core.ledger import require_replaceable
 from radar_loc.core.measurements import Reading
@@ -41,6 +42,12 @@ def replay_to_folder(
         run = SmoothReplay(readings, site, estimator, progress) if smooth else Replay(readings, site, estimator)
         residuals = ResidualLog(site, results.residuals, lambda: run.localizer.integrity.clock.offset)
         run.listener = residuals.add
+
+        def write_beacons(t: float, estimate: Estimate | None = None) -> None:
+            for state in run.beacons.states(t, estimate) if run.beacons else ():
+                results.beacon(state, unplaced=True)
+
+        run.on_beacons = write_beacons
         for estimate in run:
             results.pose(estimate)
             residuals.pose(estimate)
@@ -48,15 +55,16 @@ def replay_to_folder(
                 results.rejection(rejection)
             for tag in run.take_wall_tags():
                 results.wall_tag(tag)
-            for state in run.beacons.states(estimate.t, estimate) if run.beacons else ():
-                results.beacon(state)
+            write_beacons(estimate.t, estimate)
         residuals.flush()
         summary = run.summary() | {"poses": results.poses, "status_shares": results.status_shares(run.start)}
         summary["findings"] = [*recording.findings.values(), *summary["findings"]]
         _report(recording_path, run.take_notices(), summary)
         if not results.poses:
             cause = _why_no_pose(recording, site, estimator, summary)
-            raise InputError(f"{recording_path}: the robot was never localized: {cause}")
+            if not results.has_beacons:
+                raise InputError(f"{recording_path}: the robot was never localized: {cause}")
+            _log.warning("%s: the beacons are relative to a robot that was never localized: %s", recording_path, cause)
         results.summary(site, site_path, summary)
     return summary
 

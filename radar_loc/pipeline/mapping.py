@@ -41,7 +41,7 @@ class Mapper:
 
     def __init__(self, spec: Input, site: Site, named: Mapping[str, str]) -> None:
         self._spec, self._named, self._clock = spec, named, DeviceClock()
-        self._known = [*site.anchors, *site.radios, *site.beacons]
+        self._known = site.ids
         self._ids: dict[tuple[str, Any], str] = {}
         self._last: dict[tuple[str, ...], Any] = {}
         self._repeats = 0.0  # their share of the entries, in messages of which some entry is new

@@ -30,6 +30,7 @@ if TYPE_CHECKING:
 
 MIN_GAP, MAX_GAP = 0.045, 0.1  # s between poses, where the input is that dense
 IMU_GAP = 0.009  # s
+BIAS_PERIOD = 0.5  # s after which the beacons get the localizer's biases again
 _SEQUENCED = {Motion, *(kind.type for kind in KINDS.values() if kind.is_sequenced)}
 
 
@@ -54,6 +55,8 @@ class Replay:
         self._tagger: WallTagger | None = None
         self._tagged_from: Estimate | None = None
         self.listener: Callable[[Sequenced], None] | None = None  # gets each measurement, in order
+        self.on_beacons: Callable[[float], None] | None = None  # gets the stamps that have no pose, but beacons
+        self._biased = -math.inf
         self.start: float | None = None  # the stamp of the first measurement
         if site.map and sees_walls(site):
             from radar_loc.sensing.walls import map_file, tagging
@@ -64,9 +67,16 @@ class Replay:
 
     def __iter__(self) -> Iterator[Estimate]:
         for estimate in self._estimates():
-            while self.beacons and self._unfollowed and self._unfollowed[0].t <= estimate.t:
-                self.beacons.process(self._unfollowed.popleft())
+            if self.beacons:
+                self._follow(self.beacons, estimate.t)
             yield estimate
+
+    def _follow(self, beacons: BeaconTracker, t: float) -> None:
+        if abs(t - self._biased) >= BIAS_PERIOD:
+            self._biased = t
+            beacons.set_biases(self.localizer.radio_biases())
+        while self._unfollowed and self._unfollowed[0].t <= t:
+            beacons.process(self._unfollowed.popleft())
 
     def finish(self) -> None:
         """Run to the end without taking poses."""
@@ -96,6 +106,7 @@ class Replay:
 
     def _estimates(self) -> Iterator[Estimate]:
         now, last, wanted = None, -math.inf, math.inf  # `wanted`: the least gap before a pose at this stamp
+        has_pose = False
         gaps: dict[type, float] = {Motion: MIN_GAP} | ({Imu: IMU_GAP} if self._is_free else {})
         for measurement in self._sequenced():
             if self.start is None:
@@ -108,8 +119,12 @@ class Replay:
             ):
                 estimate = self.localizer.estimate()
                 if estimate:
-                    last = now
+                    last, has_pose = now, True
                     yield estimate
+                elif self.beacons and self.on_beacons and not has_pose:
+                    last = now
+                    self._follow(self.beacons, now)
+                    self.on_beacons(now)
             wanted = min(gaps.get(type(measurement), math.inf), wanted if measurement.t == now else math.inf)
             now = None if isinstance(measurement, ClockReset) else measurement.t
             self._process(measurement)

@@ -53,7 +53,7 @@ class Sequencer(Notices):
         self._hold = (site.tuning.delay_window if window is None else window) + max(slowest, 0.0)
         fastest = min(*self._latency.values(), self._latency[Radio] + min(self._own_latency.values(), default=0.0), 0.0)
         self._reach = _JUMP + self._hold - fastest
-        self._ids = {"", *site.anchors, *site.radios, *site.beacons}
+        self._ids = {"", *site.ids}
         self._arrivals = itertools.count()
         self.counts: Counter[str] = Counter()
         self.findings = FindingLog(self)

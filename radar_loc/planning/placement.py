@@ -125,7 +125,7 @@ class Placer:
 
     def with_anchors(self, chosen: Sequence[int]) -> Site:
         """The site with these of `candidates` added. They are not surveyed: nobody mounts to the centimetre."""
-        taken = {*self._site.anchors, *self._site.radios, *self._site.beacons}
+        taken = set(self._site.ids)
         names = (name for name in map(str, itertools.count(1)) if name not in taken)
         added = {next(names): Station(self.candidates[index], surveyed=False) for index in sorted(chosen)}
         return replace(self._site, anchors={**self._site.anchors, **added})

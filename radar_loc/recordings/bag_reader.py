@@ -15,6 +15,7 @@ from radar_loc.core.errors import InputError
 from radar_loc.core.geometry import Pose
 from radar_loc.core.measurements import Imu, Odometry, Radio, Reading, Scan, Tilt, Truth, Wall
 from radar_loc.estimation.integrity.findings import FaultFinding
+from radar_loc.kinds.anchor_poses import AnchorPose
 from radar_loc.kinds.imu import IMU_TYPE, ImuTilt, imu_from_message, unplaced
 from radar_loc.kinds.messages import odometry_from_message, scan_from_message, stamp_seconds
 from radar_loc.kinds.paths import leaves
@@ -33,6 +34,7 @@ from radar_loc.recordings.bag_topics import (
     Selection,
     TopicError,
     select,
+    select_anchor_poses,
     select_imu,
     select_tf,
 )
@@ -240,6 +242,8 @@ class BagRecording(Recording):
         mapped = self._mapped(kind) if kind in MAPPED else {}
         unmapped = [channel for channel in self._contents.clocks if not self._mappers(channel, MAPPED)]
         converters, remarks = select(kind, unmapped, self._topics)
+        if kind is AnchorPose and self._site:
+            converters |= select_anchor_poses(unmapped, self._site.moving_anchors)
         if kind is Radio and (absent := self._absent_inputs()):
             if (
                 len(absent) == len(self._inputs_named)

@@ -2,16 +2,16 @@
 
 import functools
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
 from radar_loc.core.measurements import Imu, Odometry, Radio, Truth
-from radar_loc.kinds import messages
+from radar_loc.kinds import anchor_poses, messages
 from radar_loc.kinds.builtin import ODOMETRY_TYPE
 from radar_loc.kinds.imu import IMU_TYPE
 from radar_loc.kinds.table import KINDS
 from radar_loc.recordings.bag_storage import Channel
-from radar_loc.site import DEFAULT_TOPICS, Topics
+from radar_loc.site import DEFAULT_TOPICS, Station, Topics
 
 RANGE_TYPE = "sensor_msgs/msg/Range"
 TF_TYPES = ("tf2_msgs/msg/TFMessage", "tf/msg/tfMessage")
@@ -48,7 +48,7 @@ def select(kind: type, channels: Collection[Channel], topics: Topics) -> Selecti
         truth = _named(topics.name("truth"), candidates)
         candidates = [channel for channel in candidates if channel not in truth]
     if kind in (Odometry, Truth) and stream not in topics.names:
-        fixes = _named(topics.name("positions"), candidates)
+        fixes = _named(topics.name("positions"), candidates) + _named(topics.name("anchor_poses"), candidates)
         candidates = [channel for channel in candidates if channel not in fixes]
     name = topics.name(stream)
     if stream in topics.names:
@@ -63,6 +63,16 @@ def select(kind: type, channels: Collection[Channel], topics: Topics) -> Selecti
             selection.remarks.append(f"taking {found[0].topic} as the truth; topics.truth in the site names another")
     selection.converters.update(dict.fromkeys(_one_topic(found, stream), message.decode))
     return selection
+
+
+def select_anchor_poses(channels: Collection[Channel], anchors: Mapping[str, Station]) -> dict[Channel, Any]:
+    """The moving anchors' own topics."""
+    poses = [channel for channel in channels if channel.type == anchor_poses.POSE_TYPE]
+    return {
+        channel: functools.partial(anchor_poses.decode, anchor=name)
+        for name, anchor in anchors.items()
+        for channel in (_named(anchor.topic, poses) if anchor.topic else ())
+    }
 
 
 def select_imu(channels: Collection[Channel], topics: Topics) -> list[Channel]:

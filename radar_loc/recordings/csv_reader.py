@@ -36,7 +36,7 @@ class CsvRecording(Recording):
 
     def __init__(self, path: Path, site: Site | None) -> None:
         super().__init__(path)
-        self._ids = {*site.anchors, *site.radios, *site.beacons, *site.wall_sensors} if site else set()
+        self._ids = {*site.ids, *site.wall_sensors} if site else set()
         self._site, self._said = site, set[str]()
         self._timings: dict[Any, Timing] = {}
         self._whole: set[tuple[Layout, LogFile]] = set()  # read to their end, so all has been said of them

@@ -64,18 +64,19 @@ class Log(Table):
         self._lines = self._without_strays(self._lines)
 
     def batches(self) -> Iterator[Batch]:
-        found = self._found
+        found, has_rows = self._found, False
         for batch in self._rows(self._own):
             if found.remarks or found.factors or self._derived:
                 batch = self._converted(batch)
             if batch.lines:
+                has_rows = True
                 yield batch
         if self._strays:
             lines = ", ".join(map(str, self._strays[:5])) + ", ..." * (len(self._strays) > 5)
             self._warn(f"skipped {len(self._strays)} lines of text among the rows: {lines}")
         if self._failures:
             self._warn(f"{self._failures} cells hold a device's word for a failure, and count as not measured")
-        if remarks := [*found.remarks, *self._derivations()]:
+        if has_rows and (remarks := [*found.remarks, *self._derivations()]):
             self._warn(f"read with {'; '.join(remarks)}")
 
     def _derivations(self) -> Iterator[str]:

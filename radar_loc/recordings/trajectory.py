@@ -94,12 +94,16 @@ class ResultWriter:
     def rejection(self, rejection: Rejection) -> None:
         self._rejections.writerow((_STAMP % rejection.t, *map(text_cell, rejection[1:])))
 
-    def beacon(self, state: BeaconState) -> None:
-        """Add a beacon, if it is tracked, has a place in the map, and is later than in its last row."""
+    @property
+    def has_beacons(self) -> bool:
+        return bool(self._beacon_stamps)
+
+    def beacon(self, state: BeaconState, unplaced: bool = False) -> None:
+        """Add a beacon, if it is tracked, is new, and has a place in the map or may be `unplaced`."""
         t = round(state.t, 6)
-        if state.tracked and state.in_map and t > self._beacon_stamps.get(state.beacon, -math.inf):
+        if state.tracked and (state.in_map or unplaced) and t > self._beacon_stamps.get(state.beacon, -math.inf):
             self._beacon_stamps[state.beacon] = t
-            position, velocity, (xx, xy, _, yy) = state.in_map
+            position, velocity, (xx, xy, _, yy) = state.in_map or ((math.nan,) * 3, (math.nan,) * 2, (math.nan,) * 4)
             numbers = (*position[:2], *velocity, xx, xy, yy, *state.relative.position[:2])
             self._row(BEACONS_FILE, BEACON_COLUMNS, t, state.beacon, numbers)
 

@@ -12,7 +12,8 @@ from radar_loc.simulation.route import GroundTrack, Route
 
 PERSON, BED = (0.3, 0.5, 1.75), (2.1, 0.9, 1.3)  # length, width, height
 
-_CARRIED_AT = 0.7  # of a person's height
+CARRIED_AT = 0.7  # of a person's height
+_STRIDES = 0.9  # a second
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,18 @@ class Body:
     size: tuple[float, float, float] = BED
     rounded: bool = False
     beacon: str | None = None  # the id of the one that it carries
+    sway: float = 0.0  # m by which the beacon swings sideways with each stride, and half that along the path
+
+
+def carried_at(body: Body, track: GroundTrack, times: Array) -> tuple[Array, Array]:
+    """The x and the y of its beacon."""
+    x, y, yaw = track.poses(times)
+    if not body.sway:
+        return x, y
+    before_x, before_y, _ = track.poses(times - 0.1)
+    pace, stride = np.minimum(np.hypot(x - before_x, y - before_y) / 0.1, 1.0), 2 * np.pi * _STRIDES * times
+    swing = body.sway * pace * (np.sin(2 * stride) / 2 + 1j * np.sin(stride)) * np.exp(1j * yaw)
+    return x + swing.real, y + swing.imag
 
 
 class Crowd:
@@ -34,8 +47,8 @@ class Crowd:
     def beacon(self, name: str, times: Array) -> Array:
         """Where a carried beacon is, time by (x, y, z)."""
         body, track = next(member for member in self._members if member[0].beacon == name)
-        x, y, _ = track.poses(times)
-        return np.column_stack((x, y, np.full(len(x), _CARRIED_AT * body.size[2])))
+        x, y = carried_at(body, track, times)
+        return np.column_stack((x, y, np.full(len(x), CARRIED_AT * body.size[2])))
 
     def cast(self, times: Array, origins: Complex, headings: Complex, height: float) -> Array:
         """The distance along level rays, time by ray, to the first body; infinity if there is none."""

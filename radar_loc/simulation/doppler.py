@@ -14,6 +14,8 @@ from radar_loc.simulation.sampling import stream, ticks
 from radar_loc.site import DopplerRadar
 
 _POINTS = 8  # per block, at which the track is looked up
+_MAINS = 50.0  # Hz
+_MEETINGS, _APPROACH, _PACE, _ASIDE = 30.0, 4.0, 1.2, 0.7  # s between two, s in view, m/s, and m at which they pass
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,8 @@ class DopplerSettings:
     gain_imbalance: float = 1.1  # Q over I
     phase_imbalance: float = 0.1  # rad
     speed_scale: float = 1.03  # reported over true, as from a mount that is not quite where the site says
+    hum: float = 0.0  # from the mains, in I and Q alike
+    passer_by: float = 0.0  # the echo of somebody who comes the other way every half minute, at 1 m
 
 
 class DopplerSensor:
@@ -52,12 +56,22 @@ class DopplerSensor:
         turns = self._wavenumber * np.diff(np.interp(fine, coarse, driven))
         phase = self._phase + np.cumsum(turns)
         signal = self._fading(np.abs(turns)) * np.exp(1j * phase)
+        if settings.passer_by:
+            signal += settings.passer_by * self._passer_by(fine[1:], phase)
+        signal += settings.hum * (1 + 1j) * np.sin(math.tau * _MAINS * fine[1:])
         signal += 10 ** (-settings.snr_db / 20) * _complex_noise(self._white, len(signal))
         signal.imag = settings.gain_imbalance * (signal * np.exp(1j * settings.phase_imbalance)).imag
         self._t, self._phase = float(stamps[-1]), float(phase[-1] % math.tau)
         blocks = (signal + self._leakage).astype(np.complex64).reshape(len(stamps), -1)
         for t, block in zip(stamps.tolist(), blocks, strict=True):
             yield Doppler(t, block, settings.rate * settings.samples)
+
+    def _passer_by(self, times: Array, phase: Array) -> NDArray[np.complex128]:
+        """They fade as they leave the beam."""
+        left = -times % _MEETINGS
+        ahead = 2 * _PACE * left
+        gain = (left < _APPROACH) * np.exp(-2 * (_ASIDE / (ahead + 1e-6)) ** 2) / (ahead**2 + _ASIDE**2)
+        return np.asarray(gain * np.exp(1j * (phase + self._wavenumber * _PACE * times)))
 
     def _fading(self, turns: Array) -> NDArray[np.complex128]:
         """Straight lines between random knots: their power is 2/3, and their RMS bandwidth √3 radians per knot."""

@@ -24,7 +24,11 @@ _STEP, _SPAN = math.radians(1), 8  # between rays; rays on each side that must b
 _EDGE, _CORNER = 0.3, 0.5  # of a flat face's amplitude
 
 _SAMPLE_RATE, _SPACING = 20e3, 0.1
-_CARRIER, _RESOLUTION = 40e3, 0.0715  # Hz; m, the width of an echo at half its height
+_CARRIER = 40e3  # Hz
+_RING = 1.25e-4  # s: the time constant of a transducer, which rings when it sends and when it receives
+_BURST = 2e-4  # s
+_BOUNCE = 0.2  # of a face's echo, which the sensor sends back to it
+_RAIL = 0.09  # m before the wall
 _BEAM = math.radians(30)  # at which an echo has fallen to 1 / e
 _HISS = 0.004  # beside a wall at one metre and at boresight
 
@@ -64,6 +68,12 @@ def reflectors(
     return Reflectors(np.maximum(places[:, 0], 0.05), places[:, 1], gains, flat)
 
 
+def _envelope(times: Array) -> Array:
+    """Of a burst that began at zero, through two resonators. Its peak is about 1."""
+    on, off = (np.maximum(times - start, 0) / _RING for start in (0.0, _BURST))
+    return np.asarray(((1 + off) * np.exp(-off) - (1 + on) * np.exp(-on)) / 0.53)
+
+
 class UltrasonicArray:
     """Three transducers, each of which hears its own pulse."""
 
@@ -71,21 +81,24 @@ class UltrasonicArray:
         self._rate, self._world, self._name, self._phase = settings.rate, world, name, phase
         self._mount, self._latency = site.wall_sensors[name], site.latency.get("walls", 0.0)
         self._scatter = site.sigma("wall_distance"), site.sigma("wall_angle")
-        self._random = stream(world.seed, "echoes", name)
+        self._random, self._rail = stream(world.seed, "echoes", name), settings.handrail
+        self._speed = 20.05 * math.sqrt(273.15 + settings.temperature)
 
     def read(self, start: float, end: float) -> Iterator[Echoes]:
         reach, offsets = 1.1 * REACH, _SPACING * np.array([[-1], [0], [1]])
-        depths = np.arange(0, reach, SPEED_OF_SOUND / _SAMPLE_RATE / 2)
+        times = np.arange(0, 2 * reach / SPEED_OF_SOUND, 1 / _SAMPLE_RATE)
         for t in ticks(start, end, self._rate, self._phase).tolist():
             distances, angles, gains, flat = reflectors(
                 self._world, t - self._latency, self._mount, 4 * _BEAM, reach, self._scatter, self._name
             )
             to_points = np.abs(distances * np.exp(1j * angles) - 1j * offsets)
             ways = np.where(flat, distances - offsets * np.sin(angles), to_points)[..., None]
-            pulses = 0.5 ** ((2 * (depths - ways) / _RESOLUTION) ** 2)
-            phasors = np.exp(2j * math.tau * _CARRIER / SPEED_OF_SOUND * ways)
-            heard = (gains / distances * np.exp(-((angles / _BEAM) ** 2))) @ (pulses * phasors)
-            heard = heard + _HISS * self._random.normal(size=(3, len(depths), 2)) @ [1, 1j]
+            gains = gains * np.exp(-((angles / _BEAM) ** 2))
+            gains = np.concatenate((gains, _BOUNCE * gains * flat, self._rail * gains * flat))
+            ways = np.concatenate((ways, 2 * ways, np.maximum(ways - _RAIL, 0.01)), axis=1)
+            phasors = np.exp(2j * math.tau * _CARRIER / self._speed * ways) / ways
+            heard = gains @ (_envelope(times - 2 * ways / self._speed) * phasors)
+            heard = heard + _HISS * self._random.normal(size=(3, len(times), 2)) @ [1, 1j]
             yield Echoes(t, self._name, np.abs(heard).round(5), _SAMPLE_RATE, _SPACING)
 
 

@@ -1,20 +1,29 @@
 """A scenario: a site, a floor, a route, and all that goes wrong. Its times count from the start of the run."""
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 
 from radar_loc.core.documents import Value, read_document, suggestion
 from radar_loc.core.errors import InputError
 from radar_loc.sensing.walls.grid import Grid
 from radar_loc.sensing.walls.map_file import load_map
+from radar_loc.simulation.compass import CompassSettings
 from radar_loc.simulation.crowd import Body
 from radar_loc.simulation.doppler import DopplerSettings
+from radar_loc.simulation.fleet import Robot, member_site, other_bodies
 from radar_loc.simulation.floor import parse_floor
 from radar_loc.simulation.inclinometer import TiltSettings
 from radar_loc.simulation.inertial import ImuSettings
-from radar_loc.simulation.keys.motion import parse_kidnapping, parse_objects, parse_people, parse_robot_route
+from radar_loc.simulation.keys.motion import (
+    parse_fleet,
+    parse_kidnapping,
+    parse_objects,
+    parse_people,
+    parse_robot_route,
+)
 from radar_loc.simulation.keys.radio import parse_radio
 from radar_loc.simulation.keys.sensors import (
+    parse_compass,
     parse_doppler,
     parse_imu,
     parse_laser,
@@ -27,7 +36,7 @@ from radar_loc.simulation.keys.site_errors import parse_site_errors
 from radar_loc.simulation.keys.values import MAX_DURATION, Reader, as_rate, list_of, within
 from radar_loc.simulation.laser import LaserSettings
 from radar_loc.simulation.odometry import OdometrySettings
-from radar_loc.simulation.radio import RadioSettings
+from radar_loc.simulation.radio import Fault, RadioSettings
 from radar_loc.simulation.route import Kidnapping, Route
 from radar_loc.simulation.site_errors import SiteErrors
 from radar_loc.simulation.space import Flight, Helix
@@ -60,6 +69,26 @@ class Scenario:
     doppler: DopplerSettings = field(default_factory=DopplerSettings)
     towers: TowerSettings = field(default_factory=TowerSettings)
     site_errors: SiteErrors = field(default_factory=SiteErrors)
+    fleet: tuple[Robot, ...] = ()
+    compass: CompassSettings | None = None
+
+    def member(self, name: str = "") -> "Scenario":
+        """As one robot of its fleet lives it; by default the first."""
+        names = [robot.name for robot in self.fleet]
+        if name and name not in names:
+            raise InputError(f"the scenario's fleet has no robot {name!r}; {suggestion(name, names)}")
+        if not names:
+            return self
+        robot = self.fleet[names.index(name) if name else 0]
+        deaf = tuple(Fault(anchor, silent=True) for anchor in self.site.anchors if not robot.hears_anchors)
+        return replace(
+            self,
+            site=member_site(self.site, self.fleet, robot),
+            route=robot.route,
+            people=self.people + other_bodies(self.site, self.fleet, robot),
+            radio=replace(self.radio, faults=self.radio.faults + deaf),
+            fleet=(),
+        )
 
 
 def built_in_scenarios() -> list[str]:
@@ -71,7 +100,7 @@ def load_scenario(name_or_path: str | Path) -> Scenario:
     path = _find(str(name_or_path), Path(name_or_path))
     document = read_document(path)
     keys = _top_keys(document, [path.resolve()])
-    for name in ("site", "route"):
+    for name in ("site", "fleet" if "fleet" in keys else "route"):
         if name not in keys:
             document.fail(f"the key {name!r} is missing")
     stated = keys.pop("site")
@@ -96,7 +125,10 @@ def load_scenario(name_or_path: str | Path) -> Scenario:
         "towers": lambda value: parse_towers(value, site),
         "site_errors": lambda value: parse_site_errors(value, site),
     }
+    readers |= {"fleet": lambda value: parse_fleet(value, site), "compass": parse_compass}
     content = {name: readers[name](value) for name, value in keys.items()}
+    if "fleet" in content:
+        content["route"], keys["route"] = content["fleet"][0].route, keys["fleet"]
     if not 0 < content.setdefault("duration", content["route"].duration) <= MAX_DURATION:
         keys["route"].fail(f"takes {content['duration']:g} s; give the scenario a `duration`")
     if content.get("kidnappings") and not isinstance(content["route"], Route):

@@ -16,7 +16,8 @@ from radar_loc.core.geometry import Array, wrap_all
 from radar_loc.core.measurements import Phases, Radio, Ramps, Reading, Truth
 from radar_loc.sensing.walls.map_file import save_map
 from radar_loc.simulation.antennas import ArrayErrors
-from radar_loc.simulation.crowd import Crowd
+from radar_loc.simulation.compass import CompassSensor
+from radar_loc.simulation.crowd import Crowd, carried_at
 from radar_loc.simulation.derived import DifferenceReceiver, PositionSolver
 from radar_loc.simulation.doppler import DopplerSensor
 from radar_loc.simulation.echoes import PrimaryRadar, UltrasonicArray
@@ -59,7 +60,7 @@ class Simulator:
     """One run of a scenario. `site` and `grid` are what a user would have, with their errors."""
 
     def __init__(self, scenario: Scenario, seed: int = 0) -> None:
-        self.scenario, self.seed = scenario, seed
+        self.scenario, self.seed = (scenario := scenario.member()), seed
         self._true_site = replace(scenario.site, map=None)
         self.site = scenario.site_errors.stated_site(self._true_site, seed)
         self.grid = scenario.floor and scenario.site_errors.stated_map(scenario.floor, seed)
@@ -120,8 +121,8 @@ class Simulator:
         """Where a carried beacon is at these stamps, stamp by (x, y)."""
         if name not in self.carried:
             raise InputError(f"beacon_truth: nobody carries {name!r}")
-        x, y, _ = GroundTrack(self.carried[name].route).poses(np.asarray(t, float) - self.scenario.start_time)
-        return np.column_stack((x, y))
+        body, times = self.carried[name], np.asarray(t, float) - self.scenario.start_time
+        return np.column_stack(carried_at(body, GroundTrack(body.route), times))
 
     def array_errors(self, name: str) -> ArrayErrors:
         """What is really wrong with this station's array, to judge a calibration by."""
@@ -153,7 +154,7 @@ class Simulator:
             for link in self._schedule(world):
                 yield TwoWayRanging(link, self.seed) if scenario.radio.level == "timestamps" else link
         if site.fingerprints and site.anchors:
-            yield from (TowerReceiver(scenario.towers, site, world, name) for name in site.radios)
+            yield from (TowerReceiver(scenario.towers, site, world, name, scenario.start_time) for name in site.radios)
         kind = UltrasonicArray if scenario.walls.level == "samples" else WallSensor
         for slot, name in enumerate(site.wall_sensors):
             yield kind(scenario.walls, site, world, name, (slot + 0.4) / len(site.wall_sensors))
@@ -162,6 +163,8 @@ class Simulator:
                 yield PrimaryRadar(scenario.walls.primary_rate, scenario.radio, site, world, name)
         if site.laser:
             yield Scanner(scenario.laser, site.laser, world, site.latency.get("walls", 0.0))
+        if scenario.compass:
+            yield CompassSensor(scenario.compass, site, world)
         if scenario.tilt:
             yield Inclinometer(scenario.tilt, site, world)
         yield _Reference(scenario.truth_rate, world.track, site.motion == "free")

@@ -1,6 +1,6 @@
 """The first half of an exchange: the responder locks its clock to the observer's pair of ramps.
 
-Its samples are never stored, so its peak search is worked out from the window's response, without them.
+Its samples are never stored, so the front end's estimator gets their spectrum from the window's response.
 """
 
 import math
@@ -9,12 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from radar_loc.core.geometry import SPEED_OF_LIGHT, Array
+from radar_loc.sensing.radar.synchronization import clock_error, first_peak
 from radar_loc.simulation.antennas import Reception
 from radar_loc.site import Radar
 
 _TURNAROUND = 0.014  # s from the synchronization to the reply
 _STEP = 0.125  # bins, in the peak search
-_FIRST_PEAK = 0.5  # the responder takes the earliest peak that reaches this share of the highest
 # White phase noise of density S scatters the peak under a Hann window by sqrt(_HANN * S / T^3) rad/s.
 _HANN = (1 / 32 - 15 / (64 * math.pi**2)) / (1 / 24 - 1 / (4 * math.pi**2)) ** 2
 
@@ -48,9 +48,9 @@ def synchronize(
     offsets = detuned + signs * slope * early
     density = oscillator.beat_density + 2 * noise**2 / (power * radar.sample_rate)
     scatter = rng.normal(0, math.sqrt(_HANN * density / radar.sweep_time**3) / math.tau, 2)
-    correction = offsets + signs * slope * delay + scatter
-    if oscillator.pll_step:  # time is corrected as a frequency too, since the trigger is too coarse
-        correction = np.round(correction / oscillator.pll_step) * oscillator.pll_step
+    beats = offsets + signs * slope * delay + scatter
+    # Time is corrected as a frequency too, since the trigger is too coarse.
+    correction = clock_error(radar, *beats).beats(radar, oscillator.pll_step)
     drift = scatter.mean() / radar.start_frequency * _TURNAROUND  # from the clock rate that it got wrong
     return np.asarray(correction - offsets + signs * slope * drift)
 
@@ -63,8 +63,5 @@ def _peak(radar: Radar, heard: Reception) -> tuple[float, float]:
     trials = np.arange(-2, bins.max() + 2, _STEP)
     apart = trials - bins[:, None]
     spectra = np.abs(phasors @ (np.sinc(apart) + (np.sinc(apart - 1) + np.sinc(apart + 1)) / 2))
-    total = spectra.sum(axis=0)
-    best = 1 + int(np.argmax((total[1:-1] >= _FIRST_PEAK * total.max()) & (total[1:-1] > total[2:])))
-    before, top, after = total[best - 1 : best + 2]
-    shift = (before - after) / (2 * (before - 2 * top + after))
-    return (trials[best] + shift * _STEP) / radar.bandwidth, float((spectra[:, best] ** 2).sum())
+    peak = first_peak(spectra.sum(axis=0))
+    return (trials[0] + peak * _STEP) / radar.bandwidth, float((spectra[:, round(peak)] ** 2).sum())

@@ -24,12 +24,16 @@ class TowerSettings:
     distortion: float = 0.0  # a smooth function of position, as from buildings
     distortion_length: float = 30.0
     standing: bool = False  # listen only at a standstill, as in a survey
+    clock_error: float = 0.0  # of the receiver's rate, as a share
+    drift: float = 0.0  # m of path an hour: one sigma of each tower's
 
 
 class TowerReceiver:
     """Every anchor is a tower, and all are in step. What belongs to a tower follows from the seed and its id alone."""
 
-    def __init__(self, settings: TowerSettings, site: Site, world: World, radio: str) -> None:
+    def __init__(self, settings: TowerSettings, site: Site, world: World, radio: str, start: float = 0.0) -> None:
+        """`start` is the stamp at which the run begins."""
+        self._start = start
         self._settings, self._track, self._radio, self._towers = settings, world.track, radio, list(site.anchors)
         self._mount, seed = site.radios[radio].pose.position, world.seed
         self._latency = site.latency.get("radio", 0.0) + site.radios[radio].latency
@@ -43,6 +47,7 @@ class TowerReceiver:
         self._fields = [
             RandomField(stream(seed, "distortion", name), settings.distortion_length) for name in self._towers
         ]
+        self._drifts = np.array([stream(seed, "drift", name).normal() for name in self._towers]) * settings.drift / 3600
         # A survey and a later walk share the field, but not the noise.
         run = radio, "survey" if settings.standing else "walk"
         self._white = [stream(seed, "tower", name, *run) for name in self._towers]
@@ -55,6 +60,7 @@ class TowerReceiver:
         antenna = frames.position + frames.rotation @ self._mount
         paths = np.linalg.norm(antenna[:, None] - self._places, axis=2)
         paths += settings.distortion * np.column_stack([field(*antenna.T[:2]) for field in self._fields])
+        paths += (self._start + times[:, None]) * (self._drifts + SPEED_OF_LIGHT * settings.clock_error)
         noise = self._sigmas * np.column_stack([white.normal(size=len(stamps)) for white in self._white])
         phases = wrap_all(self._wavenumbers * paths + noise + self._offsets.uniform(0, math.tau, (len(stamps), 1)))
         heard = np.ones(len(stamps), bool)

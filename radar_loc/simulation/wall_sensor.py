@@ -28,6 +28,8 @@ class WallSettings:
     confusion: float = 0.5  # at a door frame or a corner, the share of readings that are wrong; the others are missing
     level: str = "measurements"  # with "samples", the sensors give echoes
     primary_rate: float = 0.0  # sweeps per second, of each of the robot's radios that has an array
+    temperature: float = 20.0  # of the air, in degrees Celsius
+    handrail: float = 0.0  # its echo, as a share of the wall's
 
 
 class WallSensor:

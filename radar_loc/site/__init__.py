@@ -39,6 +39,7 @@ class Station:
     latency: float = 0.0  # of what it observes, on top of the site's radio latency
     array_calibration: Path | None = None
     frequency: float | None = None  # of a tower's carrier; if None, that of the site's `fingerprints`
+    topic: str = ""  # of a moving anchor: where its robot's pose is published
 
 
 @dataclass(frozen=True)
@@ -155,6 +156,8 @@ class Site:
     odometry_source: str = ODOMETRY_SOURCES[0]
     inputs: tuple[Input, ...] = ()
     message_definitions: tuple[Path, ...] = ()  # .msg files or folders of them, for bags that hold none
+    air_temperature: float | None = None  # degrees Celsius, for the speed of sound
+    moving_anchors: Mapping[str, Station] = field(default_factory=dict)  # each in its own robot's base frame
 
     @property
     def makes_odometry(self) -> bool:
@@ -178,9 +181,13 @@ class Site:
         """The distance beyond which angles count for ever less."""
         return self.tuning.free_angle_reach if self.motion == "free" else self.tuning.angle_reach
 
+    @property
+    def ids(self) -> list[str]:
+        return [*self.anchors, *self.moving_anchors, *self.radios, *self.beacons]
+
     def station(self, name: str) -> Station | None:
         """The anchor or the robot's radio with this id."""
-        return self.anchors.get(name) or self.radios.get(name)
+        return self.anchors.get(name) or self.radios.get(name) or self.moving_anchors.get(name)
 
     def wall_sensor(self, name: str) -> Pose | None:
         """Where a sensor that sees walls is: one of `wall_sensors`, the `laser`, or a radio in primary mode."""

@@ -55,7 +55,12 @@ def parse_site(document: Value) -> Site:
     radios = _stations(keys["radios"], fixed=False)
     beacons = keys["beacons"].items() if "beacons" in keys else []
     ids = list(anchors)
-    for name, value in [*keys["radios"].entries().items(), *((beacon.text(), beacon) for beacon in beacons)]:
+    moving = keys["moving_anchors"].entries() if "moving_anchors" in keys else {}
+    for name, value in [
+        *keys["radios"].entries().items(),
+        *moving.items(),
+        *((beacon.text(), beacon) for beacon in beacons),
+    ]:
         if name in ids:
             value.fail(f"the id {name!r} is used twice among anchors, radios and beacons")
         ids.append(name)
@@ -81,6 +86,8 @@ def parse_site(document: Value) -> Site:
         "odometry_source": lambda value: value.choice(ODOMETRY_SOURCES),
         "inputs": lambda value: tuple(parse_input(item, list(radios)) for item in value.one_or_more()),
         "message_definitions": lambda value: tuple(item.file() for item in value.one_or_more()),
+        "moving_anchors": lambda _: {name: _moving_anchor(item) for name, item in moving.items()},
+        "air_temperature": lambda value: value.number(-60, 60),
         "tuning": _tuning,
         "calibration": lambda value: {name: _term(name, item) for name, item in value.entries().items()},
         "noise_factors": lambda value: {name: item.positive(1e3) for name, item in value.fields(NOISE_SOURCES).items()},
@@ -123,6 +130,12 @@ def _station(value: Value, fixed: bool) -> Station:
         array_calibration=keys["array_calibration"].file() if "array_calibration" in keys else None,
         frequency=keys["frequency"].positive() if "frequency" in keys else None,
     )
+
+
+def _moving_anchor(value: Value) -> Station:
+    keys = value.fields((*_POSE_KEYS, "noise", "topic"))
+    noise = _noise(keys["noise"]) if "noise" in keys else {}
+    return Station(_pose(keys), noise, topic=keys["topic"].text() if "topic" in keys else "")
 
 
 def _array(value: Value) -> tuple[Vector, ...]:
@@ -219,6 +232,7 @@ def site_content(site: Site, home: Path) -> dict[str, Any]:
         "map": site.map and os.path.relpath(site.map.resolve(), home),
         "anchors": {name: _station_data(station, home) for name, station in site.anchors.items()},
         "radios": {name: _station_data(station, home) for name, station in site.radios.items()},
+        "moving_anchors": {name: _station_data(station, home) for name, station in site.moving_anchors.items()},
         "wall_sensors": {name: _pose_data(pose) for name, pose in site.wall_sensors.items()},
         "laser": site.laser and _laser_data(site.laser),
         "imu": site.imu and _pose_data(site.imu),
@@ -233,6 +247,7 @@ def site_content(site: Site, home: Path) -> dict[str, Any]:
         "topics": _given({**site.topics.names, "ranges": links}),
         "inputs": [dict(spec.typed) for spec in site.inputs],
         "message_definitions": [os.path.relpath(path.resolve(), home) for path in site.message_definitions],
+        "air_temperature": site.air_temperature,
         "frames": dict(site.frames),
         "odometry_source": site.odometry_source if site.odometry_source != Site.odometry_source else None,
         "latency": _floats(site.latency),
@@ -279,5 +294,6 @@ def _station_data(station: Station, home: Path) -> dict[str, Any]:
         "surveyed": None if station.surveyed else False,
         "latency": float(station.latency) or None,
         "frequency": station.frequency and float(station.frequency),
+        "topic": station.topic or None,
     }
     return _pose_data(station.pose) | _given(extras)

@@ -16,6 +16,7 @@ PRIORS = {
     "anchor_range_offset": 0.025,  # m, on top of the common one
     "azimuth_offset": 0.02,  # rad
     "elevation_offset": 0.02,  # rad
+    "wall_scale": 0.015,  # of the wall sensors' distances: the speed of sound changes by this in 9 K
     "anchor_tdoa_offset": 0.04,  # m, of its arrivals
     **{f"gyro_bias_{axis}": 0.01 for axis in "xyz"},  # rad/s
     **{f"accelerometer_bias_{axis}": 0.15 for axis in "xy"},  # m/s^2
@@ -92,3 +93,6 @@ class Tuning:
     noise_memory: float = _setting(200.0, 0, 1e9, "How many errors a noise level is learned from; 0 keeps it fixed")
     lost_sigma: float = _setting(3.0, 0.01, 1e6, "With a position sigma above this the robot counts as lost, m")
     particles: float = _setting(1000, 10, 1e6, "How many particles track the robot in a particle filter")
+    max_range_scatter: float = _setting(
+        0.0, 0, 1e3, "A link whose six last ranges scatter more is dropped, m; 0 is off"
+    )

@@ -19,7 +19,7 @@ def test_each_format_replaces_the_last_and_holds_the_same_truth(tmp_path):
     truths = []
     for form, suffix in (("csv", ".csv"), ("mcap", ".mcap"), ("sqlite3", ".db3"), ("csv", ".csv")):
         assert simulate(tmp_path, "--format", form) == 0
-        assert {path.suffix for path in tmp_path.iterdir()} == {suffix, ".txt", ".yaml", ".pgm", ".json"}
+        assert {path.suffix for path in tmp_path.glob("[!.]*")} == {suffix, ".txt", ".yaml", ".pgm", ".json"}
         site = load_site(tmp_path / "site.yaml")
         truths.append([truth[:3] for truth in open_recording(tmp_path, site).truth()])
     assert site.map == tmp_path / "map.yaml" and not (tmp_path / "metadata.yaml").exists()

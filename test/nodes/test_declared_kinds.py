@@ -1,6 +1,7 @@
 """A kind for which `Sequence` has no list, live."""
 
 import math
+import time
 
 import numpy as np
 import pytest
@@ -106,10 +107,29 @@ def test_a_drivers_own_messages_are_mapped_live(start):
     sent = robot.collect(Sequence, "sequence")
     robot.until(robot.nodes["sequencer"]._sequence.get_subscription_count)
 
+    sent_at = []
+
     def heard():
-        robot.send("uwb", Float32MultiArray(data=[250.0, 0.0]))
-        robot.send("to/c", Float64(data=4.0))
-        robot.send("other", Float64(data=4.0))
+        if not sent_at or time.monotonic() > sent_at[-1] + 0.05:
+            sent_at.append(time.monotonic())
+            robot.send("uwb", Float32MultiArray(data=[250.0, 0.0]))
+            robot.send("to/c", Float64(data=4.0))
+            robot.send("other", Float64(data=4.0))
         return {(radio.target, radio.range) for batch in sent for radio in batch.radios}
 
     robot.until(lambda: heard() == {("a", 2.5), ("c", 4.0)} and "the message has data" in robot.says("sequencer"))
+
+
+def test_another_robots_pose_topic_makes_it_an_anchor(start):
+    from geometry_msgs.msg import Point, PoseWithCovarianceStamped
+
+    from radar_loc.msg import Measurements
+    from radar_loc.nodes.streams import unpack_all
+
+    robot = start("moving_anchors: {other: {topic: other/pose}}", ["sequencer"], use_odometry=False)
+    sent, pose = robot.collect(Measurements, "measurements"), PoseWithCovarianceStamped()
+    pose.pose.pose.position, pose.pose.covariance[7] = Point(x=1.0, y=-2.0), 0.04
+    robot.until(robot.nodes["sequencer"]._all.get_subscription_count)
+    robot.send("other/pose", pose)
+    robot.until(lambda: sent or (time.sleep(0.02), robot.send("other/pose", pose))[1])
+    assert unpack_all(sent[0])[0][1:7] == ("other", 1.0, -2.0, 0.0, 0.0, 0.04)

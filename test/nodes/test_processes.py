@@ -126,7 +126,7 @@ def test_demo_leaves_a_users_site_alone(site_file, capsys):
     path = site_file()
     before = path.read_text()
     assert main(["demo", "-o", str(path.parent)]) == 2
-    assert "would be replaced" in capsys.readouterr().err and path.read_text() == before
+    assert "add --force" in capsys.readouterr().err and path.read_text() == before
 
 
 @pytest.mark.ros

@@ -82,7 +82,7 @@ def test_other_stamps_become_seconds(tmp_path, stamp):
     [
         (CLEAN.replace("3.5", "far"), "radio.csv: line 3, column 'range': 'far' is not a number"),
         (CLEAN.replace("azimuth", "azimut"), "did you mean 'azimuth'"),
-        (CLEAN.replace("observer", "obsever"), "'obsever' meant to be 'observer'"),
+        (CLEAN.replace("observer", "obsever"), "'obsever': is unknown; did you mean 'observer'"),
         (CLEAN.replace("azimuth", "range"), "named twice"),
         (CLEAN.replace("range", "range [furlong]"), "is in 'furlong'"),
         (CLEAN.replace(".", ","), "decimal commas"),

@@ -64,3 +64,10 @@ def test_bad_summaries(tmp_path, text):
     (tmp_path / "summary.json").write_text(text)
     with pytest.raises(InputError, match=r"summary\.json"):
         read_summary(tmp_path)
+
+
+def test_the_time_before_the_first_pose_counts_as_unlocalized(tmp_path):
+    with ResultWriter(tmp_path) as writer:
+        for t, status in ((102.0, Status.AMBIGUOUS), (103.0, Status.AMBIGUOUS), (110.0, Status.TRACKING)):
+            writer.pose(Estimate(t, (0.0, 0.0, 0.0), (0.0, 0.0, 0.0), (0.0,) * 36, status))
+    assert writer.status_shares(100.0) == {"unlocalized": 0.2, "ambiguous": 0.1, "tracking": 0.7, "lost": 0.0}

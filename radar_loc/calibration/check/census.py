@@ -24,7 +24,7 @@ def listed(names: Iterable[str]) -> str:
 
 class Census:
     def __init__(self, readings: Iterable[Reading], site: Site) -> None:
-        self._site, known = site, {*site.anchors, *site.radios, *site.beacons}
+        self._site, known = site, set(site.ids)
         self.heard: Counter[str] = Counter()  # by anchor: usable measurements with the robot
         self.unknown: Counter[str] = Counter()
         self.strangers: dict[str, list[tuple[float, float]]] = defaultdict(list)  # the stamps and ranges of each
@@ -43,6 +43,7 @@ class Census:
             elif not strange and any(name in site.radios for name in ids):
                 self.heard.update(name for name in ids if name in site.anchors)
                 self.angles += isinstance(reading, Radio) and reading.azimuth is not None
+                self.fixes += any(name in site.moving_anchors for name in ids)  # which have no fixed geometry either
                 self.others += isinstance(reading, Phases | TowerPhase)
             elif isinstance(reading, Radio) and reading.range and len(strange) == 1 and site.radios.keys() & ids:
                 self.strangers[strange[0]].append((reading.t, reading.range))

@@ -31,7 +31,7 @@ class CheckResult(NamedTuple):
     site: Site  # with what can be corrected, corrected
 
 
-class _Run(NamedTuple):
+class _Drive(NamedTuple):
     path: list[Estimate]
     findings: list[dict[str, Any]]
     places: Places
@@ -96,7 +96,7 @@ def _result(findings: list[Mistake], notes: list[str], site: Site) -> CheckResul
     return CheckResult(findings, notes, site)
 
 
-def _run(readings: Sequence[Reading], site: Site, watch: Progress | None) -> _Run:
+def _run(readings: Sequence[Reading], site: Site, watch: Progress | None) -> _Drive:
     replay = Replay(
         Passes(readings, watch, "check"),
         replace(site, map=None, beacons=()),
@@ -109,7 +109,7 @@ def _run(readings: Sequence[Reading], site: Site, watch: Progress | None) -> _Ru
         if not path or pose.t - path[-1].t > 0.09:
             path.append(pose)
     offset = integrity.clock.offset + replay.sequencer.radio_shift
-    return _Run(path, replay.summary()["findings"], places, offset)
+    return _Drive(path, replay.summary()["findings"], places, offset)
 
 
 def _with_latency(offset: float, site: Site) -> Site:
@@ -117,7 +117,7 @@ def _with_latency(offset: float, site: Site) -> Site:
     return replace(site, latency={**site.latency, "radio": latency}) if offset and abs(latency) <= MAX_LATENCY else site
 
 
-def _swap_or_sign(run: _Run, site: Site, census: Census) -> list[Mistake]:
+def _swap_or_sign(run: _Drive, site: Site, census: Census) -> list[Mistake]:
     """Exchanging two anchors can give the site's own mirror image, which only the odometry contradicts."""
     signs = run.found("odometry_sign")
     if not signs or len(census.heard) > 4:
@@ -134,7 +134,7 @@ def _swap_or_sign(run: _Run, site: Site, census: Census) -> list[Mistake]:
     return [signs[0]._replace(message=signs[0].message + also)]
 
 
-def _geometry(run: _Run, site: Site, census: Census, has_odometry: bool) -> list[Mistake]:
+def _geometry(run: _Drive, site: Site, census: Census, has_odometry: bool) -> list[Mistake]:
     if census.angles or census.others or census.fixes:
         return []
     axes, names = 3 if site.motion == "free" else 2, sorted(census.heard)
@@ -155,7 +155,7 @@ def _geometry(run: _Run, site: Site, census: Census, has_odometry: bool) -> list
     return []
 
 
-def _remarks(site: Site, census: Census, run: _Run) -> Iterator[str]:
+def _remarks(site: Site, census: Census, run: _Drive) -> Iterator[str]:
     if silent := [name for name in site.anchors if name not in census.heard and not census.fixes]:
         yield f"the anchors {listed(silent)} were not heard, so are not checked"
     if census.unknown:

@@ -217,6 +217,8 @@ class IntegrityMonitor:
     def _check_mirror(self, t: float, estimate: Estimate | None, epoch: Epoch | None) -> None:
         """Angles tell the sides apart, or else leave them to the estimator's own test."""
         self._image = None
+        if self.mirror.side_known and t - self._walled < RECENT:  # a wall follows the robot across the axis
+            return
         if estimate and estimate.status is Status.TRACKING and t - self._angled > 2 * RECENT and not self._contradicted:
             steered = self._odometry.is_running(t) and not self._odometry.is_excluded
             self._image = self.mirror.check(estimate, self._epochs.in_reach(), epoch, self.site_monitor.model, steered)

@@ -87,6 +87,11 @@ class SiteAuditor:
         if self.log is not None:
             self.log[self.visited - 1 :] = [(epoch, reported)]
 
+    @property
+    def anchors(self) -> tuple[str, ...]:
+        """Those of the newest place."""
+        return self._places[-1].anchors if self._places else ()
+
     def take_places(self, places: Sequence[tuple[Epoch, complex]]) -> None:
         """These in place of its own, however many."""
         self._places, self._reported = deque(epoch for epoch, _ in places), deque(at for _, at in places)

@@ -17,7 +17,8 @@ MIN_EFFECT, REFINE = 0.15, 0.08  # m by which a correction must move the pose to
 USUAL_NOISE = 0.1  # m: where the ranges are noisier, the proof and the effect must be larger in proportion
 SURE, MIN_PLACES = 0.8, 6  # the weight and the places from which a fault is named
 NEGLIGIBLE = 0.03  # m
-ROUTINE = 20  # the most places between two audits
+ROUTINE = 60  # the most places between two audits
+EAGER, BACKOFF = 16, 1.25  # after so many audits with nothing to correct, the pause grows by this factor with each
 
 
 class SiteMonitor:
@@ -33,6 +34,7 @@ class SiteMonitor:
         self._applied: tuple[str, tuple[str, ...]] = "", ()
         self._audited, self._audited_at, self._repeats = 0, -math.inf, 0
         self._verdict: tuple[str, tuple[str, ...]] = "", ()
+        self._names: set[str] = set()  # of the anchors that have been in reach
 
     def set_floor(self, height: float) -> None:
         self._recovery.floor = height
@@ -42,17 +44,22 @@ class SiteMonitor:
     def review(self, t: float, estimate: Estimate | None, restless: bool) -> bool:
         """Audits if that is due, ever more seldom while the verdict stays. Returns whether it caused a restart."""
         doubtful = restless or self.covariance is not None
-        patience = 1 + self._repeats // 8 if doubtful else 2 + self._audited // 5
-        moved = self.auditor.visited - self._audited
-        if moved < min(patience, ROUTINE) and not (restless and t - self._audited_at > 2.0 * min(patience, ROUTINE)):
+        if not self._names.issuperset(self.auditor.anchors):
+            self._names.update(self.auditor.anchors)
+            self._repeats = 0
+        eager = (1 + min(self._repeats, EAGER) // 8) * BACKOFF ** min(max(self._repeats - EAGER, 0), 20)
+        patience = min(eager if doubtful else 2 + self._audited // 5, ROUTINE)
+        if self.auditor.visited - self._audited < patience and not (restless and t - self._audited_at > 2 * patience):
             return False
         self._audited, self._audited_at = self.auditor.visited, t
         audit = self.auditor.audit(self.auditor.stated(self._recovery.floor))
         if audit is None:
             return False
         verdict = audit.best.kind, audit.best.anchors
-        self._verdict, self._repeats = verdict, self._repeats + 1 if verdict == self._verdict else 0
+        is_news = verdict != self._verdict and (audit.best.kind not in SOUND and audit.best.weight > SURE)
+        self._verdict, self._repeats = verdict, 0 if is_news else self._repeats + 1
         restarted = self._correct(audit, estimate)
+        self._repeats *= not restarted
         self._report(t, audit)
         return restarted
 

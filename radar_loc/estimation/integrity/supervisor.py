@@ -125,7 +125,8 @@ class Supervisor:
             return
         fix = search.run(self._search.rng)
         if self.grid:
-            heard = [self._site.anchors[name].pose.position for name in self._search.latest_anchors(t)]
+            anchors = self._site.anchors
+            heard = [anchors[name].pose.position for name in self._search.latest_anchors(t) if name in anchors]
             fix = confine(fix, self.grid, heard, self._search.rng)
         if not self.filtering:
             # Among a few observations, one that does not fit may as well be the right one.

@@ -11,6 +11,7 @@ from radar_loc.estimation.updates.context import Update, UpdateContext
 from radar_loc.estimation.updates.declared import DeclaredUpdate
 from radar_loc.estimation.updates.free_phase import FreePhaseUpdate
 from radar_loc.estimation.updates.free_radio import FreeRadioUpdate
+from radar_loc.estimation.updates.moving_anchor import MovingAnchorUpdate
 from radar_loc.estimation.updates.phase import PhaseUpdate
 from radar_loc.estimation.updates.position import PositionUpdate
 from radar_loc.estimation.updates.radio import RadioUpdate, RobustRadioUpdate
@@ -35,7 +36,14 @@ def _declared(context: Context) -> list[Update]:
 
 
 def _ekf(radio: Callable[[Context], RadioUpdate], context: Context) -> list[Update]:
-    return [radio(context), TdoaUpdate(context), PositionUpdate(context), *_declared(context)]
+    fixed = radio(context)
+    return [
+        fixed,
+        MovingAnchorUpdate(context, fixed.process),
+        TdoaUpdate(context),
+        PositionUpdate(context),
+        *_declared(context),
+    ]
 
 
 def _phase(make_radio: Callable[[Context], RadioUpdate], phase: type[PhaseUpdate], context: Context) -> list[Update]:

@@ -105,7 +105,16 @@ class MonitoredLocalizer(BaseLocalizer):
         for name, earlier in self._earlier.items():
             counts = anchors.get(name, {"isolated": False})
             anchors[name] = counts | {key: counts.get(key, 0) + earlier[key] for key in ("accepted", "rejected")}
-        return summary | {"unknown_ids": dict(self._links.unknown)}
+        return summary | {"unknown_ids": dict(self._links.unknown), "radio_biases": self.radio_biases()}
+
+    def radio_biases(self) -> dict[str, float]:
+        """The calibration terms of the robot's own radios, as far as they are learned. They hold for beacons too."""
+        own = {f"{angle}_offset/{radio}" for angle in ("azimuth", "elevation") for radio in self._site.radios}
+        learned = self.learned().calibration
+        biases = {name: learned[name][0] for name in sorted(learned.keys() & {"range_offset", "range_scale", *own})}
+        if model := self.integrity.recovery.model:
+            biases["range_offset"] = biases.get("range_offset", 0.0) + model.offset
+        return biases
 
     def _checked(self, estimate: Estimate | None, t: float) -> Estimate | None:
         if estimate := self.integrity.recovery.lifted(estimate):

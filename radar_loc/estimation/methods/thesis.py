@@ -1,4 +1,4 @@
-"""The rules of the thesis's sections 4.5 to 4.9, on the same filter, for comparison."""
+"""The rules of the thesis's sections 4.5 to 4.9 and 5.3, on the same filter, for comparison."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -21,14 +21,19 @@ RECOVERY_DISTANCE, RECOVERY_FACTOR = 5.0, 1.1
 
 def thesis_site(site: Site) -> Site:
     """The site with fixed, white noise and no calibration."""
-    tuning = replace(site.tuning, multipath=0.0, angle_reach=1e6, noise_memory=0.0)
+    tuning = replace(site.tuning, multipath=0.0, angle_reach=1e6, free_angle_reach=1e6, noise_memory=0.0)
     return replace(site, tuning=tuning, calibration=dict.fromkeys(PRIORS, (0.0, 0.0)), noise_factors={})
 
 
 def thesis_updates(radio: Radio, link: Link, planar: bool) -> list[Radio]:
-    """Far off, an anchor gives its range alone, and the robot's range and azimuth are two separate updates."""
+    """On a floor, a far anchor gives its range alone, and the robot's range and azimuth are two separate updates.
+
+    In chapter 5, each anchor's range and angles are one fix in space, at any distance.
+    """
     distance = radio.range or 0.0
-    if planar and distance > ELEVATION_SWITCH:
+    if not planar:
+        return [radio]
+    if distance > ELEVATION_SWITCH:
         radio = radio._replace(elevation=None)
     if distance <= ANGLE_SWITCH:
         return [radio]

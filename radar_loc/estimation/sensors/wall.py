@@ -50,7 +50,10 @@ class WallModel:
                     (ekf.biases.of_link((quantity, "shared", side % 4), slow), sign * size),
                 ]
                 innovation -= sum(ekf.kalman.x.item(state) * weight for state, weight in terms)
-            noise = [(source, sigma**2 * ekf.noise.scale[source] + (0.0 if terms else map_sigma**2))]
+            if quantity == "wall_distance" and tag.sensor in site.wall_sensors:
+                terms.append((state := ekf.biases.fixed("wall_scale"), predicted))
+                innovation -= ekf.kalman.x.item(state) * predicted
+            noise = [(source, sigma**2 * ekf.noise.scale[source] + (0.0 if site.tuning.multipath else map_sigma**2))]
             nearer = quantity == "wall_distance" and innovation < 0
             tail = site.tuning.long_range_tail if nearer else math.inf
             result.append(

@@ -13,7 +13,7 @@ from radar_loc.estimation.updates.context import Update, UpdateContext
 SPAN = 0.035  # s of samples that make one measurement
 VAGUE_TILT = 0.3  # rad: beyond this sigma or error, the tilt is set from gravity
 LEVELLED = 0.15  # rad: its sigma then
-FOUND, WRONG = 0.35, 0.8  # rad: the sigma at which an alignment counts, and the turn from which it overrules the filter
+FOUND, WRONG = 0.25, 0.8  # rad: the sigma at which an alignment counts, and the turn from which it overrules the filter
 SILENCE = 0.5  # s without a radio
 
 
@@ -75,7 +75,7 @@ class InertialUpdate(Update):
         elif alignment.sigma < FOUND and not motion.knows_heading:
             self._turn(alignment)
             context.notices.notify("heading", f"the heading was found from the motion at {t:.1f} s", warning=False)
-        elif alignment.sigma < FOUND / 2 and abs(alignment.turn) > WRONG:
+        elif alignment.sigma < 0.7 * FOUND and abs(alignment.turn) > WRONG:
             if context.observability.sees_attitude:
                 self.fault = (
                     f"its accelerations are turned {math.degrees(alignment.turn):.0f}° from the radios' heading"

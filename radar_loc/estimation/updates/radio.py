@@ -12,8 +12,9 @@ from radar_loc.estimation.filter.gating import Verdict
 from radar_loc.estimation.integrity.blockage import Blockage
 from radar_loc.estimation.integrity.supervisor import PROBATION_SIGMAS
 from radar_loc.estimation.search.map_prior import Occlusion
-from radar_loc.estimation.sensors.links import Link
+from radar_loc.estimation.sensors.links import QUANTITIES, Link
 from radar_loc.estimation.sensors.radio import screen
+from radar_loc.estimation.sensors.scatter import RangeScatter
 from radar_loc.estimation.updates.context import Update, UpdateContext
 from radar_loc.sensing.walls.grid import Grid
 
@@ -23,6 +24,7 @@ class RadioUpdate(Update, ABC):
 
     def __init__(self, context: UpdateContext[MotionModel]) -> None:
         self._context = context
+        self._scatter = RangeScatter() if context.site.tuning.max_range_scatter else None
         self.handlers = {Radio: self.process}
 
     def process(self, radio: Radio) -> None:
@@ -31,6 +33,11 @@ class RadioUpdate(Update, ABC):
         if link is None:
             return
         radio, dropped = screen(radio, context.site.tuning)
+        if self._scatter and self._scatter.add(radio) > context.site.tuning.max_range_scatter:
+            dropped += [
+                (quantity, "sample variance") for quantity in QUANTITIES if getattr(radio, quantity) is not None
+            ]
+            radio = Radio(radio.t, *radio.ends)
         for quantity, reason in dropped:
             self._reject(radio, link, quantity, reason)
         if radio.is_empty:

@@ -1,24 +1,29 @@
-"""Turns from a gyroscope, and its bias from the times when the body stands."""
+"""Turns from a gyroscope, and its bias from the times when the body stands or, until it has, goes straight."""
 
 import math
 from collections import deque
 
+from radar_loc.sensing.doppler.straight import StraightRuns
+
 HOLD = 0.3  # s for which the last rate stands in for missing ones
 MAX_GAP = 2.0  # s: across a longer silence the rates on either side say nothing of the turn
-MAX_BIAS = 0.06  # rad/s: before the bias is known, anything faster is a turn on the spot
+MAX_BIAS = 0.15  # rad/s: before the bias is known, anything faster is a turn on the spot
 QUIET = 0.015  # rad/s off the known bias: the same
 SETTLE = 0.2  # s at either end of a standstill, which may hold the tail of a turn
 LEARNABLE = 0.3  # rad: once the filter's prior of the drift spans this much heading, it has been learning the bias
+MAX_AMENDS = 10.0  # s of the past for which a new guess of the bias corrects the heading
 NOISE, WANDER = 5e-4, 2e-5  # of a MEMS gyroscope's angle and bias after 1 s, rad and rad/s; only their ratio matters
 
 
 class Gyroscope:
     """Integrates the rate about z, so that the turn can be read between another sensor's stamps.
 
-    `drift` is the value and the sigma that the filter's `heading_drift` starts with.
+    `drift` is the value and the sigma that the filter's `heading_drift` starts with. Unless it `guesses`, the bias
+    is left to the filter until the first standstill.
     """
 
-    def __init__(self, drift: tuple[float, float]) -> None:
+    def __init__(self, drift: tuple[float, float], guesses: bool = False) -> None:
+        self._runs = StraightRuns() if guesses else None
         self._drift = drift
         self._samples: deque[tuple[float, float, float]] = deque(maxlen=2000)  # stamp, rate and its integral
         self._read: float | None = None  # the integral at the last reading
@@ -64,6 +69,10 @@ class Gyroscope:
             return 0.0
         self._quiet.clear()
         self._stood, self._unknowing = 0.0, 0.0 if known else self._unknowing + dt
+        if self._runs and not known and (guess := self._runs.add(dt, raw)) is not None:
+            overturned, self.bias = (guess - self.bias) * min(self._unknowing - dt, MAX_AMENDS), guess
+            self._unknowing = min(self._unknowing, MAX_AMENDS)
+            raw -= overturned
         return raw - (self.bias - self._left_in) * dt
 
     def _angle(self, t: float) -> float:
@@ -87,7 +96,7 @@ class Gyroscope:
             self._variance = 1 / (1 / self._variance + 1 / noise)
             self.bias += self._variance / noise * (turn / duration - self.bias)
             value, sigma = self._drift
-            if sigma * self._unknowing > LEARNABLE:
+            if not self._runs and sigma * self._unknowing > LEARNABLE:
                 # The filter has been learning this bias as its heading drift, and cannot be told that it is gone.
                 # So it stays in, and only what later standstills find on top is taken out.
                 self._left_in = self.bias if abs(self.bias + value) < 4 * sigma else -value

@@ -14,6 +14,10 @@ from radar_loc.site.doppler_defaults import with_doppler_defaults
 
 MIN_FORWARD = 0.1  # the least share of the beam that points along the base's x axis
 BRAKING = 4.0  # m/s^2: an echo that vanishes sooner than this allows has faded, and the body moves on
+SCATTER = 0.15  # m/s, and share of the speed: by which a wide beam's echo differs from block to block
+INTRUDER = 12.0  # times the usual power: a reflector this strong hides the ground
+MAX_INTRUSION = 2.0  # s for which the speed is held against one, or against an echo that no acceleration explains
+MAX_PASSING = 5.0  # s for which a standstill is held against such an echo
 MAX_TURN_RATE = 100.0  # rad/s, beyond any gyroscope's scale
 _MAX_SAMPLE = 1e12
 _CLOCK_RESET = 3  # readings in a row from over a second ago
@@ -31,10 +35,14 @@ class DopplerOdometer(Notices):
             raise InputError(f"doppler.rpy {list(site.doppler.rpy)} points the beam across the direction of travel")
         self._speed_per_hertz = SPEED_OF_LIGHT / site.doppler.frequency / 2 / forward
         self._max_speed = site.tuning.max_speed
-        self._gyroscope = Gyroscope(with_doppler_defaults(site).calibration["heading_drift"])
+        self._gyroscope = Gyroscope(
+            with_doppler_defaults(site).calibration["heading_drift"], "heading_drift" not in site.calibration
+        )
         self._pose = Pose2()
         self._t = self._heard = -math.inf  # of the last block, and of the last with an echo
-        self._speed = 0.0
+        self._quiet = -math.inf  # the last block with none
+        self._speed = self._usual = 0.0  # the last, and the mean of the last few
+        self._power = math.inf  # of the echo while moving, as a rule
         self._behind = {Doppler: 0, Imu: 0}
 
     def step(self, reading: Doppler | Imu) -> Odometry | None:
@@ -59,7 +67,7 @@ class DopplerOdometer(Notices):
             if self._behind[kind] < _CLOCK_RESET:
                 self.notify("doppler order", f"{kind.__name__} stamped {t:.3f} skipped: it is not after {last:.3f}")
                 return False
-            self._t = self._heard = -math.inf
+            self._t = self._heard = self._quiet = -math.inf
             self._gyroscope.rewind()
         self._behind[kind] = 0
         return True
@@ -67,7 +75,7 @@ class DopplerOdometer(Notices):
     def _advance(self, block: Doppler) -> Odometry | None:
         t, before, started = block.t, self._speed, self._t > -math.inf
         dt, self._t = t - self._t if started else 0.0, t
-        speed = self._measure(block)
+        speed = self._measure(block, dt)
         covered = min(len(block.samples) / block.sample_rate, dt)
         missed = dt - covered
         if missed > MAX_GAP:
@@ -82,15 +90,31 @@ class DopplerOdometer(Notices):
             return None
         return Odometry(t, *self._pose)
 
-    def _measure(self, block: Doppler) -> float:
-        shift = doppler_shift(block.samples, block.sample_rate)
+    def _measure(self, block: Doppler, dt: float) -> float:
+        """Somebody who walks through the beam gives a stronger echo than the ground, at a speed of their own."""
+        shift, age = doppler_shift(block.samples, block.sample_rate), block.t - self._heard
+        power, usual = float(np.var(block.samples)), self._usual
+        if shift is None:
+            self._quiet = block.t
+        elif usual and age < MAX_INTRUSION and power > INTRUDER * self._power:
+            return usual
+        elif age < MAX_INTRUSION if usual else block.t - self._quiet < MAX_PASSING and dt < HOLD:
+            reach = SCATTER * (1 + abs(usual)) + BRAKING * (min(age, HOLD) / 2 if usual else dt)
+            if abs(shift * self._speed_per_hertz) > abs(usual) + reach:
+                low, high = sorted((usual + side * reach) / self._speed_per_hertz for side in (-1, 1))
+                if (shift := doppler_shift(block.samples, block.sample_rate, (low, high))) is None:
+                    return usual
         if shift is not None and abs(shift * self._speed_per_hertz) <= self._max_speed:
             self._speed, self._heard = shift * self._speed_per_hertz, block.t
+            self._usual += (self._speed - usual) * (0.5 if usual and age < MAX_INTRUSION else 1.0)
+            if abs(self._speed) > 2 * SCATTER:  # a slower echo is partly taken for the offset
+                ratio = min(power / self._power, 3.0)
+                self._power = self._power * (1 + 0.05 * (ratio - 1)) if ratio and not (usual and age > 1) else power
         elif self._speed and abs(self._speed) <= BRAKING * (block.t - self._heard):
             if abs(self._speed) > 2 * BRAKING * len(block.samples) / block.sample_rate:
                 text = f"the Doppler echo vanished at {self._speed:.1f} m/s, at {self._heard:.1f} s; taken for a stop"
                 self.notify("doppler echo", text)
-            self._speed = 0.0
+            self._speed = self._usual = 0.0
         return self._speed
 
 

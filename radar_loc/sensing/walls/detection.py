@@ -1,7 +1,7 @@
 """Finds walls in what a laser, an ultrasonic array or a radar in primary mode reports."""
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,7 +10,7 @@ from radar_loc.core.errors import Notices
 from radar_loc.core.geometry import Array, Pose, wrap_all
 from radar_loc.core.measurements import Echoes, Ramps, Scan, Wall, defect
 from radar_loc.sensing.walls.laser import Line, find_lines
-from radar_loc.sensing.walls.ultrasonic import find_wall
+from radar_loc.sensing.walls.ultrasonic import UltrasonicRanger
 from radar_loc.site import LASER, Site
 
 if TYPE_CHECKING:
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 MAX_TILT = 0.2  # rad: a laser's plane, or a radar's echo, that is further from level meets the floor or the ceiling
 RADAR_RANGE = (0.3, 8.0)  # m; nearer, the echo is the transmitter's own leak
 RADAR_QUALITY = 0.5
+MAX_AMBIGUOUS = 50  # pings in a row
 
 
 class WallDetector(Notices):
@@ -28,6 +29,8 @@ class WallDetector(Notices):
         super().__init__()
         self._site = site
         self._beamformer: Beamformer | None = None
+        self._rangers: dict[str, UltrasonicRanger] = defaultdict(lambda: UltrasonicRanger(site.air_temperature))
+        self._ambiguous: Counter[str] = Counter()  # by sensor, since its last wall
         self.counts: Counter[str] = Counter()
 
     def detect(self, reading: Scan | Echoes | Ramps) -> list[Wall]:
@@ -79,7 +82,13 @@ class WallDetector(Notices):
             return self._skip("invalid", what, f"they have the shape {samples.shape}; expected 3 x samples")
         if fault := defect(echoes) or (None if np.isfinite(samples).all() else "a sample is not finite"):
             return self._skip("invalid", what, fault)
-        found = find_wall(echoes)
+        found = self._rangers[echoes.sensor].find_wall(echoes)
+        self._ambiguous[echoes.sensor] = (self._ambiguous[echoes.sensor] + (found == "ambiguous")) * isinstance(
+            found, str
+        )
+        if self._ambiguous[echoes.sensor] >= MAX_AMBIGUOUS:
+            cause = f"{MAX_AMBIGUOUS} in a row hold two walls; mount the sensor above or below rails and skirting"
+            self._skip("ambiguous", what, cause)
         return found if isinstance(found, str) else [Wall(echoes.t, echoes.sensor, *found)]
 
     def _in_ramps(self, ramps: Ramps) -> list[Wall] | str:

@@ -1,10 +1,12 @@
 """The keys that say how the robot, people and objects move."""
 
 import math
+import re
 from dataclasses import fields, replace
 
 from radar_loc.core.documents import Value
 from radar_loc.simulation.crowd import BED, PERSON, Body
+from radar_loc.simulation.fleet import Robot
 from radar_loc.simulation.floor import parse_rectangle
 from radar_loc.simulation.keys.values import (
     Reader,
@@ -131,8 +133,24 @@ def parse_people(value: Value, site: Site) -> tuple[Body, ...]:
         free.remove(name)
         return name
 
-    return tuple(replace(_body(item, PERSON, beacon=beacon), rounded=True) for item in value.items())
+    return tuple(
+        replace(_body(item, PERSON, beacon=beacon, sway=within(0, 0.5)), rounded=True) for item in value.items()
+    )
 
 
 def parse_objects(value: Value) -> tuple[Body, ...]:
     return tuple(_body(item, BED) for item in value.items())
+
+
+def parse_fleet(value: Value, site: Site) -> tuple[Robot, ...]:
+    places = [radio.pose.position for radio in site.radios.values()]
+    if site.motion != "planar" or len(places) > 1 or any(places[0][:2]) or places[0][2] <= 0:
+        value.fail("needs `motion: planar`, and one radio straight above the base")
+    robots = []
+    for name, item in value.entries().items():
+        if not re.fullmatch(r"[A-Za-z]\w*", name, re.ASCII) or name in (*site.anchors, *site.beacons):
+            item.fail("a robot's name must do for a namespace, and be no anchor's or beacon's id")
+        robots.append(Robot(name, **read_keys(item, {"route": _route, "hears_anchors": Value.flag}, ("route",))))
+    if not robots:
+        value.fail("needs at least one robot")
+    return tuple(robots)

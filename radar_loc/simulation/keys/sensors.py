@@ -1,6 +1,7 @@
 """The keys of the robot's own sensors."""
 
 from radar_loc.core.documents import Value
+from radar_loc.simulation.compass import CompassSettings
 from radar_loc.simulation.doppler import DopplerSettings
 from radar_loc.simulation.inclinometer import TiltSettings
 from radar_loc.simulation.inertial import ImuSettings
@@ -30,6 +31,8 @@ def parse_walls(value: Value, site: Site) -> WallSettings:
         "confusion": as_share,
         "level": lambda item: item.choice(LEVELS),
         "primary_rate": as_rate,
+        "temperature": within(-60, 60),
+        "handrail": as_share,
     }
     settings = WallSettings(**read_keys(value, readers))
     if settings.primary_rate and not any(radio.array for radio in site.radios.values()):
@@ -88,7 +91,7 @@ def parse_doppler(value: Value, site: Site) -> DopplerSettings:
         "samples": lambda item: item.integer(100, 10_000),
         "spread": as_share,
         "snr_db": within(-100, 200),
-        "dc_offset": within(0, 1e3),
+        **dict.fromkeys(("dc_offset", "hum", "passer_by"), within(0, 1e3)),
         **dict.fromkeys(("gain_imbalance", "speed_scale"), as_scale),
         "phase_imbalance": within(-1, 1),
     }
@@ -99,7 +102,8 @@ def parse_towers(value: Value, site: Site) -> TowerSettings:
     if not site.fingerprints:
         value.fail("the site has no `fingerprints`")
     readers = {"rate": as_rate, "noisy": as_share, "distortion_length": within(0.001, 1e5), "standing": Value.flag}
-    readers |= dict.fromkeys(("least_noise", "most_noise", "distortion"), within(0, 1e3))
+    readers |= dict.fromkeys(("least_noise", "most_noise", "distortion", "drift"), within(0, 1e3))
+    readers["clock_error"] = within(-1e-4, 1e-4)
     settings = TowerSettings(**read_keys(value, readers))
     if settings.most_noise < settings.least_noise:
         value.fail("`most_noise` must be at least `least_noise`")
@@ -108,3 +112,7 @@ def parse_towers(value: Value, site: Site) -> TowerSettings:
 
 def parse_tilt(value: Value) -> TiltSettings:
     return TiltSettings(**read_keys(value, {"rate": as_rate, "still": Value.flag}))
+
+
+def parse_compass(value: Value) -> CompassSettings:
+    return CompassSettings(**read_keys(value, {"rate": as_rate, "offset": Value.angle, "distortion": as_share}))

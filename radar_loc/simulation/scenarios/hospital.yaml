@@ -44,6 +44,7 @@ objects:
       {loop: true, speed: 0.5, waypoints: [{x: 62, y: 2.03, yaw: 3.1416, reverse: true, pause: 35}, {x: 40, y: 2.03, pause: 9}]}
 people:
   - beacon: nurse
+    sway: 0.03
     route:
       loop: true
       speed: 1.0

@@ -8,6 +8,7 @@ from radar_loc.core.models import Residual
 from radar_loc.estimation.methods.kalman import Localizer
 from radar_loc.estimation.methods.thesis import ThesisGate, thesis_updates
 from radar_loc.estimation.sensors.links import find_link
+from simulated import localize, scenario
 from skewed import LEVEL, SITE, exact, in_six, on_floor, slopes, spread
 
 COVARIANCE = np.array([[0.09, -0.02], [-0.02, 0.01]])
@@ -51,3 +52,8 @@ def test_a_range_moves_the_pose_as_in_the_textbook(error, factor):
 def test_distance_decides_which_angles_are_used(ends, distance, parts):
     updates = thesis_updates(Radio(0.0, *ends, distance, 0.4, -0.1), find_link(SITE, *ends), planar=True)
     assert [update.values for update in updates] == parts
+
+
+@pytest.mark.parametrize(("name", "limit"), [("rover", 0.13), ("drone", 0.9)])
+def test_in_space_it_uses_the_angles_at_any_distance(name, limit):
+    assert localize(scenario(name, duration=30.0), estimator="thesis").metrics().p68 < limit

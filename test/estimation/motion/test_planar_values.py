@@ -8,12 +8,13 @@ import pytest
 from numpy.testing import assert_allclose
 
 from radar_loc.core.estimate import Status
-from radar_loc.core.geometry import Pose2
+from radar_loc.core.geometry import Pose, Pose2
 from radar_loc.core.measurements import Motion
 from radar_loc.core.models import Residual
 from radar_loc.estimation.filter.gating import ProbabilityGate
 from radar_loc.estimation.motion import planar
 from radar_loc.estimation.motion.odometry_buffer import OdometryBuffer
+from radar_loc.site import Site, Station
 from radar_loc.site.tuning import Tuning
 from skewed import LEVEL, SITE, crab, estimate_at, in_six, slopes, spread, turn
 
@@ -179,3 +180,16 @@ def test_a_long_jump_is_bridged_for_half_a_second_only():
     track = track_to(2.0)
     assert track.add(Motion(3.5, Pose2(), 3.5)) == 1.5
     assert track.at(3.5) == pytest.approx(crab(2.5), abs=2e-3)
+
+
+@pytest.mark.parametrize("extra", [0.0, 0.3])
+def test_with_no_odometry_a_turn_about_the_radio_is_not_observed(extra):
+    site = Site({}, {"tag": Station(Pose((0.4, -0.3, 1.0)))})
+    ekf = planar.planar_filter(site, OdometryBuffer(), ProbabilityGate(1.0))
+    ekf.motion.place(50.0, (1.0, 2.0, 0.7), np.eye(3))
+    ekf.motion.advance(50.1)
+    ekf.motion.frame(50.1)
+    x, y, _ = Pose2(0.0, 0.0, 0.7).compose(Pose2(0.4, -0.3))
+    by_yaw, line = 0.8 * x - 0.6 * y + extra, np.zeros(len(ekf.kalman.x))
+    ekf.motion.fill_jacobian(Residual("range", 0.0, (0.6, 0.8, 0.0, 0.0, 0.0, by_yaw), (), (), 1.0), line)
+    assert line[:3] == pytest.approx((0.6, 0.8, by_yaw if extra else 0.0))

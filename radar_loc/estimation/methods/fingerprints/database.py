@@ -10,7 +10,7 @@ import numpy as np
 from radar_loc.core.errors import InputError
 from radar_loc.core.files import garbled, open_text, write_text
 from radar_loc.core.geometry import Array
-from radar_loc.core.measurements import MAX_ANGLE, MAX_COORDINATE
+from radar_loc.core.measurements import MAX_ANGLE, MAX_COORDINATE, MAX_STAMP
 
 FORMAT = 1
 MAX_PLACES = 500  # interpolation costs the cube of this
@@ -26,6 +26,7 @@ class Database:
     places: Array  # place by (x, y, z) of the antenna
     phases: Array  # place by tower, sanitised and wrapped; NaN where not heard
     counts: Array  # place by tower: how many readings were averaged
+    times: Array | None = None  # by place, the mean stamp of its readings
 
 
 def save_database(database: Database, path: Path) -> None:
@@ -37,6 +38,8 @@ def save_database(database: Database, path: Path) -> None:
         "phases": np.nan_to_num(database.phases).tolist(),
         "counts": database.counts.astype(int).tolist(),
     }
+    if database.times is not None:
+        content["times"] = database.times.tolist()
     lines = ",\n".join(f"{json.dumps(key)}: {json.dumps(value)}" for key, value in content.items())
     write_text(path, f"{{\n{lines}\n}}\n")
 
@@ -73,6 +76,7 @@ def load_database(path: Path) -> Database:
         numbers("places", (len(places), 3), -MAX_COORDINATE, MAX_COORDINATE),
         np.where(counts > 0, numbers("phases", table, -MAX_ANGLE, MAX_ANGLE), np.nan),
         counts,
+        numbers("times", table[:1], -MAX_STAMP, MAX_STAMP) if "times" in content else None,
     )
 
 

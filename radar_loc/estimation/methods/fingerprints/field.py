@@ -12,6 +12,9 @@ from radar_loc.estimation.methods.fingerprints.towers import Indices, Towers, un
 MARGIN = 0.25  # of the extent of the towers and places: how far beyond them the robot is looked for
 _LENGTHS = np.geomspace(0.02, 1.0, 12)  # of the survey's extent
 _AMPLITUDES = np.geomspace(1e-4, 1.0, 25) ** 2  # rad^2
+_DRIFTS = np.r_[0.0, np.geomspace(1e-3, 3.0, 12)] ** 2  # rad^2 over the survey's duration
+DRIFT_PROOF = 8.0  # by which drift must lower the cost
+DRIFT_CHANGE = 0.1  # of a tower's drift: by how much it may have changed since the survey
 
 
 class PhaseField:
@@ -25,17 +28,31 @@ class PhaseField:
         self._places, self._weights = np.zeros((0, 2)), np.zeros((count, 0))
         self._means, self._mean_variances = np.zeros(count), np.zeros(count)
         self._inverses = np.zeros((count, 0, 0))
+        self.drifts, self._drift_variances = np.zeros(count), np.zeros(count)  # of each tower's phase, per second
+        self._epoch = self._age = 0.0  # the middle of the survey, and the time since
         if database:
-            self._fit(*self._residuals(database))
+            times = np.zeros(len(database.places)) if database.times is None else database.times
+            self._epoch = float(times.mean())
+            self._fit(*self._residuals(database), times - self._epoch)
         corners = np.vstack((towers.positions[:, :2], self._places))
         if len(self._places) > 2:  # the towers may be miles away, and the survey says where the robot goes
             corners = self._places
         margin = max(MARGIN * float(np.ptp(corners, axis=0).max()), 1.0)
         self.area = corners.min(axis=0) - margin, corners.max(axis=0) + margin
 
+    def set_time(self, t: float) -> None:
+        """For towers that drift."""
+        self._age = t - self._epoch
+
+    @property
+    def drift_doubt(self) -> Array:
+        """The variance of each tower's phase from its drift since the survey."""
+        return np.asarray(np.minimum(self._drift_variances * self._age**2, math.pi**2 / 3))
+
     def phases(self, points: Array, height: float) -> Array:
         """Unwrapped, tower by point. `points` has the rows x and y."""
-        return self.towers.phases(points, height) + self._means[:, None] + self._weights @ self._kernel(points)
+        own = self._means + self.drifts * self._age
+        return self.towers.phases(points, height) + own[:, None] + self._weights @ self._kernel(points)
 
     def residuals(self, phases: Array, heard: Indices, points: Array, height: float) -> Array:
         """What a fingerprint has more than is expected at each point: heard tower by point."""
@@ -46,7 +63,7 @@ class PhaseField:
         kernel = self._amplitude * self._kernel(point[:, None])[:, 0]
         shares = self._inverses @ kernel
         unexplained = np.maximum(self._amplitude - shares @ kernel, 0.0)
-        return np.asarray(unexplained + self._mean_variances * (1 - shares.sum(axis=1)) ** 2)
+        return np.asarray(unexplained + self._mean_variances * (1 - shares.sum(axis=1)) ** 2 + self.drift_doubt)
 
     def _kernel(self, points: Array) -> Array:
         x, y = self._places.T[:, :, None]
@@ -75,28 +92,37 @@ class PhaseField:
         self._means = np.angle((np.exp(1j * residuals) * (counts > 0)).sum(axis=1))
         return wrap_all(residuals - self._means[:, None]), counts
 
-    def _fit(self, residuals: Array, counts: Array) -> None:
-        """One length and one amplitude for all towers, by the marginal likelihood."""
-        extent = max(float(np.ptp(self._places, axis=0).max()), 1.0)
+    def _fit(self, residuals: Array, counts: Array, times: Array) -> None:
+        """One length, one amplitude and one size of drift for all towers, by the marginal likelihood."""
+        extent, drifts = max(float(np.ptp(self._places, axis=0).max()), 1.0), _DRIFTS / max(np.ptp(times), 1.0) ** 2
         rows = [(row, np.flatnonzero(counts[row])) for row in np.flatnonzero(self.known)]
-        costs = np.zeros((len(_LENGTHS), len(_AMPLITUDES)))
+        costs = np.zeros((len(_LENGTHS), len(_DRIFTS), len(_AMPLITUDES))) + DRIFT_PROOF * (drifts[:, None] > 0)
         for cost, self.length in zip(costs, extent * _LENGTHS, strict=True):
             kernel = self._kernel(self._places.T)
             for row, seen in rows:
                 scale = np.sqrt(counts[row, seen] / self.variances[row])
                 values, vectors = np.linalg.eigh(kernel[np.ix_(seen, seen)] * np.outer(scale, scale))
-                data, ones = (scale * residuals[row, seen]) @ vectors, scale @ vectors
+                columns = (scale * np.array([residuals[row, seen], times[seen], np.ones(len(seen))])) @ vectors
                 gains = 1 / (1 + np.outer(_AMPLITUDES, values.clip(0)))
-                total = gains @ ones**2
-                cost += gains @ data**2 - (gains @ (data * ones)) ** 2 / total + np.log(total) - np.log(gains).sum(1)
-        length, amplitude = np.unravel_index(costs.argmin(), costs.shape)
+                sums = np.einsum("ak,ik,jk->ija", gains, columns, columns)
+                (data, shared), (_, spread) = sums[:2, :2] - sums[:2, 2:] * sums[2:, :2] / sums[2, 2]  # less the mean
+                freedom = 1 + np.outer(drifts, spread.clip(0))
+                cost += data - np.outer(drifts, shared**2) / freedom + np.log(freedom * sums[2, 2])
+                cost -= np.log(gains).sum(axis=1)
+        length, drift, amplitude = np.unravel_index(costs.argmin(), costs.shape)
         self.length, self._amplitude = extent * float(_LENGTHS[length]), float(_AMPLITUDES[amplitude])
         kernel = self._amplitude * self._kernel(self._places.T)
         self._weights, self._inverses = np.zeros(counts.shape), np.zeros((len(counts), *kernel.shape))
         for row, seen in rows:
-            cells = np.ix_(seen, seen)
+            cells, left = np.ix_(seen, seen), residuals[row, seen]
             inverse = np.linalg.inv(kernel[cells] + np.diag(self.variances[row] / counts[row, seen] + 1e-10))
             self._inverses[row][cells], self._mean_variances[row] = inverse, 1 / inverse.sum()
-            mean = (inverse @ residuals[row, seen]).sum() * self._mean_variances[row]
-            self._weights[row, seen] = self._amplitude * inverse @ (residuals[row, seen] - mean)
+            if drift:
+                pull = inverse @ (times[seen] - (inverse @ times[seen]).sum() / inverse.sum())
+                variance = 1 / (1 / drifts[drift] + pull @ times[seen])
+                self.drifts[row] = variance * pull @ left
+                self._drift_variances[row] = variance + (DRIFT_CHANGE * self.drifts[row]) ** 2
+                left = left - self.drifts[row] * times[seen]
+            mean = (inverse @ left).sum() * self._mean_variances[row]
+            self._weights[row, seen] = self._amplitude * inverse @ (left - mean)
             self._means[row] += mean

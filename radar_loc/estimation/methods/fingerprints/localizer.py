@@ -11,6 +11,7 @@ from radar_loc.core.errors import InputError
 from radar_loc.core.estimate import Estimate, Rejection, Status
 from radar_loc.core.geometry import Array, Pose, Pose2, Vector
 from radar_loc.core.measurements import Motion, Sequenced, TowerPhase
+from radar_loc.estimation.methods.fingerprints.clock import ReceiverClock
 from radar_loc.estimation.methods.fingerprints.database import Database, load_database
 from radar_loc.estimation.methods.fingerprints.field import PhaseField
 from radar_loc.estimation.methods.fingerprints.fixes import range_difference, weighted_euclidean
@@ -19,12 +20,16 @@ from radar_loc.estimation.methods.fingerprints.towers import Indices, Towers
 from radar_loc.estimation.methods.given_pose import given_covariance
 from radar_loc.estimation.methods.monitored import MonitoredLocalizer
 from radar_loc.estimation.motion.odometry_buffer import OdometryBuffer
+from radar_loc.kinds.compass import Compass
 from radar_loc.sensing.walls.grid import Grid
 from radar_loc.site import Fingerprints, Site
 
 PATIENCE = 3  # unexplained fingerprints in a row before the cloud is scattered
 SILENCE = 10.0  # s without a usable fingerprint before the robot counts as lost
 STRIDE = 0.5  # s: between fingerprints the cloud moves this often
+COMPASS_PERIOD = 1.0  # s between the headings that are used, since their errors are slow
+MAX_DRIFT = 0.1  # rad of doubt about a tower, from which the survey is too old
+_LATTICE = np.mgrid[-1:1:25j, -1:1:25j].reshape(2, -1)
 _FIXES = {"weighted": weighted_euclidean, "range_difference": range_difference}
 _AXES = (0, 1, 5)
 
@@ -60,7 +65,8 @@ class FingerprintLocalizer(MonitoredLocalizer):
 
     def _start(self) -> None:
         self._odometry = OdometryBuffer()
-        self._moved = self._fused = -math.inf
+        self._clock = ReceiverClock(self._towers)
+        self._moved = self._fused = self._steered = -math.inf
         self._pending: dict[str, Array] = {}  # by radio, the fingerprint of this stamp
         self._rows = self._usual_rows = 0  # at this stamp, and at the last that had any
         self._last_heard: dict[str, float] = {}
@@ -85,7 +91,7 @@ class FingerprintLocalizer(MonitoredLocalizer):
         self._status, self._unexplained = Status.TRACKING, 0
 
     def _fuse(self, measurement: Sequenced) -> None:
-        """Of the sensors it uses tower phases, and odometry if the method is `steps`."""
+        """Of the sensors it uses tower phases, and odometry and a compass if the method is `steps`."""
         if measurement.t > self._t:
             self._settle()
             self._t, self._rows, self._usual_rows = measurement.t, 0, self._rows or self._usual_rows
@@ -98,6 +104,8 @@ class FingerprintLocalizer(MonitoredLocalizer):
                 self._move()
                 self._odometry = OdometryBuffer()
             self._odometry.add(measurement)
+        elif isinstance(measurement, Compass) and self._t - self._steered >= COMPASS_PERIOD:
+            self._steer(measurement.heading)
         if self._t - self._moved > STRIDE and not self._pending:
             self._move()
         if self._t - self._fused > SILENCE and self._pose and not self._pending:
@@ -167,6 +175,8 @@ class FingerprintLocalizer(MonitoredLocalizer):
                 self.notify(f"tower {name} silent", f"tower {name!r} is not heard; going on with the others")
 
     def _update(self, phases: Array, heard: Indices, mount: Vector) -> Indices:
+        self._follow_drift()
+        phases = self._aligned(phases, heard, mount[2])
         if self._fix:
             point, spread = self._fix(self._field, phases, heard, mount[2])
             covariance = np.diag((0.0, 0.0, math.pi**2 / 3))
@@ -189,6 +199,37 @@ class FingerprintLocalizer(MonitoredLocalizer):
         vague = self._pose[1][:2, :2].trace() > (2 * self._site.tuning.lost_sigma) ** 2
         self._become(Status.AMBIGUOUS if vague else Status.TRACKING)
         return heard
+
+    def _steer(self, heading: float) -> None:
+        if self._method == "steps" and self._pose and self._has_odometry():
+            self._steered = self._t
+            self._move()
+            self._cloud.steer(heading)
+
+    def _follow_drift(self) -> None:
+        field = self._field
+        field.set_time(self._t)
+        if field.drifts.any():
+            speed = float(np.ptp(field.drifts / self._towers.wavenumbers)) * 3600
+            text = f"the towers drifted apart by up to {speed:.1f} m of path an hour in the survey; this is carried on"
+            self.notify("tower drift", f"{text} by the stamps, so keep the survey's clock, and survey again often")
+            if field.drift_doubt.max() > MAX_DRIFT**2:
+                self.notify("old survey", "the towers have drifted too far since the survey; survey again")
+
+    def _aligned(self, phases: Array, heard: Indices, height: float) -> Array:
+        """Less the clock's offset, as it shows at the pose or, with none to go by, anywhere in the area."""
+        if self._towers.frequencies[0] == self._towers.frequencies[-1]:
+            return phases
+        low, high = self._field.area
+        if self._pose and self._status is Status.TRACKING and not self._fix:
+            points, spread = self._pose[0][:2, None], self._pose[1][:2, :2].trace() / 2
+        else:
+            points = ((low + high) / 2)[:, None] + ((high - low) / 2)[:, None] * _LATTICE
+            spread = float(np.sum((high - low) ** 2)) / 24**3
+        variances = (
+            self._field.variances + self._field.doubt(points.mean(axis=1)) + spread * self._towers.wavenumbers**2
+        )
+        return self._clock.aligned(self._t, phases, heard, self._field.phases(points, height), variances)
 
     def _reject(self, radio: str, index: int, reason: str) -> None:
         name = self._towers.names[index]

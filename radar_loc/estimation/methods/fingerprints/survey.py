@@ -8,6 +8,7 @@ import numpy as np
 from radar_loc.core.errors import InputError
 from radar_loc.core.geometry import Array, wrap_all
 from radar_loc.core.measurements import TowerPhase, Truth, defect
+from radar_loc.estimation.methods.fingerprints.clock import ReceiverClock
 from radar_loc.estimation.methods.fingerprints.database import MAX_PLACES, Database
 from radar_loc.estimation.methods.fingerprints.towers import MIN_SIGMA, Indices, Towers, unwrap
 from radar_loc.site import Site
@@ -20,8 +21,8 @@ _ROUNDS = 30
 def build_database(readings: Iterable[object], truth: Sequence[Truth], site: Site) -> Database:
     """Average the sanitised phases at each place that the truth names, and learn how noisy each tower is."""
     towers = Towers(site)
-    points, phases = _placed(readings, truth, site, towers)
-    residuals = _continuous(phases - towers.phases(points[:, :2].T, points[:, 2]).T)
+    times, points, phases = _placed(readings, truth, site, towers)
+    residuals = _continuous(times, phases - towers.phases(points[:, :2].T, points[:, 2]).T, towers)
     labels, heard = _group(points), np.isfinite(residuals)
     counts = _totals(labels, heard.astype(float))
     patterns, kinds = np.unique(heard, axis=0, return_inverse=True)
@@ -49,11 +50,14 @@ def build_database(readings: Iterable[object], truth: Sequence[Truth], site: Sit
     stored = np.where(counts > 0, wrap_all(means + towers.phases(places[:, :2].T, places[:, 2]).T), np.nan)
     kept = np.flatnonzero(counts.any(axis=0))
     names = tuple(towers.names[index] for index in kept)
-    return Database(names, towers.frequencies[kept], np.sqrt(variances[kept]), places, stored[:, kept], counts[:, kept])
+    sigmas, stamps = np.sqrt(variances[kept]), np.bincount(labels, times) / np.bincount(labels)
+    return Database(names, towers.frequencies[kept], sigmas, places, stored[:, kept], counts[:, kept], stamps)
 
 
-def _placed(readings: Iterable[object], truth: Sequence[Truth], site: Site, towers: Towers) -> tuple[Array, Array]:
-    """The antenna's position and the phases, for each fingerprint that the truth covers."""
+def _placed(
+    readings: Iterable[object], truth: Sequence[Truth], site: Site, towers: Towers
+) -> tuple[Array, Array, Array]:
+    """The stamp, the antenna's position and the phases, for each fingerprint that the truth covers."""
     heard: dict[tuple[float, str], Array] = {}
     for row in readings:
         if isinstance(row, TowerPhase) and row.observer in site.radios and row.target in site.anchors:
@@ -79,16 +83,18 @@ def _placed(readings: Iterable[object], truth: Sequence[Truth], site: Site, towe
     ahead, left, up = np.array([site.radios[name].pose.position for _, name in heard]).T
     c, s = np.cos(yaw), np.sin(yaw)
     points = np.column_stack((x + c * ahead - s * left, y + s * ahead + c * left, z + up))
-    return points[covered], np.array(list(heard.values()))[covered]
+    return times[covered], points[covered], np.array(list(heard.values()))[covered]
 
 
-def _continuous(residuals: Array) -> Array:
+def _continuous(times: Array, residuals: Array, towers: Towers) -> Array:
     """Unwrap every row against the same reference, since each transmitter may have a phase of its own."""
     reference, result = np.full(residuals.shape[1], np.nan), residuals.copy()
-    for index in np.argsort(np.isnan(residuals).sum(axis=1), kind="stable"):
-        row = residuals[index]
-        heard, shared = np.isfinite(row), np.isfinite(row - reference)
-        offset = np.angle(np.exp(1j * (row - reference)[shared]).sum())
+    clock, first = ReceiverClock(towers), int(np.isnan(residuals).sum(axis=1).argmin())
+    reference[:] = residuals[first]
+    for index, row in enumerate(residuals):
+        shared = np.flatnonzero(np.isfinite(row - reference))
+        row = clock.aligned(times.item(index), row, shared, reference[:, None], towers.variances)
+        heard, offset = np.isfinite(row), np.angle(np.exp(1j * (row - reference)[shared]).sum())
         reference = np.where(np.isnan(reference), row - offset, reference)
         result[index, heard] = unwrap((row - reference)[heard])
     return np.asarray(result + reference)

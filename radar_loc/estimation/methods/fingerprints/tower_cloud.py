@@ -22,6 +22,7 @@ SPEED_SIGMA, SPEED_MEMORY = 1.0, 6.0  # m/s and s, of motion with no odometry
 SCALE_DRIFT, BIAS_DRIFT = 0.002, 1e-5  # of the odometry's scale after 1 m, and in rad/s after 1 s
 GATE = 4.5  # sigmas
 LEARNING_RATE = 0.01  # per fingerprint, of the towers' noise
+COMPASS_WANDER = 0.01  # rad by which a compass's offset changes from one heading to the next
 _STAGES = 20
 
 
@@ -36,7 +37,10 @@ class TowerCloud:
             self._tuning = replace(
                 site.tuning, odometry_forward=forward, odometry_veer=GYRO_VEER, odometry_turn=GYRO_TURN
             )
+        self._compass_variance = site.sigma("compass") ** 2 * (1 + 4 * site.tuning.multipath**2)  # its error is slow
+        self._compass_offset = site.calibration.get("compass_offset")
         self._variances = field.variances.copy()
+        self._towers = slice(ERRORS, ERRORS + len(self._variances))
         self.scatter()
 
     def scatter(self) -> None:
@@ -93,10 +97,27 @@ class TowerCloud:
             if remaining <= 0:
                 break
         gain = self._errors[:, heard] @ precision
-        cloud.states[ERRORS:] += gain @ self._residuals(phases, heard, mount)
+        cloud.states[self._towers] += gain @ self._residuals(phases, heard, mount)
         errors = self._errors - gain @ self._errors[heard]
         self._errors = (errors + errors.T) / 2
         return heard
+
+    def steer(self, heading: float) -> None:
+        """By a compass. Each particle has the Kalman mean of its offset, as a vector, in the last two rows."""
+        states = self.cloud.states
+        seen = np.exp(1j * heading) * (states[2] - 1j * states[3])
+        seen /= np.abs(seen) + 1e-12
+        if self._offset_variance is None:
+            value, sigma = self._compass_offset or (np.angle(seen), math.pi)
+            self._offset_variance, offsets = sigma**2, np.exp(1j * value) * np.ones(self._count)
+            states = self.cloud.extend(np.array((offsets.real, offsets.imag)))
+        offsets, prior = states[-2] + 1j * states[-1], self._offset_variance + COMPASS_WANDER**2
+        miss, variance = np.angle(seen * offsets.conj()), prior + self._compass_variance
+        offsets *= np.exp(1j * miss * prior / variance) / (np.abs(offsets) + 1e-12)
+        self._offset_variance = prior * self._compass_variance / variance
+        states[-2:] = offsets.real, offsets.imag
+        self.cloud.weigh(-2.5 * np.log1p(miss**2 / variance / 4))  # heavy tails: steel bends the field
+        self.cloud.resample()
 
     def pose(self) -> tuple[Array, Array]:
         """The mean and the covariance of x, y and yaw."""
@@ -116,12 +137,13 @@ class TowerCloud:
         self.cloud = Cloud(states, self._rng, len(states))
         self._errors = np.zeros((len(self._variances),) * 2)
         self._travelled = math.inf
+        self._offset_variance: float | None = None  # of the compass, once there is one
 
     def _age_errors(self) -> None:
         """The field is wrong in the same way until the robot has moved on, so its error does not average out."""
         keep, self._travelled = math.exp(-self._travelled / self._field.length), 0.0
         doubt = self._field.doubt(self.cloud.states[POSITION] @ self.cloud.weights)
-        self.cloud.states[ERRORS:] *= keep
+        self.cloud.states[self._towers] *= keep
         self._errors = keep**2 * self._errors + (1 - keep**2) * np.diag(doubt)
 
     def _noise(self, heard: Indices) -> Array:

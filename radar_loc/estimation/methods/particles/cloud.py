@@ -40,6 +40,12 @@ class Cloud:
         self._logs, self.weights = logs - evidence, weights / total
         return evidence
 
+    def extend(self, rows: Array) -> Array:
+        """Add states to a cloud that blurs them all. Returns `states`."""
+        self.states = np.vstack((self.states, rows))
+        self._blurred = len(self.states)
+        return self.states
+
     def moments(self, rows: int | None = None) -> tuple[Array, Array]:
         """The mean and the covariance of the first rows."""
         mean, offsets = self._centred(rows or self._blurred)

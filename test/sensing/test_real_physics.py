@@ -1,0 +1,110 @@
+"""The papers' methods under the effects that real sensors add."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from radar_loc.core.geometry import Pose, wrap
+from radar_loc.core.measurements import Doppler, Echoes, Imu, Truth
+from radar_loc.estimation.methods.fingerprints.database import save_database
+from radar_loc.estimation.methods.fingerprints.survey import build_database
+from radar_loc.sensing.doppler.odometer import DopplerOdometer
+from radar_loc.sensing.walls.detection import WallDetector
+from radar_loc.sensing.walls.ultrasonic import UltrasonicRanger, find_wall
+from radar_loc.simulation.compass import CompassSettings
+from radar_loc.simulation.tower_layouts import tower_scenarios
+from radar_loc.site import Site, Station
+from simulated import localize, record, scenario
+
+TIMES = np.arange(400) / 20e3
+
+
+def ping(distance, speed=343.0, lead=0.0, bounce=0.2, rail=0.0):
+    """An echo that rises for 0.25 ms and falls more slowly."""
+    ways = distance - np.array([[-0.1], [0.0], [0.1]]) * math.sin(0.1)
+    samples = np.abs(np.random.default_rng(0).normal(0, 0.003, (3, 400)))
+    for way, gain in ((ways, 1.0), (2 * ways, bounce), (ways - 0.12, rail)):
+        age = np.maximum(TIMES - 2 * way / speed + lead, 0) / 2.5e-4
+        samples += gain * age**2 * np.exp(2 - 2 * age)
+    return Echoes(0.0, "left", samples)
+
+
+@pytest.mark.parametrize(
+    ("celsius", "options"),
+    [(None, {}), (None, {"lead": 2.5e-4}), (None, {"bounce": 0.0}), (None, {"rail": 0.6}), (0.0, {"speed": 331.3})],
+)
+def test_an_echo_is_timed_from_its_start(celsius, options):
+    ranger = UltrasonicRanger(celsius)
+    found = [ranger.find_wall(ping(distance, **options)) for distance in (1.1, 1.2, 1.3, 1.4)]
+    assert found[-1] == pytest.approx((1.4, 0.1), abs=0.007)
+
+
+def test_a_sensor_that_only_hears_two_walls_says_so():
+    detector = WallDetector(Site({}, {"tag": Station()}, wall_sensors={"left": Pose()}))
+    assert find_wall(ping(1.2, rail=1.0)) == "ambiguous"
+    assert not any(detector.detect(ping(1.2, rail=1.0)) for _ in range(50))
+    assert "hold two walls" in detector.take_notices()[0].text
+
+
+@pytest.mark.parametrize("sides", [1, 2])
+def test_facing_walls_give_the_speed_of_sound_and_one_alone_asks_for_the_temperature(sides):
+    world = scenario("university", duration=70.0)
+    site = replace(world.site, wall_sensors=dict(list(world.site.wall_sensors.items())[:sides]))
+    run = localize(replace(world, site=site, walls=replace(world.walls, level="samples", temperature=5.0, rate=8.0)))
+    assert ("air_temperature" in run.said()) == (sides == 1)
+    assert sides == 1 or run.calibration("wall_scale") == pytest.approx(0.026, abs=0.012)
+
+
+def reckoned(**changes):
+    """The odometer's errors in distance and heading after the first halt."""
+    world = scenario("office_walk", duration=75.0)
+    parts = {key: replace(getattr(world, key), **values) for key, values in changes.items()}
+    site, readings, truth = record(replace(world, **parts))
+    odometer = DopplerOdometer(site)
+    path = np.array([pose for r in readings if isinstance(r, Doppler | Imu) and (pose := odometer.step(r))])
+    true = np.array([pose[1:3] for pose in truth])
+    lengths = [np.linalg.norm(np.diff(points, axis=0), axis=1).sum() for points in (path[:, 1:3], true)]
+    return lengths[0] / 1.03 - lengths[1], wrap(path[-1, 3] - truth[-1].yaw + truth[0].yaw)
+
+
+@pytest.mark.parametrize(
+    "changes", [{"doppler": {"hum": 0.3}}, {"doppler": {"passer_by": 15.0}}, {"imu": {"gyro_bias": 0.04}}]
+)
+def test_hum_passers_by_and_a_bias_at_a_moving_start_leave_the_odometry_whole(changes):
+    distance, heading = reckoned(**changes)
+    assert abs(distance) < 0.8 and abs(heading) < 0.02
+
+
+def walked(tmp_path, carriers=False, site_changes=(), compass=None, **settings):
+    walk, survey = tower_scenarios(7, 25)
+    anchors = {
+        n: replace(a, frequency=6e5 + 1e4 * k * (12 + k) if carriers else None)
+        for k, (n, a) in enumerate(walk.site.anchors.items())
+    }
+    walk, survey = (
+        replace(s, site=replace(s.site, anchors=anchors), towers=replace(s.towers, **settings)) for s in (walk, survey)
+    )
+    site, readings, truth = record(replace(survey, imu=replace(survey.imu, rate=1.0)))
+    save_database(build_database(readings, [pose for pose in truth if isinstance(pose, Truth)], site), tmp_path / "db")
+    fingerprints = replace(site.fingerprints, database=tmp_path / "db")
+    world = replace(walk, duration=50.0, start_time=900.0, compass=compass)
+    return localize(world, estimator="fingerprint", fingerprints=fingerprints, **dict(site_changes))
+
+
+def test_a_free_clock_is_searched_for(tmp_path):
+    assert walked(tmp_path, carriers=True, clock_error=5e-7).metrics(915).mean < 1.0
+
+
+def test_the_towers_drift_is_carried_on_and_reported(tmp_path):
+    run = walked(tmp_path, drift=15.0)
+    assert run.metrics(915).mean < 1.0 and "drifted apart" in run.said()
+    assert "drift" not in walked(tmp_path, distortion=2.0).said()
+
+
+def test_a_compass_gives_the_walker_its_heading_at_once(tmp_path):
+    known = {"calibration": {"compass_offset": (2.0, 0.02)}}
+    for changes, since in ((known, 902.0), ({}, 915.0)):
+        run = walked(tmp_path, site_changes=changes, compass=CompassSettings(offset=2.0))
+        assert run.metrics(since).heading_rms < 0.06 and run.metrics(915).mean < 0.5
