@@ -29,7 +29,7 @@ class EscortNode(BaseNode):
         settings, self._leads = self.settings, self.settings["escort_mode"] == "lead"
         self._choice = Pursuit(settings["beacon"], settings["follow_distance"], settings["max_speed"], 0.0)
         self._distance: float | None = None
-        self._heard = self._goal_sent = -math.inf
+        self._tracked = self._goal_sent = -math.inf
         self._robot: Point | None = None
         self._goal: Pose2 | None = None
         if self._leads:
@@ -48,7 +48,7 @@ class EscortNode(BaseNode):
     @property
     def _person(self) -> float | None:
         """Their distance, while they are tracked."""
-        return self._distance if time.monotonic() - self._heard < MAX_SILENCE else None
+        return self._distance if time.monotonic() - self._tracked < MAX_SILENCE else None
 
     def report(self) -> Mapping[str, Any]:
         return {"beacon": self._choice.beacon}
@@ -72,13 +72,13 @@ class EscortNode(BaseNode):
     def _take(self, message: msg.Beacons) -> None:
         tracked = {beacon.id: beacon for beacon in message.beacons if beacon.tracked}
         places = {name: (beacon.relative_position.x, beacon.relative_position.y) for name, beacon in tracked.items()}
-        self._distance, self._heard = self._choice.distance(places), time.monotonic()
+        self._distance, self._tracked = self._choice.distance(places), time.monotonic()
         if self._distance is not None and self._robot and (person := tracked[self._choice.beacon]).in_map:
             robot, place = (self._robot.x, self._robot.y), (person.position.x, person.position.y)
             goal = goal_behind(robot, place, self.settings["follow_distance"])
             is_new = math.dist(goal[:2], self._goal[:2] if self._goal else robot) > GOAL_STEP
-            if is_new and self._heard - self._goal_sent >= GOAL_PERIOD:
-                self._goal, self._goal_sent = goal, self._heard
+            if is_new and self._tracked - self._goal_sent >= GOAL_PERIOD:
+                self._goal, self._goal_sent = goal, self._tracked
                 pose = PoseStamped(header=message.header)
                 pose.pose.position.x, pose.pose.position.y = goal[:2]
                 pose.pose.orientation.z, pose.pose.orientation.w = math.sin(goal.yaw / 2), math.cos(goal.yaw / 2)

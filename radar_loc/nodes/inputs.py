@@ -12,6 +12,7 @@ from tf2_msgs.msg import TFMessage
 from radar_loc.core.errors import InputError, Notice
 from radar_loc.core.geometry import Pose
 from radar_loc.core.measurements import Radio, TwoWay
+from radar_loc.kinds import anchor_poses
 from radar_loc.kinds.imu import ImuTilt, imu_from_message, unplaced
 from radar_loc.kinds.messages import radio_from_range
 from radar_loc.kinds.table import KINDS
@@ -84,7 +85,9 @@ def _sources(node: BaseNode, stream: Stream, streams: Mapping[type, Stream]) -> 
     if stream.sensor == "anchor_poses":
         for name, anchor in node.site.moving_anchors.items():
             if anchor.topic:
-                sources.append(_Topic(PoseWithCovarianceStamped, anchor.topic, partial(stream.decode, anchor=name)))
+                sources.append(
+                    _Topic(PoseWithCovarianceStamped, anchor.topic, partial(anchor_poses.decode, anchor=name))
+                )
     if stream.sensor == "tilt":
         tilt = ImuTilt(inertial=any(other.sensor == "imu" for other in streams.values()))
         sources.append(_Topic(Imu, topics.name("imu"), _imu_decoder(node, tilt.convert)))

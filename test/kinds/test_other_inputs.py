@@ -62,8 +62,10 @@ def test_a_flight_is_found_from_cold_with_its_tilt_and_heading():
 def test_the_imu_bridges_an_outage_in_a_turn():
     site, readings, truth = flight()
     heard = [reading for reading in readings if isinstance(reading, Imu) or not 21 < reading.t < 23]
-    pose, true = at(run(site, heard, truth).estimates, 22.95), at(truth, 22.95)
-    assert pose.t == pytest.approx(22.95) and math.dist(pose.position, true[1:4]) < 0.45
+    pose, true = at(run(site, [r for r in heard if r.t < 23.5], truth).estimates, 22.95), at(truth, 22.95)
+    before, last = (np.array(at(truth, t)[1:4]) for t in (20.9, 21.0))
+    coasted = math.dist(last + (last - before) * 19.5, true[1:4])  # from the true position and velocity
+    assert pose.t == pytest.approx(22.95) and math.dist(pose.position, true[1:4]) < coasted / 2
 
 
 def test_the_imus_biases_and_delay_are_learned():
@@ -75,7 +77,8 @@ def test_the_imus_biases_and_delay_are_learned():
     ]
     result = run(site, readings, truth)
     assert [result.calibration(f"gyro_bias_{axis}") for axis in "xy"] == pytest.approx([0.012, -0.008], abs=0.002)
-    assert 0.01 < result.calibration("imu_delay") < 0.06
+    on_time = run(site, [r._replace(t=r.t - 0.04) if isinstance(r, Imu) else r for r in readings], truth)
+    assert result.calibration("imu_delay") - on_time.calibration("imu_delay") == pytest.approx(0.04, abs=0.012)
 
 
 @pytest.mark.parametrize(
@@ -122,9 +125,11 @@ def test_a_gyroscope_turns_the_heading_where_there_is_no_odometry():
     assert np.ptp(np.unwrap([pose.yaw for pose in truth])) > 1 and metrics.heading_rms < 0.15 and metrics.rmse < 0.15
 
 
-@pytest.mark.parametrize("case", [flight, drive])
-def test_the_smoother_gains(case):
-    assert run(*case(), SmoothReplay).metrics(5).rmse < 0.95 * run(*case()).metrics(5).rmse
+@pytest.mark.parametrize("name", ["loco", "vendor_fixes"])
+def test_the_smoother_gains(name):
+    """With no constant offsets, which no smoother can take out."""
+    case = record(scenario(name, radio={"anchor_range_sigma": 0.0}, duration=15.0))
+    assert run(*case, SmoothReplay).metrics(3).rmse < 0.9 * run(*case).metrics(3).rmse
 
 
 @pytest.mark.parametrize(("case", "kind"), [(flight, TimeDifference), (drive, PositionFix)])
@@ -164,7 +169,7 @@ def test_each_message_type_gives_a_fix():
 
 
 def test_plan_places_anchors_for_time_differences(tmp_path):
-    words = ["plan", "--area", "0", "0", "12", "8", "--tdoa-noise", "0.15", "--anchors", "4", "-o", str(tmp_path)]
+    words = ["plan", "--area", "0", "0", "5", "4", "--tdoa-noise", "0.15", "--anchors", "4", "-o", str(tmp_path)]
     assert main(words) == 0
     plan = json.loads((tmp_path / "plan.json").read_text())
     assert plan["kinds"] == ["tdoa"] and plan["share"] == plan["differences"]["share"] > 0.8

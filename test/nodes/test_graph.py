@@ -55,7 +55,7 @@ def test_a_replay_cannot_replace_its_own_recording():
 def test_every_node_has_an_executable_and_every_graph_a_launch_file():
     listed = re.search(r"set\(NODES(.*?)\)", (ROOT / "CMakeLists.txt").read_text(), re.DOTALL)[1].split()
     assert set(listed) == {*graph.NODES, "container"}
-    launched = {f"{name}.launch.py" for name in (*graph.GRAPHS, *graph.PRESETS)}
+    launched = {f"{name}.launch.py" for name in (*graph.GRAPHS, *graph.PRESETS, "fleet")}
     assert {path.name for path in (ROOT / "launch").glob("*.py")} == launched
     assert {path.stem for path in (ROOT / "rviz").iterdir()} == {"radar_loc", *graph.PRESETS}
 

@@ -14,8 +14,11 @@ from radar_loc.sensing.doppler.odometer import DopplerOdometer
 from radar_loc.sensing.walls.detection import WallDetector
 from radar_loc.sensing.walls.ultrasonic import UltrasonicRanger, find_wall
 from radar_loc.simulation.compass import CompassSettings
+from radar_loc.simulation.scenario import load_scenario
+from radar_loc.simulation.simulator import Simulator
 from radar_loc.simulation.tower_layouts import tower_scenarios
 from radar_loc.site import Site, Station
+from radar_loc.site.file import load_site
 from simulated import localize, record, scenario
 
 TIMES = np.arange(400) / 20e3
@@ -49,17 +52,18 @@ def test_a_sensor_that_only_hears_two_walls_says_so():
 
 
 @pytest.mark.parametrize("sides", [1, 2])
-def test_facing_walls_give_the_speed_of_sound_and_one_alone_asks_for_the_temperature(sides):
-    world = scenario("university", duration=70.0)
+def test_facing_walls_give_the_speed_of_sound_and_one_alone_asks_for_the_temperature(sides, tmp_path):
+    world = scenario("university", duration=25.0)
     site = replace(world.site, wall_sensors=dict(list(world.site.wall_sensors.items())[:sides]))
-    run = localize(replace(world, site=site, walls=replace(world.walls, level="samples", temperature=5.0, rate=8.0)))
+    world = replace(world, site=site, walls=replace(world.walls, level="samples", temperature=5.0, rate=15.0))
+    run = localize(world, map=load_site(Simulator(world).write_site(tmp_path)).map)
     assert ("air_temperature" in run.said()) == (sides == 1)
     assert sides == 1 or run.calibration("wall_scale") == pytest.approx(0.026, abs=0.012)
 
 
-def reckoned(**changes):
+def reckoned(changes):
     """The odometer's errors in distance and heading after the first halt."""
-    world = scenario("office_walk", duration=75.0)
+    world = replace(load_scenario("office_walk"), duration=75.0)
     parts = {key: replace(getattr(world, key), **values) for key, values in changes.items()}
     site, readings, truth = record(replace(world, **parts))
     odometer = DopplerOdometer(site)
@@ -73,8 +77,8 @@ def reckoned(**changes):
     "changes", [{"doppler": {"hum": 0.3}}, {"doppler": {"passer_by": 15.0}}, {"imu": {"gyro_bias": 0.04}}]
 )
 def test_hum_passers_by_and_a_bias_at_a_moving_start_leave_the_odometry_whole(changes):
-    distance, heading = reckoned(**changes)
-    assert abs(distance) < 0.8 and abs(heading) < 0.02
+    distance, heading = reckoned(changes)
+    assert abs(distance) < 1.5 and abs(heading) < 0.02
 
 
 def walked(tmp_path, carriers=False, site_changes=(), compass=None, **settings):

@@ -119,6 +119,18 @@ class BiasStates:
         widening = share * ((1 - share) * value * value - variance)
         return (pose - gain * (share * value)).tolist(), covariance + gain[:, None] * (gain * widening)
 
+    def offset_alone(self) -> float | None:
+        """The ranges' offset given that their scale is right, as most radios' is. None if the data speaks against that.
+
+        Among anchors at like distances the two terms are hard to tell apart, which matters only much nearer.
+        """
+        scale, offset = self._fixed.get("range_scale"), self._fixed.get("range_offset")
+        if scale is None or offset is None or "range_scale" in self.stated:
+            return None
+        x, covariance = self._kalman.x.item, self._kalman.P.item
+        variance = covariance(scale, scale) + TRUE_SCALE**2
+        return x(offset) - covariance(offset, scale) / variance * x(scale) if x(scale) ** 2 < 9 * variance else None
+
     def reopen(self, prefixes: tuple[str, ...]) -> None:
         """Unlearn the terms whose names start so."""
         self._resting = {name: entry for name, entry in self._resting.items() if not name.startswith(prefixes)}

@@ -147,6 +147,9 @@ class Localizer(MonitoredLocalizer):
     def learned(self) -> Learned:
         return Learned(self.filter.biases.as_priors(), self.filter.noise.factors())
 
+    def _offset_alone(self) -> float | None:
+        return self.filter.biases.offset_alone()
+
     def suspects(self) -> Mapping[str, bool]:
         return self.fusion.health.suspects(self._t)
 

@@ -112,6 +112,8 @@ class MonitoredLocalizer(BaseLocalizer):
         own = {f"{angle}_offset/{radio}" for angle in ("azimuth", "elevation") for radio in self._site.radios}
         learned = self.learned().calibration
         biases = {name: learned[name][0] for name in sorted(learned.keys() & {"range_offset", "range_scale", *own})}
+        if (offset := self._offset_alone()) is not None:
+            biases |= {"range_offset": offset, "range_scale": 0.0}
         if model := self.integrity.recovery.model:
             biases["range_offset"] = biases.get("range_offset", 0.0) + model.offset
         return biases
@@ -148,6 +150,9 @@ class MonitoredLocalizer(BaseLocalizer):
         self._set_pose(pose, covariance)
 
     # What a subclass provides, beside `_start` and `_fuse`.
+
+    def _offset_alone(self) -> float | None:
+        return None
 
     def _pass(self, t: float) -> None:
         """Time has moved on, with nothing to fuse."""

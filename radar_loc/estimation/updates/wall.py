@@ -42,6 +42,6 @@ class WallUpdate(Update):
         """Only facing walls tell the speed of sound from the distance to one of them."""
         self._echoes += 1
         sigma = self._context.filter.biases.value("wall_scale")[1] if self._echoes == PATIENCE else 0.0
-        if sigma > 0.75 * PRIORS["wall_scale"]:
+        if sigma > 0.6 * PRIORS["wall_scale"]:
             text = f"the wall sensors' scale stays open by {sigma:.1%}, as they see no facing walls"
             self._context.notices.notify("wall scale", f"{text}; for ultrasound, give the site's air_temperature")

@@ -16,8 +16,8 @@ MIN_FORWARD = 0.1  # the least share of the beam that points along the base's x 
 BRAKING = 4.0  # m/s^2: an echo that vanishes sooner than this allows has faded, and the body moves on
 SCATTER = 0.15  # m/s, and share of the speed: by which a wide beam's echo differs from block to block
 INTRUDER = 12.0  # times the usual power: a reflector this strong hides the ground
-MAX_INTRUSION = 2.0  # s for which the speed is held against one, or against an echo that no acceleration explains
-MAX_PASSING = 5.0  # s for which a standstill is held against such an echo
+MAX_INTRUSION = 2.0  # s for which the speed is held against one
+MAX_PASSING = 5.0  # s for which an echo that no acceleration explains is passed over
 MAX_TURN_RATE = 100.0  # rad/s, beyond any gyroscope's scale
 _MAX_SAMPLE = 1e12
 _CLOCK_RESET = 3  # readings in a row from over a second ago
@@ -40,7 +40,7 @@ class DopplerOdometer(Notices):
         )
         self._pose = Pose2()
         self._t = self._heard = -math.inf  # of the last block, and of the last with an echo
-        self._quiet = -math.inf  # the last block with none
+        self._intruded = -math.inf  # since when somebody else has given the strongest echo
         self._speed = self._usual = 0.0  # the last, and the mean of the last few
         self._power = math.inf  # of the echo while moving, as a rule
         self._behind = {Doppler: 0, Imu: 0}
@@ -67,7 +67,7 @@ class DopplerOdometer(Notices):
             if self._behind[kind] < _CLOCK_RESET:
                 self.notify("doppler order", f"{kind.__name__} stamped {t:.3f} skipped: it is not after {last:.3f}")
                 return False
-            self._t = self._heard = self._quiet = -math.inf
+            self._t = self._heard = self._intruded = -math.inf
             self._gyroscope.rewind()
         self._behind[kind] = 0
         return True
@@ -90,23 +90,33 @@ class DopplerOdometer(Notices):
             return None
         return Odometry(t, *self._pose)
 
+    def _reach(self, dt: float) -> float:
+        """By how much the ground's speed may differ from the usual one."""
+        return SCATTER * (1 + abs(self._usual)) + BRAKING * min(dt, HOLD) / (2 if self._usual else 1)
+
     def _measure(self, block: Doppler, dt: float) -> float:
         """Somebody who walks through the beam gives a stronger echo than the ground, at a speed of their own."""
         shift, age = doppler_shift(block.samples, block.sample_rate), block.t - self._heard
         power, usual = float(np.var(block.samples)), self._usual
-        if shift is None:
-            self._quiet = block.t
-        elif usual and age < MAX_INTRUSION and power > INTRUDER * self._power:
+        if shift is not None and usual and age < MAX_INTRUSION and power > INTRUDER * self._power:
             return usual
-        elif age < MAX_INTRUSION if usual else block.t - self._quiet < MAX_PASSING and dt < HOLD:
-            reach = SCATTER * (1 + abs(usual)) + BRAKING * (min(age, HOLD) / 2 if usual else dt)
-            if abs(shift * self._speed_per_hertz) > abs(usual) + reach:
-                low, high = sorted((usual + side * reach) / self._speed_per_hertz for side in (-1, 1))
-                if (shift := doppler_shift(block.samples, block.sample_rate, (low, high))) is None:
+        reach = self._reach(age if usual else dt)
+        if shift is None or abs(shift * self._speed_per_hertz) <= abs(usual) + reach:
+            self._intruded = -math.inf
+        else:
+            low, high = sorted((usual + side * reach) / self._speed_per_hertz for side in (-1, 1))
+            ground = doppler_shift(block.samples, block.sample_rate, (low, high))
+            # A sudden echo with the ground's power, and no other beside it, is the ground's all the same.
+            is_odd = ground is not None or (self._power < math.inf and not 1 / 3 < power / self._power < 3)
+            if self._intruded == -math.inf and is_odd:
+                self._intruded = block.t
+            if block.t - self._intruded < MAX_PASSING:
+                if ground is None and abs(usual) > 2 * SCATTER and age < MAX_INTRUSION and power > 3 * self._power:
                     return usual
+                shift = ground
         if shift is not None and abs(shift * self._speed_per_hertz) <= self._max_speed:
             self._speed, self._heard = shift * self._speed_per_hertz, block.t
-            self._usual += (self._speed - usual) * (0.5 if usual and age < MAX_INTRUSION else 1.0)
+            self._usual += (self._speed - usual) * (0.5 if usual * self._speed > 0 and age < MAX_INTRUSION else 1.0)
             if abs(self._speed) > 2 * SCATTER:  # a slower echo is partly taken for the offset
                 ratio = min(power / self._power, 3.0)
                 self._power = self._power * (1 + 0.05 * (ratio - 1)) if ratio and not (usual and age > 1) else power

@@ -8,6 +8,8 @@ site:
   radios:
     ring: {position: [0, 0, 0.8]}
   noise: {range: 0.08, azimuth: 0.03}
+floor:
+  rooms: [[0, 0, 29, 14]]
 duration: 90
 fleet:
   rover1:

@@ -28,6 +28,7 @@ _STAGES = 20
 
 class TowerCloud:
     _errors: Array  # the covariance of the field's errors
+    _offset_variance: float | None  # of the compass, once there is one
 
     def __init__(self, site: Site, field: PhaseField, rng: np.random.Generator) -> None:
         self._tuning, self._field, self._rng = site.tuning, field, rng
@@ -137,7 +138,7 @@ class TowerCloud:
         self.cloud = Cloud(states, self._rng, len(states))
         self._errors = np.zeros((len(self._variances),) * 2)
         self._travelled = math.inf
-        self._offset_variance: float | None = None  # of the compass, once there is one
+        self._offset_variance = None
 
     def _age_errors(self) -> None:
         """The field is wrong in the same way until the robot has moved on, so its error does not average out."""
