@@ -242,9 +242,10 @@ def record(paths: dict[Path, Path]) -> None:
 class Suite:
     """Which tests run which lines, and how long they take."""
 
-    def __init__(self) -> None:
+    def __init__(self, chosen: Sequence[Path]) -> None:
+        files = {file.resolve() for path in chosen for file in (path.rglob("test_*.py") if path.is_dir() else [path])}
         digest = hashlib.sha256(b"".join(path.read_bytes() for path in sorted(SOURCE.rglob("*.py")))).digest()
-        paths = {file: record_of(file, digest) for file in sorted((ROOT / "test").rglob("test_*.py"))}
+        paths = {file: record_of(file, digest) for file in sorted(files)}
         if missing := {file: path for file, path in paths.items() if not path.exists()}:
             record(missing)
         for stale in set(RECORDS.glob("test_*.json")) - set(paths.values()):
@@ -318,6 +319,7 @@ def listed(reports: Iterable[Path], verdict: str = r"\w+") -> set[str]:
 def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     add = parser.add_argument
+    add("--tests", type=Path, nargs="+", default=[ROOT / "test"], help="only these: quicker, and a lower bound")
     add("targets", nargs="*", default=TARGETS, help="files and folders under radar_loc/; default: the mathematics")
     add("--seed", type=int, default=0)
     add("--count", type=int, default=40)
@@ -353,7 +355,7 @@ def main() -> int:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     os.chdir(ROOT)
     sys.path.pop(0)  # tools/, whose tf2_msgs is no Python package
-    suite, caught = Suite(), 0
+    suite, caught = Suite(arguments.tests), 0
     for mutant in mutants:
         failures = (first_failure(mutant, tests) for tests in suite.batches(mutant, arguments.budget))
         if test := next(filter(None, failures), None):
