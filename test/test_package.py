@@ -65,7 +65,7 @@ def test_package_xml_declares_every_import_and_no_more():
 
 
 def test_pip_installs_every_import_outside_the_nodes():
-    required = re.findall(r"^[\w-]+", (ROOT / "requirements/runtime.txt").read_text(), re.MULTILINE)
+    required = re.findall(r"^[\w.-]+", (ROOT / "requirements/runtime.txt").read_text(), re.MULTILINE)
     assert set(required) == {pip_name for pip_name, _ in PYTHON_PACKAGES.values()}
     offline = [path for path in SOURCE.rglob("*.py") if not path.is_relative_to(SOURCE / "nodes")]
     assert foreign_imports(offline) <= set(PYTHON_PACKAGES)

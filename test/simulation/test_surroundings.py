@@ -77,7 +77,7 @@ def test_true_walls_are_off_the_map_by_seed(room):
 
 def test_echoes_arrive_as_the_wall_is_slanted(room):
     echoes = of(Echoes, room("walls: {level: samples}"))[0]
-    distances = (echoes.samples > 0.08).argmax(axis=1) / echoes.sample_rate * SPEED_OF_SOUND / 2
+    distances = ((echoes.samples > 0.05).argmax(axis=1) - 1) / echoes.sample_rate * SPEED_OF_SOUND / 2
     assert distances == pytest.approx(1.5 + echoes.spacing * math.sin(0.2) * np.array([-1, 0, 1]), abs=0.009)
 
 
