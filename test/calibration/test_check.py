@@ -2,12 +2,15 @@ import math
 from dataclasses import replace
 from functools import cache
 
+import numpy as np
 import pytest
 
 from radar_loc.calibration.check.drive import check_drive
-from radar_loc.core.geometry import wrap
+from radar_loc.core.geometry import Pose, wrap
 from radar_loc.core.measurements import Radio
+from radar_loc.pipeline.replay import Replay
 from radar_loc.simulation.random_rooms import faulty_room
+from radar_loc.site import Station
 from simulated import record, scenario
 
 
@@ -85,3 +88,12 @@ def test_turned_and_mirrored_azimuths_are_corrected_by_the_mount(sign, kind):
     result = check_drive(spoiled(readings, azimuth=lambda angle: wrap(sign * (angle - 0.6))), site)
     roll, pitch, yaw = result.site.radios["robot"].pose.rpy
     assert kinds(result) == [kind] and (math.cos(roll), pitch, yaw) == pytest.approx((sign, 0, 0.6), abs=0.05)
+
+
+@pytest.mark.parametrize("place", [(9e7, 8.0, 2.5), (9e7, -9e7, 2.5), (1.0, 2.0, 9e7)])
+@pytest.mark.parametrize("motion", ["planar", "free"])
+def test_an_anchor_at_the_limit_of_the_coordinates_is_named_and_breaks_nothing(place, motion):
+    site, readings, _ = record(scenario("ranges", duration=6.0))
+    site = replace(site, motion=motion, anchors={**site.anchors, "3": Station(Pose(place))})
+    assert check_drive(readings, site).findings[0][::2] == ("anchor_position", ("3",))
+    assert all(np.isfinite(pose.covariance).all() for pose in Replay(readings, site))

@@ -14,6 +14,7 @@ from radar_loc.kinds.tdoa import TimeDifference
 from radar_loc.site import Site
 
 MIN_COUNT = 10  # measurements of an id, below which it is a misread one
+FAR = 100.0  # times the longest range
 MIN_SPREAD = 1.0  # m across which the robot must have moved for an id's ranges to show a fixed place
 
 
@@ -28,6 +29,7 @@ class Census:
         self.heard: Counter[str] = Counter()  # by anchor: usable measurements with the robot
         self.unknown: Counter[str] = Counter()
         self.strangers: dict[str, list[tuple[float, float]]] = defaultdict(list)  # the stamps and ranges of each
+        self._longest = 0.0  # range
         self.total = self.fixes = self.failed = self.angles = self.others = 0
         for reading in readings:
             if isinstance(reading, PositionFix):
@@ -44,6 +46,7 @@ class Census:
                 self.heard.update(name for name in ids if name in site.anchors)
                 self.angles += isinstance(reading, Radio) and reading.azimuth is not None
                 self.fixes += any(name in site.moving_anchors for name in ids)  # which have no fixed geometry either
+                self._longest = max(self._longest, (reading.range or 0.0) if isinstance(reading, Radio) else 0.0)
                 self.others += isinstance(reading, Phases | TowerPhase)
             elif isinstance(reading, Radio) and reading.range and len(strange) == 1 and site.radios.keys() & ids:
                 self.strangers[strange[0]].append((reading.t, reading.range))
@@ -52,7 +55,7 @@ class Census:
         """Why nothing can be localized, if the count says so."""
         site = self._site
         if self.heard or self.fixes:
-            return None
+            return self._far_anchor()
         if not self.total:
             text = "the recording holds no radio measurement; `radar-loc init` shows how to read a driver's messages"
             return Mistake("no_measurements", text)
@@ -69,6 +72,18 @@ class Census:
             return Mistake("unknown_ids", text, tuple(self.unknown)[:10])
         text = f"no measurement joins an anchor with a radio on the robot ({listed(site.radios)}); check which is which"
         return Mistake("no_measurements", text)
+
+    def _far_anchor(self) -> Mistake | None:
+        """One that is much further from all others than any range reaches, as after a slip of the decimal point."""
+        places = {name: self._site.anchors[name].pose.position for name in self.heard}
+        gaps = {a: min((math.dist(places[a], places[b]) for b in places if b != a), default=0.0) for a in places}
+        far = [name for name, gap in gaps.items() if gap > FAR * self._longest > 0]
+        if not far or len(far) > len(places) / 3:
+            return None
+        text = (
+            f"anchor {far[0]!r} is {gaps[far[0]]:.3g} m from the others in the site file, but no range is longer than "
+        )
+        return Mistake("anchor_position", f"{text}{self._longest:.3g} m; check its position", (far[0],))
 
     def unknown_ids(self, path: Sequence[Estimate]) -> Iterator[Mistake]:
         """Other robots' tags are no mistake: an id counts if it stands still, or if an anchor is silent."""

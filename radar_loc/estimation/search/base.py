@@ -83,9 +83,8 @@ class Search(ABC):
 
     def run(self, rng: "np.random.Generator") -> PoseFix:
         poses, size = self._starts(rng), len(self._widths)
-        floor = np.diag(
-            self._widths**-2
-        )  # whatever the observations leave open stays as uncertain as the site is large
+        # Whatever the observations leave open stays as uncertain as the site is large, or as rounding allows.
+        floor = np.diag(np.minimum(self._widths, 1e4) ** -2)
         nudges = np.vstack([np.zeros(size), np.eye(size) * _NUDGE]).repeat(STARTS, axis=0)
         for iteration in range(ITERATIONS):
             around = self.errors(self._stepped(np.tile(poses, (size + 1, 1)), nudges)).reshape(size + 1, STARTS, -1)
@@ -105,6 +104,7 @@ class Search(ABC):
             offset, allowed = offsets[rival], max(costs[rival] - costs[best], 2.0)
             distance = max(offset @ np.linalg.solve(covariance, offset), allowed)
             covariance += np.outer(offset, offset) * (1 / allowed - 1 / distance)
+            covariance += np.eye(size) * 1e-14 * covariance.trace()
         fits = np.abs(self.errors(poses[best, None])[0, : len(self)]) < OUTLIER
         agreeing = np.average(fits, weights=self._weight[: len(self)])
         return PoseFix(poses[best].tolist(), covariance, float(costs[best]), float(agreeing))
