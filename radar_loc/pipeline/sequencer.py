@@ -16,6 +16,7 @@ from radar_loc.core.measurements import (
     defect,
 )
 from radar_loc.estimation.integrity.findings import FindingLog
+from radar_loc.kinds.anchor_poses import AnchorPose
 from radar_loc.kinds.positions import PositionFix
 from radar_loc.kinds.table import KINDS
 from radar_loc.kinds.tdoa import TimeDifference
@@ -91,7 +92,10 @@ class Sequencer(Notices):
             self._skews.refer(measurement.t - latency)
             return measurement
         shift = self._shifts.get(stream, 0.0)
-        if kind is not WallTag and (skew := self._skews.skew(stream, measurement.t - shift - latency, self._hold)):
+        # Another robot's pose that comes late is old, and must not pass for new.
+        if kind not in (WallTag, AnchorPose) and (
+            skew := self._skews.skew(stream, measurement.t - shift - latency, self._hold)
+        ):
             if abs(skew) <= _JUMP:
                 self._hold, self._reach = self._hold + abs(skew), self._reach + abs(skew)
                 text = f"{'before' if skew > 0 else 'after'} the {self._reference} of its time"

@@ -8,8 +8,10 @@ site:
   radios:
     ring: {position: [0, 0, 0.8]}
   noise: {range: 0.08, azimuth: 0.03}
+  tuning: {delay_window: 0.3}  # for the others' poses, which come over the network
 floor:
   rooms: [[0, 0, 29, 14]]
+truth_rate: 5
 duration: 90
 fleet:
   rover1:
@@ -25,5 +27,5 @@ fleet:
   rover5:
     hears_anchors: false
     route: {loop: true, speed: 0.5, turn_radius: 1, waypoints: [{x: 23, y: 3}, {x: 27, y: 3}, {x: 27, y: 11}, {x: 23, y: 11}]}
-odometry: {rate: 20, distance_scale: 1.02, turn_scale: 0.98, heading_drift: 0.002}
+odometry: {rate: 10, distance_scale: 1.02, turn_scale: 0.98, heading_drift: 0.002}
 radio: {rate: 2, reach: 16, anchor_measures: [], robot_measures: [range, azimuth], far_angle_sigma: 0.03}

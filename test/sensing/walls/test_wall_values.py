@@ -11,8 +11,8 @@ from scipy.stats import norm
 from radar_loc.core.geometry import Pose, Pose2
 from radar_loc.core.measurements import SPEED_OF_SOUND, Echoes, Scan, Wall
 from radar_loc.sensing.walls import tagging
-from radar_loc.sensing.walls.detection import WallDetector
-from radar_loc.sensing.walls.faces import Face, Faces
+from radar_loc.sensing.walls.detection import WallDetector, _middle_beam
+from radar_loc.sensing.walls.faces import Face, Faces, _strongest_line
 from radar_loc.sensing.walls.grid import OCCUPIED, Grid
 from radar_loc.sensing.walls.laser import Line, find_lines
 from radar_loc.sensing.walls.ultrasonic import find_wall
@@ -217,3 +217,15 @@ def test_a_wall_dates_from_the_beam_that_met_its_middle(roll):
     detector = WallDetector(Site({}, {}, laser=Laser(Pose((0.1, 0.0, 0.0), (roll, 0.0, 0.0)))))
     (wall,) = detector.detect(Scan(50.0, ranges, -2.0, 2.0, time_increment=2e-4))
     assert wall.t == pytest.approx(50 + 300 * 2e-4, abs=4e-4)
+
+
+def test_a_wall_behind_the_laser_dates_from_the_beam_at_its_middle():
+    angles = np.linspace(0, math.tau, 361)
+    assert _middle_beam(Line(2.0, -2.0, 0.0, 4.0, 0.0), angles) == round(math.degrees(math.tau - 2.0) + 45)
+
+
+def test_a_ragged_strip_is_measured_from_its_strongest_line():
+    along = np.linspace(-1, 1, 41)
+    across = 0.31 + 0.1 * along + 0.2 * (along > 0.6)
+    behind = _strongest_line(across, along, np.ones(41), np.array([-0.1, 0.0, 0.1]), 0.05)
+    assert behind == pytest.approx(0.2 * (along > 0.6), abs=0.0126)

@@ -1,0 +1,68 @@
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from radar_loc.core.geometry import Pose, wrap_all
+from radar_loc.core.measurements import TowerPhase, Truth
+from radar_loc.estimation.methods.fingerprints.clock import ReceiverClock
+from radar_loc.estimation.methods.fingerprints.database import Database
+from radar_loc.estimation.methods.fingerprints.field import PhaseField
+from radar_loc.estimation.methods.fingerprints.survey import build_database
+from radar_loc.estimation.methods.fingerprints.tower_cloud import TowerCloud
+from radar_loc.estimation.methods.fingerprints.towers import Towers
+from radar_loc.site import Site, Station
+
+CARRIERS = 0.61e6, 0.79e6, 0.94e6, 1.17e6, 1.33e6, 1.58e6
+ANCHORS = {
+    str(k): Station(Pose((90 * math.cos(k), 70 * math.sin(k), 9.0)), frequency=f) for k, f in enumerate(CARRIERS)
+}
+SITE = Site(ANCHORS, {"sdr": Station()}, noise={"tower_phase": 0.002})
+TOWERS = Towers(SITE)
+
+
+def test_the_clock_is_found_and_then_followed_through_too_few_towers():
+    clock, expected = ReceiverClock(TOWERS), TOWERS.phases(np.array([[10.0, -40.0], [25.0, 5.0]]), 0.0)
+    for t in np.arange(1000, 1040, 0.5).tolist():
+        heard = np.arange(6) if t < 1030 else np.array([0, 2, 5])
+        phases = wrap_all(expected[:, 1] + math.tau * TOWERS.frequencies * (3.1e-5 + 1.4e-6 * (t - 1000)) + t)
+        left = clock.aligned(t, phases, heard, expected[:, int(t > 1001) :], np.zeros(6))
+        assert abs(np.exp(1j * (left - expected[:, 1])).mean()) > 0.99
+
+
+def test_drift_is_a_line_through_the_surveys_stamps():
+    rng, rates = np.random.default_rng(0), np.array([2, -1, 0.5, 0, 3, -2]) * 1e-4
+    places, times = np.column_stack((rng.uniform(-50, 50, (30, 2)), np.zeros(30))), 5000 + 20.0 * np.arange(30)
+    phases = TOWERS.phases(places[:, :2].T, 0.0).T + np.outer(times - 5000, rates) + np.arange(6) + 3.0
+    database = Database(
+        tuple(ANCHORS), TOWERS.frequencies, np.full(6, 0.002), places, wrap_all(phases), np.ones((30, 6)), times
+    )
+    field, point = PhaseField(TOWERS, database), np.array([[7.0], [-3.0]])
+    field.set_time(6290.0)
+    miss = wrap_all((field.phases(point, 0.0) - TOWERS.phases(point, 0.0))[:, 0] - 1290 * rates - np.arange(6) - 3.0)
+    assert field.drifts == pytest.approx(rates, abs=1e-6) and miss == pytest.approx(np.zeros(6), abs=1e-3)
+    fitted = 0.002**2 / (30 * times.var())
+    assert field.drift_doubt == pytest.approx(1000**2 * (fitted + (0.1 * rates) ** 2), rel=0.05)
+    assert field.doubt(point[:, 0]) == pytest.approx(field.drift_doubt, abs=1e-6)
+
+
+def test_a_reading_in_a_long_gap_of_the_truth_counts_only_where_the_walker_stood():
+    truth = [Truth(100.0, 0, 0), Truth(101.5, 3, 0), Truth(110.0, 3, 0.1), Truth(120.0, 30, 0)]
+    rows = [TowerPhase(t, "sdr", name, 0.0) for t in (100.5, 105.0, 115.0) for name in ANCHORS]
+    database = build_database(rows, truth, SITE)
+    assert database.places[:, 0].tolist() == pytest.approx([1, 3]) and database.times.tolist() == [100.5, 105.0]
+
+
+def test_a_compass_with_a_known_offset_picks_the_heading_and_one_without_only_its_changes():
+    site = replace(SITE, calibration={"compass_offset": (2.5, 0.01)})
+    cloud = TowerCloud(site, PhaseField(TOWERS), np.random.default_rng(0))
+    for _ in range(6):
+        cloud.steer(-2.9)
+    assert cloud.pose()[0][2] == pytest.approx(math.tau - 5.4, abs=0.04)
+    cloud = TowerCloud(SITE, PhaseField(TOWERS), np.random.default_rng(0))
+    cloud.gather(np.array([0.0, 0.0, 1.0]), np.diag([1e-4, 1e-4, 1e-4]))
+    for _ in range(100):  # the gyroscope is biased by 0.004 rad/s
+        cloud.steer(-2.0)
+        cloud.drive((0.0, 0.0, 0.004), 1.0)
+    assert cloud.pose()[0][2] == pytest.approx(1.0, abs=0.22)
