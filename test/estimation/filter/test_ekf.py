@@ -118,3 +118,12 @@ def test_what_the_white_noise_lacks_is_the_slow_noises_floor(white_factor, least
     slow = noise.slow_source("slow", noise.source("white"), 0.5, 0.9)
     noise.adapt(SmootherResult({slow: 0.0}, {slow: 100.0}, []))
     assert noise.scale[slow] == pytest.approx(least)
+
+
+@pytest.mark.parametrize(("scale", "offset"), [(0.015, pytest.approx(0.1 + 0.015 * 15 / 1.01)), (0.04, None)])
+def test_the_offset_takes_what_an_unproven_scale_explains(scale, offset):
+    kalman = Kalman([], [])
+    biases = BiasStates(kalman, NoiseLevels({}, 0), Tuning(), {})
+    assert [biases.fixed("range_offset"), biases.fixed("range_scale")] == [0, 1]
+    kalman.x[:], kalman.P[:] = (0.1, scale), [[0.03, -1.5e-3], [-1.5e-3, 1e-4]]
+    assert biases.offset_alone() == offset

@@ -311,3 +311,13 @@ def test_a_gyroscope_must_turn_as_gravity_does(signs):
 def test_the_words_give_the_spans_and_sizes():
     assert "reports 1.20 m in 2.5 s" in messages.wheel_slip(12.5, WheelSlip(1.2, 0.9, 10.0), True)
     assert "(1.00, -2.00)" in messages.mirror(Pose((1, -2, 3)), 2, False)
+
+
+@pytest.mark.parametrize("side", [1, -1])
+def test_a_mirror_tie_goes_to_the_estimates_side(side):
+    places = {name: (x, 5.0, 2.2) for name, x in zip("abc", (0, 7, 16), strict=True)}
+    monitor = driven(OdometryMonitor(site_of(places)), 4, lambda t: Pose2(t, 0.0, 0.0))
+    for t in np.arange(1, 4.01, 0.25).tolist():
+        monitor.observe(Sample(epoch_at((3 + t, 7.0, 0.7), t, places), None, None, math.inf, ()), RangeModel(), 0.0)
+    pose, _ = monitor.pose(RangeModel(), pose_at((6.8, 5 + side * 1.5, 0.0)), 4.0)
+    assert pose.position[:2] == pytest.approx((6.8, 5 + side * 2 + 0.1), abs=0.02)

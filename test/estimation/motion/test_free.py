@@ -22,6 +22,7 @@ from radar_loc.offline.smoothing import SmoothReplay
 from radar_loc.pipeline.replay import Replay
 from radar_loc.site import Site, Station
 from radar_loc.site.tuning import Tuning
+from simulated import record, scenario
 
 NOISE = {"range": 0.05, "azimuth": 0.015, "elevation": 0.02, "tilt": 0.004}
 CORNERS = [(-5, -5, 0.3), (5, -5, 4.0), (5, 5, 0.3), (-5, 5, 4.0)]
@@ -283,3 +284,13 @@ def test_one_radar_rides_out_a_sidelobe(distance):
     assert estimates[0].t < 1
     assert errors(estimates, path, 2)[0].max() < 1 + 0.04 * distance
     assert estimates[-1].status is Status.TRACKING
+
+
+def test_the_wheels_hold_the_velocity_to_the_heading():
+    site, readings, _ = record(scenario("rover", duration=8.0))
+    sigmas = []
+    for slip in (0.0, 0.02):
+        replay = Replay(readings, replace(site, tuning=replace(site.tuning, wheel_slip=slip)))
+        replay.finish()
+        sigmas.append(replay.localizer.rates()[1][2, 2] ** 0.5)
+    assert sigmas[1] < 0.7 * sigmas[0]

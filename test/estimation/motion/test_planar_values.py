@@ -193,3 +193,17 @@ def test_with_no_odometry_a_turn_about_the_radio_is_not_observed(extra):
     by_yaw, line = 0.8 * x - 0.6 * y + extra, np.zeros(len(ekf.kalman.x))
     ekf.motion.fill_jacobian(Residual("range", 0.0, (0.6, 0.8, 0.0, 0.0, 0.0, by_yaw), (), (), 1.0), line)
     assert line[:3] == pytest.approx((0.6, 0.8, by_yaw if extra else 0.0))
+
+
+def test_with_no_odometry_the_base_is_the_mean_of_an_arc_round_its_radio():
+    ekf = planar.planar_filter(
+        Site({}, {"tag": Station(Pose((0.4, -0.3, 1.0)))}), OdometryBuffer(), ProbabilityGate(1.0)
+    )
+    ekf.motion.place(50.0, (1.0, 2.0, 0.7), np.diag([1e-6, 1e-6, 0.8]))
+    ekf.motion.advance(50.0001)
+    turns = np.random.default_rng(0).normal(0, math.sqrt(0.8), 100_000)
+    arc = complex(1, 2) + complex(0.4, -0.3) * np.exp(0.7j) * (1 - np.exp(1j * turns))
+    pose, covariance, _ = ekf.motion.output(50.0001)
+    assert (*pose[:2], covariance[:2, :2].trace()) == pytest.approx(
+        (arc.mean().real, arc.mean().imag, arc.var()), abs=3e-3
+    )
