@@ -12,8 +12,9 @@ from radar_loc.estimation.methods.fingerprints.towers import Indices, Towers, un
 MARGIN = 0.25  # of the extent of the towers and places: how far beyond them the robot is looked for
 _LENGTHS = np.geomspace(0.02, 1.0, 12)  # of the survey's extent
 _AMPLITUDES = np.geomspace(1e-4, 1.0, 25) ** 2  # rad^2
-_DRIFTS = np.r_[0.0, np.geomspace(1e-3, 3.0, 12)] ** 2  # rad^2 over the survey's duration
+_DRIFTS = np.r_[0.0, np.geomspace(1e-3, 3.0, 12)] ** 2  # rad^2 over the survey's duration, or a slope's over its extent
 DRIFT_PROOF = 8.0  # by which drift must lower the cost
+MIN_BELIEF = 0.05  # the chance of drift, against a slope, below which it is dropped
 DRIFT_CHANGE = 0.1  # of a tower's drift: by how much it may have changed since the survey
 
 
@@ -93,22 +94,25 @@ class PhaseField:
         return wrap_all(residuals - self._means[:, None]), counts
 
     def _fit(self, residuals: Array, counts: Array, times: Array) -> None:
-        """One length, one amplitude and one size of drift for all towers, by the marginal likelihood."""
-        extent, drifts = max(float(np.ptp(self._places, axis=0).max()), 1.0), _DRIFTS / max(np.ptp(times), 1.0) ** 2
-        rows = [(row, np.flatnonzero(counts[row])) for row in np.flatnonzero(self.known)]
-        costs = np.zeros((len(_LENGTHS), len(_DRIFTS), len(_AMPLITUDES))) + DRIFT_PROOF * (drifts[:, None] > 0)
-        for cost, self.length in zip(costs, extent * _LENGTHS, strict=True):
+        """One length, one amplitude and one size of drift for all towers, by the marginal likelihood.
+
+        A survey that goes row by row sees drift much as it sees a slope over the site, which reflections may cause.
+        So drift is believed only as far as it fits better than such a slope, and the rest is doubt.
+        """
+        extent, span = max(float(np.ptp(self._places, axis=0).max()), 1.0), max(float(np.ptp(times)), 1.0)
+        rows = [(int(row), np.flatnonzero(counts[row])) for row in np.flatnonzero(self.known)]
+        trends = np.vstack((times / span, (self._places - self._places.mean(axis=0)).T / extent))
+        costs, sloped = np.zeros((2, len(_LENGTHS), len(_DRIFTS), len(_AMPLITUDES)))
+        for index, self.length in enumerate(extent * _LENGTHS):
             kernel = self._kernel(self._places.T)
             for row, seen in rows:
                 scale = np.sqrt(counts[row, seen] / self.variances[row])
-                values, vectors = np.linalg.eigh(kernel[np.ix_(seen, seen)] * np.outer(scale, scale))
-                columns = (scale * np.array([residuals[row, seen], times[seen], np.ones(len(seen))])) @ vectors
-                gains = 1 / (1 + np.outer(_AMPLITUDES, values.clip(0)))
-                sums = np.einsum("ak,ik,jk->ija", gains, columns, columns)
-                (data, shared), (_, spread) = sums[:2, :2] - sums[:2, 2:] * sums[2:, :2] / sums[2, 2]  # less the mean
-                freedom = 1 + np.outer(drifts, spread.clip(0))
-                cost += data - np.outer(drifts, shared**2) / freedom + np.log(freedom * sums[2, 2])
-                cost -= np.log(gains).sum(axis=1)
+                columns = np.vstack((residuals[row], trends))[:, seen]
+                drifting, sloping = _trend_costs(kernel[np.ix_(seen, seen)], scale, columns)
+                costs[index] += drifting
+                sloped[index] += sloping
+        belief = 1 / (1 + math.exp(min((costs[:, 1:].min() - sloped[:, 1:].min()) / 2, 50)))
+        costs[:, 1:] += DRIFT_PROOF if belief > MIN_BELIEF else math.inf
         length, drift, amplitude = np.unravel_index(costs.argmin(), costs.shape)
         self.length, self._amplitude = extent * float(_LENGTHS[length]), float(_AMPLITUDES[amplitude])
         kernel = self._amplitude * self._kernel(self._places.T)
@@ -119,10 +123,30 @@ class PhaseField:
             self._inverses[row][cells], self._mean_variances[row] = inverse, 1 / inverse.sum()
             if drift:
                 pull = inverse @ (times[seen] - (inverse @ times[seen]).sum() / inverse.sum())
-                variance = 1 / (1 / drifts[drift] + pull @ times[seen])
-                self.drifts[row] = variance * pull @ left
-                self._drift_variances[row] = variance + (DRIFT_CHANGE * self.drifts[row]) ** 2
+                variance = 1 / (span**2 / _DRIFTS[drift] + pull @ times[seen])
+                rate = variance * pull @ left
+                self.drifts[row] = belief * rate
+                self._drift_variances[row] = variance + (DRIFT_CHANGE**2 + belief * (1 - belief)) * rate**2
                 left = left - self.drifts[row] * times[seen]
             mean = (inverse @ left).sum() * self._mean_variances[row]
             self._weights[row, seen] = self._amplitude * inverse @ (left - mean)
             self._means[row] += mean
+
+
+def _trend_costs(kernel: Array, scale: Array, columns: Array) -> list[Array]:
+    """Twice the negative log likelihood of one tower, by size of trend and amplitude: with a drift, and with a slope.
+
+    `columns` holds the residuals, the times, x and y. `scale` is one over each place's sigma.
+    """
+    values, vectors = np.linalg.eigh(kernel * np.outer(scale, scale))
+    whitened = np.vstack((scale * columns, scale)) @ vectors
+    gains = 1 / (1 + np.outer(_AMPLITUDES, values.clip(0)))
+    sums = np.einsum("ak,ik,jk->aij", gains, whitened, whitened)
+    centred = sums[:, :-1, :-1] - sums[:, :-1, -1:] * sums[:, -1:, :-1] / sums[:, -1:, -1:]  # less the mean
+    plain, costs = centred[:, 0, 0] + np.log(sums[:, -1, -1]) - np.log(gains).sum(axis=1), []
+    for trend in (slice(1, 2), slice(2, 4)):
+        spreads, axes = np.linalg.eigh(centred[:, trend, trend])
+        shared, sizes = np.einsum("ai,aij->aj", centred[:, 0, trend], axes), _DRIFTS[:, None, None]
+        freedom = 1 + sizes * spreads.clip(0)
+        costs.append(plain + (np.log(freedom) - sizes * shared**2 / freedom).sum(axis=2))
+    return costs

@@ -47,6 +47,19 @@ def test_drift_is_a_line_through_the_surveys_stamps():
     assert field.doubt(point[:, 0]) == pytest.approx(field.drift_doubt, abs=1e-6)
 
 
+def test_a_survey_row_by_row_cannot_tell_drift_from_a_slope():
+    def fitted(excess):
+        phases = wrap_all(TOWERS.phases(places[:, :2].T, 0.0).T + excess)
+        sigmas, counts = np.full(6, 0.002), np.ones((36, 6))
+        return PhaseField(TOWERS, Database(tuple(ANCHORS), TOWERS.frequencies, sigmas, places, phases, counts, times))
+
+    places, times = np.array([(15.0 * (k // 6), 15.0 * (k % 6), 0.0) for k in range(36)]), 25.0 * np.arange(36)
+    rates = np.array([2, -1, 0.5, 0, 3, -2]) * 1e-4
+    assert not fitted(places[:, :2] @ np.array([rates, rates[::-1]]) * 10).drifts.any()
+    times = np.random.default_rng(0).permutation(times)
+    assert fitted(np.outer(times, rates)).drifts == pytest.approx(rates, abs=1e-6)
+
+
 def test_a_reading_in_a_long_gap_of_the_truth_counts_only_where_the_walker_stood():
     truth = [Truth(100.0, 0, 0), Truth(101.5, 3, 0), Truth(110.0, 3, 0.1), Truth(120.0, 30, 0)]
     rows = [TowerPhase(t, "sdr", name, 0.0) for t in (100.5, 105.0, 115.0) for name in ANCHORS]
