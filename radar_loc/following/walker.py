@@ -1,7 +1,7 @@
 """The filter of one beacon, in the frame of the odometry's `OdometryBuffer`."""
 
 import math
-from collections import defaultdict
+from contextlib import nullcontext
 
 import numpy as np
 
@@ -11,13 +11,13 @@ from radar_loc.core.models import Frame, Residual
 from radar_loc.estimation.filter.gating import ProbabilityGate
 from radar_loc.estimation.sensors.links import QUANTITIES, Link, LinkGeometry
 from radar_loc.estimation.sensors.radio import far_sigma
-from radar_loc.following.gaits import Gaits
+from radar_loc.following.gaits import HEIGHT_SIGMA
 from radar_loc.following.noise import LinkNoise
-from radar_loc.following.shading import ANGLE_SIGMA, RANGE_SIGMA, Shading
+from radar_loc.following.shading import ShadedGaits
 from radar_loc.site import Site
 
 SPEED_SIGMA = 1.0  # m/s, before anything is known
-HEIGHT, HEIGHT_SIGMA = 1.1, 0.4  # m above the base: between a pocket and a lanyard
+HEIGHT = 1.1  # m above the base, until an elevation tells
 SLOW_SHARE = 0.7  # of the noise that distance adds, which is multipath
 SLOW_LENGTH = 0.5  # m of walking over which multipath changes
 MIN_SILENCE, MAX_SILENCE = 1.0, 3.0  # s: between these, a beacon is lost after four of its usual periods
@@ -41,16 +41,15 @@ def _first_position(radio: Radio, mount: Pose, base: Pose2) -> tuple[float, floa
 
 
 class Walker:
-    """The states are x, y, z, vx, vy, then the slowly varying error of each quantity of each link."""
+    """The states are x, y, z, vx, vy, a shaded path's excess, then the slow error of each quantity of each link."""
 
     def __init__(self, site: Site, radio: Radio, base: Pose2, noises: dict[str, LinkNoise] | None = None) -> None:
         """Start from a range and an azimuth by one of the robot's radios. `noises` are by radio."""
         self._noises = noises or {name: LinkNoise(site, name, radio.target) for name in site.radios}
-        self._shadings: dict[str, Shading] = defaultdict(Shading)
         self._site, self._gate = site, ProbabilityGate(site.tuning.gate)
         start = _first_position(radio, site.radios[radio.observer].pose, base)
         sigmas = (_UNKNOWN, _UNKNOWN, HEIGHT_SIGMA, SPEED_SIGMA, SPEED_SIGMA)
-        self._gaits = Gaits(np.array((*start, 0.0, 0.0)), np.diag(np.square(sigmas)))
+        self._gaits = ShadedGaits(np.array((*start, 0.0, 0.0)), np.diag(np.square(sigmas)))
         self._slow: dict[tuple[str, str], int] = {}
         self._t = self.heard = radio.t
         self._period = MIN_SILENCE / 4  # between accepted measurements, on average
@@ -82,22 +81,18 @@ class Walker:
                 line[state] = derivative
         variances = np.array([residual.noise[0][1] for residual in residuals])
         covariance = jacobian @ self._gaits.covariance @ jacobian.T + np.diag(variances)
-        if radio.range is not None and self.fixes > 2:
-            shading, first = self._shadings[radio.observer], residuals[0]
-            shading.observe(radio.t, first.innovation, math.sqrt(covariance.item(0, 0)))
-            if shading.excess:
-                residuals[0] = first._replace(innovation=first.innovation - shading.excess)
-                scatter = np.square([RANGE_SIGMA, ANGLE_SIGMA, ANGLE_SIGMA][: len(residuals)])
-                variances, covariance = variances + scatter, covariance + np.diag(scatter)
-        kept, extra, *_ = self._gate.judge(residuals, covariance.tolist())
+        if residuals and self.fixes > 2:
+            covariance += np.diag(self._gaits.allowance([r.quantity for r in residuals], residuals[0].innovation))
+        kept = self._gate.judge(residuals, covariance.tolist()).kept
+        quantities = [residuals[i].quantity for i in kept]
         if kept:
-            self._gaits.correct(
-                jacobian[kept], np.array([residuals[i].innovation for i in kept]), variances[kept] + extra
-            )
+            innovations = np.array([residuals[i].innovation for i in kept])
+            # With no elevation, linearization errors alone would move the height, and the distance with it.
+            with nullcontext() if "elevation" in quantities else self._gaits.height_held():
+                self._gaits.fuse(quantities, jacobian[kept], innovations, variances[kept])
             if radio.t > self.heard:
                 self._period += (radio.t - self.heard - self._period) / 4
                 self.heard = radio.t
-        quantities = [residuals[i].quantity for i in kept]
         self.fixes += "azimuth" in quantities
         return quantities
 
@@ -117,14 +112,11 @@ class Walker:
             variance = white + slow + far
             state, size = self._slow_state(radio.observer, quantity), math.sqrt(slow + SLOW_SHARE * far)
             innovation = measured - predicted - size * self._gaits.mean.item(state)
-            tail = math.inf
             if quantity != "range":
                 innovation = wrap(innovation)
                 variance /= 1.0 if radio.quality is None else max(radio.quality, 0.01) ** 2
-            elif innovation > 0:
-                tail = site.tuning.long_range_tail
             noise = [(0, variance - size**2 + (own_sigma or 0.0) ** 2)]
-            residuals.append(Residual(quantity, innovation, jacobian, [(state, size)], noise, tail))
+            residuals.append(Residual(quantity, innovation, jacobian, [(state, size)], noise, math.inf))
         return residuals
 
     def _slow_state(self, radio: str, quantity: str) -> int:

@@ -13,8 +13,9 @@ from radar_loc.core.geometry import Pose, Pose2
 from radar_loc.core.measurements import Motion, Odometry, Radio
 from radar_loc.following.noise import LinkNoise
 from radar_loc.following.pursuit import Lead, goal_behind
-from radar_loc.following.shading import Shading
+from radar_loc.following.shading import EXCESS, ShadedGaits
 from radar_loc.following.tracker import BeaconTracker
+from radar_loc.following.walker import HEIGHT
 from radar_loc.pipeline.replay import Replay
 from radar_loc.recordings.csv_writer import write_csv
 from radar_loc.site import Site, Station
@@ -88,12 +89,37 @@ def test_a_shaded_spell_does_not_drag_the_track():
     assert np.percentile(tracked, 95) < 0.25 < 0.55 < np.percentile(raw, 95)
 
 
-def test_a_spell_takes_its_first_ranges_excess_and_ends_in_time():
-    shading, excesses = Shading(), []
-    for k, innovation in enumerate([0.0, 0.25, 0.5, 0.6, 0.7, 0.9, 0.2, *[0.8] * 30]):
-        shading.observe(100 + k / 10, innovation, 0.05)
-        excesses.append(shading.excess)
-    assert excesses[:7] == pytest.approx([0, 0, 0.5, 0.55, 0.6, 0.6, 0]) and excesses[-1] == 0
+def test_a_spells_excess_is_learned_and_the_next_spell_begins_anew():
+    gaits, along_x, seen = ShadedGaits(np.array([2.0, 0.5, 1.1, 0, 0]), 1e-4 * np.eye(5)), np.eye(1, 6), []
+    for excess in [0.0] * 8 + [0.9] * 8 + [0.0] * 8 + [0.45] * 3:
+        gaits.advance(0.1, 1.0)
+        gaits.fuse(["range"], along_x, np.array([2.0 + excess - gaits.mean[0]]), np.array([0.03**2]))
+        seen.append((gaits.shaded, gaits.mean[EXCESS], gaits.mean[0]))
+    chances, excesses, places = np.transpose(seen)
+    assert (chances > 0.5).tolist() == [False] * 8 + [True] * 8 + [False] * 8 + [True] * 3
+    assert excesses[[15, -1]] == pytest.approx([0.85, 0.48], abs=0.05) and np.abs(places - 2).max() < 0.08
+
+
+def test_with_no_elevation_the_height_stays_the_usual_one():
+    tracker = BeaconTracker(SITE)
+    for radio in heard():
+        tracker.process(Motion(radio.t, base(radio.t), 0.0))
+        tracker.process(radio._replace(elevation=None))
+    assert tracker.states(radio.t)[0].relative.position[2] == pytest.approx(HEIGHT, abs=0.03)
+
+
+def test_a_parked_robot_already_knows_its_ranges_offset():
+    def offset_found(offset):
+        readings = []
+        for k in range(120):
+            distance = math.dist(ANCHORS[str(k % 4)].pose.position, (4.0, 3.0, SITE.radios["tag"].pose.position[2]))
+            radio = Radio(k / 20, "tag", str(k % 4), distance + offset + 0.05 * math.sin(k * k))
+            readings += [Odometry(k / 20, 0.0, 0.0, 0.0), radio]
+        replay = Replay(readings, replace(SITE, initial_pose=None))
+        assert list(replay)[-1].status == "ambiguous"
+        return replay.summary()["radio_biases"].get("range_offset", 0.0)
+
+    assert offset_found(0.3) == pytest.approx(0.3, abs=0.06) and offset_found(0.0) == 0
 
 
 def test_a_bare_azimuth_offset_covers_every_radio():

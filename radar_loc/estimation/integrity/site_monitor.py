@@ -28,6 +28,7 @@ class SiteMonitor:
         self.model = self.auditor.stated(0.0)  # by which ranges are judged
         self.covariance: Array | None = None  # of the position, from what is still open about the site
         self._least: Array | None = None  # the position's covariance from the errors that any site has
+        self.common_offset = 0.0  # m by which all ranges plainly read long, on a site that is otherwise sound
         self.is_unusable = False
         self.is_suspect = False  # whether it does not explain most places
         self.coarseness = max(site.sigma("range") / USUAL_NOISE, 1.0)
@@ -106,6 +107,9 @@ class SiteMonitor:
             self._findings.withdraw("anchor ")
             self._place(estimate, in_use[-1], problem.axes)
         self.model = recovery.model or sound.fit.model
+        offset = sound.fit.model.offset
+        is_plain = best is sound and not sound.kind and sound.clean >= CLEAN_SHARE
+        self.common_offset = offset if is_plain and abs(offset) > MIN_EFFECT * self.coarseness else 0.0
         self.is_suspect = chosen.clean < 0.3 and audit.usable < 0.5
         self.is_unusable = bool(audit.unit) or (best.kind == "swapped_anchors" and best.clean >= CLEAN_SHARE)
         rivals = [h for h in audit.hypotheses if h.kind not in SOUND and h.weight > 1e-3 and h.clean >= 0.7]

@@ -116,6 +116,8 @@ class MonitoredLocalizer(BaseLocalizer):
             biases |= {"range_offset": offset, "range_scale": 0.0}
         if model := self.integrity.recovery.model:
             biases["range_offset"] = biases.get("range_offset", 0.0) + model.offset
+        elif "range_offset" not in biases and (offset := self.integrity.site_monitor.common_offset):
+            biases["range_offset"] = offset  # the audit needs no heading, so it knows while the robot is still parked
         return biases
 
     def _checked(self, estimate: Estimate | None, t: float) -> Estimate | None:
