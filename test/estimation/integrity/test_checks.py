@@ -17,6 +17,7 @@ from radar_loc.estimation.integrity import messages
 from radar_loc.estimation.integrity.direct_check import DirectCheck, as_link
 from radar_loc.estimation.integrity.epochs import Epoch
 from radar_loc.estimation.integrity.findings import FindingLog
+from radar_loc.estimation.integrity.health import JUST, AnchorHealth
 from radar_loc.estimation.integrity.imu_monitor import ImuMonitor
 from radar_loc.estimation.integrity.mirror_check import MirrorCheck
 from radar_loc.estimation.integrity.odometry_check import Sample, WheelSlip, find_slip, find_stall
@@ -232,6 +233,28 @@ def test_an_audit_tells_offsets_from_a_floor():
     assert audit.best.kind == "range_offsets" and audit.best.fit.model.place(SITE, "c")[1] == pytest.approx(-0.4, 0.1)
     _, audit = audited(PLACES, floor=-3.0)
     assert audit.best.kind == "floor_height" and audit.best.fit.model.floor == pytest.approx(-3.0, abs=0.1)
+
+
+def test_an_audit_finds_the_anchors_heights():
+    true = {name: (x, y, z + dz) for (name, (x, y, z)), dz in zip(PLACES.items(), (2.5, -1.2, 1.8, 3, 0), strict=True)}
+    best = audited(true)[1].best
+    heights = [best.fit.model.place(SITE, name)[0][2] - best.fit.model.floor for name in "acd"]
+    assert best.kind == "anchor_heights" and heights == pytest.approx([4.6, 4.0, 5.9], abs=0.3)
+
+
+@pytest.mark.parametrize(("size", "remedy"), [(1.02, "in g;"), (970.0, "in cm/s²"), (0.1, "must include gravity")])
+def test_an_accelerometers_unit_is_named(size, remedy):
+    findings = FindingLog(Notices())
+    monitor = ImuMonitor(findings, True)
+    assert not any(monitor.admits(Imu(k / 50, (0.0, 0.0, 0.001 * k), (0.0, 0.0, size))) for k in range(150))
+    assert remedy in findings.summary()[0]["message"]
+
+
+def test_a_witness_takes_two_other_anchors_that_both_just_agreed():
+    health = AnchorHealth(Notices(), 0.5)
+    for t, anchor in ((10.0, "a"), (10.0 + JUST, "b"), (10.1 + JUST, "c")):
+        health.observe(t, anchor, True)
+    assert health.has_witness(10.2 + JUST, "a") and not health.has_witness(10.2 + JUST, "c")
 
 
 def test_only_places_where_few_ranges_misfit_and_most_are_long_are_usable():
