@@ -12,6 +12,7 @@ from radar_loc.core.geometry import Array
 from radar_loc.following.gaits import DURATIONS, MOVING, Gaits, switching
 
 SPELLS = (30.0, 1.2)  # s for which the path stays clear, and shaded
+MAX_SPELL = 2.0  # s. A longer one is taken for a step that the track has missed
 EXCESS_MEAN, EXCESS_SIGMA, MIN_EXCESS = 0.6, 0.25, 0.3  # m by which a spell's ranges are long
 RANGE_SIGMA, ANGLE_SIGMA = 0.2, 0.1  # of the scatter that it adds
 EXCESS = MOVING  # the state
@@ -27,6 +28,7 @@ class ShadedGaits(Gaits):
         self._weights = np.pad(self._weights, (0, 4))
         self._lasting = self.add_state() + 1
         self._renew_excess(slice(None))
+        self._spell = 0.0  # s
 
     @property
     def shaded(self) -> float:
@@ -34,6 +36,10 @@ class ShadedGaits(Gaits):
         return float(self._weights[SHADED].sum())
 
     def advance(self, dt: float, keep: float) -> None:
+        self._spell = self._spell + dt if self.shaded > 0.5 else 0.0
+        if self._spell > MAX_SPELL:  # no measurement could end it: a constant excess fits as well as the truth
+            self.P[:, (0, 1), (0, 1)] += self.mean[EXCESS] ** 2
+            self.x[CLEAR], self.P[CLEAR], self._weights = self.mean, self.covariance, np.pad([0.5, 0.5], (0, 4))
         self._renew_excess(CLEAR)
         super().advance(dt, keep)
 

@@ -100,6 +100,14 @@ def test_a_spells_excess_is_learned_and_the_next_spell_begins_anew():
     assert excesses[[15, -1]] == pytest.approx([0.85, 0.48], abs=0.05) and np.abs(places - 2).max() < 0.08
 
 
+def test_a_lasting_step_ends_as_the_walkers_own():
+    gaits = ShadedGaits(np.array([2.0, 0.5, 1.1, 0, 0]), 1e-4 * np.eye(5))
+    for distance in [2.0] * 8 + [2.7] * 25:
+        gaits.advance(0.1, 1.0)
+        gaits.fuse(["range"], np.eye(1, 6), np.array([distance - gaits.mean[0]]), np.array([0.03**2]))
+    assert gaits.shaded < 0.1 and gaits.mean[0] == pytest.approx(2.7, abs=0.05)
+
+
 def test_with_no_elevation_the_height_stays_the_usual_one():
     tracker = BeaconTracker(SITE)
     for radio in heard():
