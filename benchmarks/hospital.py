@@ -14,7 +14,7 @@ from radar_loc.simulation.scenario import load_scenario
 from radar_loc.simulation.simulator import Simulator
 from radar_loc.site.file import load_site
 
-BUILDINGS = ("university", "hospital", "office")
+BUILDINGS = ("university", "hospital", "office", "hospital_harsh")
 SETTLED = 10.0  # s
 
 

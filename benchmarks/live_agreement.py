@@ -101,6 +101,7 @@ def main() -> int:
     common = sorted(live.keys() & offline.keys())
     apart = [math.dist(live[t], offline[t]) for t in common]
     candidates = carried(recording)
+    transport = [min(math.dist(live[t], p) for p in candidates[t]) for t in live if t in candidates]
     figures = {
         "live_poses": len(live),
         "offline_poses": len(offline),
@@ -108,7 +109,8 @@ def main() -> int:
         "late": late,
         "rms_from_replay": rms(apart),
         "max_from_replay": max(apart),
-        "rms_from_carried": rms([min(math.dist(live[t], p) for p in candidates[t]) for t in live if t in candidates]),
+        "rms_from_carried": rms(transport),
+        "median_from_carried": float(np.median(transport)),  # a stalled process puts a few poses several batches off
     }
     print(json.dumps(figures, indent=2))
     return 0 if figures["rms_from_replay"] <= TARGET and len(common) >= MIN_SHARE * len(offline) else 1
