@@ -25,13 +25,14 @@ SETTINGS: tuple[dict[str, float], ...] = (
     {"gate": 1},
     {"isolation_share": 1},
 )
+UNUSED = ("elevation", "anchor_tdoa", "gyro", "accel", "imu", "compass", "wall_scale")  # by these recordings
 
 
 def switches() -> Iterator[tuple[str, Switch]]:
     for tuning in SETTINGS:
         yield ", ".join(f"`{name}: {value}`" for name, value in tuning.items()), Switch((), tuning)
     for term in PRIORS:
-        if not term.startswith(("elevation", "anchor_tdoa", "gyro", "accel", "imu", "compass")):  # not in these data
+        if not term.startswith(UNUSED):
             yield f"`{term}`", Switch((term,), {})
 
 

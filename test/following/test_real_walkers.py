@@ -71,6 +71,13 @@ def test_the_white_noise_is_learned_while_both_move():
     assert np.sqrt(np.mean(learned[200:], axis=0)) == pytest.approx((0.15, 0.05, 0.08), rel=0.08)
 
 
+def test_a_bending_path_is_not_taken_for_noise():
+    noise = LinkNoise(replace(SITE, noise={"range": 0.01, "azimuth": 0.0175}), "tag", "nurse")
+    for k in range(12):
+        noise.observe(Radio(0.35 * k, "tag", "nurse", 2 + 0.45 * (0.35 * k) ** 2, 0.3), Pose2(1.0, -2.0, 0.7))
+    assert noise.variances("range")[0] == pytest.approx(0.3 * 0.01**2)
+
+
 def test_what_a_quiet_radio_lacks_of_its_stated_noise_is_taken_for_multipath():
     noise = LinkNoise(SITE, "tag", "nurse")
     for radio in heard((0.0, 0.0)):
