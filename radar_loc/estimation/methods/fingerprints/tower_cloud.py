@@ -23,6 +23,9 @@ SCALE_DRIFT, BIAS_DRIFT = 0.002, 1e-5  # of the odometry's scale after 1 m, and 
 GATE = 4.5  # sigmas
 LEARNING_RATE = 0.01  # per fingerprint, of the towers' noise
 COMPASS_WANDER = 0.01  # rad by which a compass's offset changes from one heading to the next
+LAG_RATE, LAG_GATE = 0.15, 4.0  # per fingerprint and in sigmas, of the running mean of a tower's innovations
+WIDENING = 1.5  # of the cloud's spread, for each fingerprint at which it lags
+MAX_SPREADS = np.array((10.0, 10.0, 0.5, 0.5, SPEED_SIGMA, SPEED_SIGMA, 0.02))  # of the rows, as far as widening goes
 _STAGES = 20
 
 
@@ -85,6 +88,8 @@ class TowerCloud:
         screened = self._screen(phases, heard, mount)
         if screened is None:
             return None
+        if np.abs(self._lags[screened]).max() > LAG_GATE * math.sqrt(LAG_RATE / (2 - LAG_RATE)):
+            self._widen()
         heard, cloud, remaining = screened, self.cloud, 1.0
         precision = self._field.towers.precision(heard, self._noise(heard))
         for _ in range(_STAGES):  # a sharp likelihood goes in by parts, so that it never leaves one particle standing
@@ -137,8 +142,16 @@ class TowerCloud:
         states[HEADING] = np.array((np.cos(poses[2]), np.sin(poses[2]))) * (1 + PRIORS["distance_scale"] * noise[3])
         self.cloud = Cloud(states, self._rng, len(states))
         self._errors = np.zeros((len(self._variances),) * 2)
+        self._lags = np.zeros(len(self._variances))
         self._travelled = math.inf
         self._offset_variance = None
+
+    def _widen(self) -> None:
+        """Innovations that keep one sign mean that the cloud has settled on a wrong bias or scale, and lags."""
+        states = self.cloud.states[:ERRORS]
+        mean, covariance = self.cloud.moments(ERRORS)
+        factors = (MAX_SPREADS / np.sqrt(covariance.diagonal() + 1e-18)).clip(1, WIDENING)
+        states += (factors[:, None] - 1) * (states - mean[:, None])
 
     def _age_errors(self) -> None:
         """The field is wrong in the same way until the robot has moved on, so its error does not average out."""
@@ -166,8 +179,10 @@ class TowerCloud:
             offsets = residuals - mean[:, None]
             precision = towers.precision(heard, self._noise(heard) + (offsets * weights) @ offsets.T)
             sharpness = np.maximum(precision.diagonal(), 1e-9)
-            squares = (precision @ mean) ** 2 / sharpness
+            innovations = precision @ mean / np.sqrt(sharpness)
+            squares = innovations**2
             if squares.max() <= GATE**2:
+                self._lags[heard] += LAG_RATE * (innovations - self._lags[heard])
                 variances = self._variances[heard]
                 change = LEARNING_RATE * (squares - 1) * variances * sharpness
                 self._variances[heard] = np.maximum(variances * (1 + change), MIN_SIGMA**2)

@@ -4,15 +4,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from radar_loc.core.geometry import Pose, wrap_all
+from radar_loc.core.geometry import Pose, Pose2, wrap_all
 from radar_loc.core.measurements import TowerPhase, Truth
 from radar_loc.estimation.methods.fingerprints.clock import ReceiverClock
 from radar_loc.estimation.methods.fingerprints.database import Database
 from radar_loc.estimation.methods.fingerprints.field import PhaseField
 from radar_loc.estimation.methods.fingerprints.survey import build_database
-from radar_loc.estimation.methods.fingerprints.tower_cloud import TowerCloud
+from radar_loc.estimation.methods.fingerprints.tower_cloud import DRIFT, TowerCloud
 from radar_loc.estimation.methods.fingerprints.towers import Towers
-from radar_loc.site import Site, Station
+from radar_loc.site import Site, Station, Steps
 
 CARRIERS = 0.61e6, 0.79e6, 0.94e6, 1.17e6, 1.33e6, 1.58e6
 ANCHORS = {
@@ -79,3 +79,21 @@ def test_a_compass_with_a_known_offset_picks_the_heading_and_one_without_only_it
         cloud.steer(-2.0)
         cloud.drive((0.0, 0.0, 0.004), 1.0)
     assert cloud.pose()[0][2] == pytest.approx(1.0, abs=0.22)
+
+
+@pytest.mark.parametrize("bias", [0.02, -0.03])
+def test_a_cloud_that_lags_widens_until_it_has_found_the_gyroscopes_bias(bias):
+    site = replace(SITE, noise={"tower_phase": 0.02}, steps=Steps())
+    rng, heard, misses = np.random.default_rng(0), np.arange(6), []
+    cloud = TowerCloud(site, PhaseField(Towers(site)), rng)
+    pose = Pose2(0.0, -30.0, 0.0)
+    cloud.gather(np.array(pose), np.eye(3) * 0.01)
+    cloud.cloud.states[DRIFT] *= 0.1  # sure of a wrong value
+    for _ in range(300):
+        pose = pose.compose(Pose2(0.6, 0.006, 0.02))
+        cloud.drive((0.6, 0.006, 0.02 + 0.5 * bias), 0.5)
+        phases = TOWERS.phases(np.array([[pose.x], [pose.y]]), 0.0)[:, 0] + rng.normal(0, 0.02, 6)
+        cloud.weigh(phases, heard, (0.0, 0.0, 0.0))
+        misses.append(math.dist(cloud.pose()[0][:2], (pose.x, pose.y)))
+    assert np.mean(misses[150:]) < 0.5
+    assert cloud.cloud.states[DRIFT] @ cloud.cloud.weights == pytest.approx(-bias, abs=0.002)
