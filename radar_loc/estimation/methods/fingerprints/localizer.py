@@ -25,6 +25,7 @@ from radar_loc.sensing.walls.grid import Grid
 from radar_loc.site import Fingerprints, Site
 
 PATIENCE = 3  # unexplained fingerprints in a row before the cloud is scattered
+LAG_DOUBT, LAG_LIMIT = 3, 12  # fingerprints of lag from which the pose is ambiguous, and is given up
 SILENCE = 10.0  # s without a usable fingerprint before the robot counts as lost
 STRIDE = 0.5  # s: between fingerprints the cloud moves this often
 COMPASS_PERIOD = 1.0  # s between the headings that are used, since their errors are slow
@@ -176,6 +177,10 @@ class FingerprintLocalizer(MonitoredLocalizer):
 
     def _update(self, phases: Array, heard: Indices, mount: Vector) -> Indices:
         self._follow_drift()
+        if self._cloud.lagged >= LAG_LIMIT:  # one fingerprint can fit a wrong place with a wrong offset of the clock
+            self.notify("relocalized", f"the towers do not fit the path; searching anew at {self._t:.1f} s")
+            self._forget()
+            self._clock = ReceiverClock(self._towers)
         phases = self._aligned(phases, heard, mount[2])
         if self._fix:
             point, spread = self._fix(self._field, phases, heard, mount[2])
@@ -197,7 +202,7 @@ class FingerprintLocalizer(MonitoredLocalizer):
             self._pose, heard = self._cloud.pose(), used
         self._fused = self._t
         vague = self._pose[1][:2, :2].trace() > (2 * self._site.tuning.lost_sigma) ** 2
-        self._become(Status.AMBIGUOUS if vague else Status.TRACKING)
+        self._become(Status.AMBIGUOUS if vague or self._cloud.lagged >= LAG_DOUBT else Status.TRACKING)
         return heard
 
     def _steer(self, heading: float) -> None:
@@ -221,7 +226,7 @@ class FingerprintLocalizer(MonitoredLocalizer):
         if self._towers.frequencies[0] == self._towers.frequencies[-1]:
             return phases
         low, high = self._field.area
-        if self._pose and self._status is Status.TRACKING and not self._fix:
+        if self._pose and (self._status is Status.TRACKING or self._cloud.lagged) and not self._fix:
             points, spread = self._pose[0][:2, None], self._pose[1][:2, :2].trace() / 2
         else:
             points = ((low + high) / 2)[:, None] + ((high - low) / 2)[:, None] * _LATTICE

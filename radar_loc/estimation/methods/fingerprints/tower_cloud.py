@@ -30,6 +30,7 @@ _STAGES = 20
 
 
 class TowerCloud:
+    lagged: int  # fingerprints at which the innovations kept one sign, less those since at which they did not
     _errors: Array  # the covariance of the field's errors
     _offset_variance: float | None  # of the compass, once there is one
 
@@ -89,7 +90,10 @@ class TowerCloud:
         if screened is None:
             return None
         if np.abs(self._lags[screened]).max() > LAG_GATE * math.sqrt(LAG_RATE / (2 - LAG_RATE)):
+            self.lagged += 1
             self._widen()
+        else:
+            self.lagged = max(self.lagged - 1, 0)
         heard, cloud, remaining = screened, self.cloud, 1.0
         precision = self._field.towers.precision(heard, self._noise(heard))
         for _ in range(_STAGES):  # a sharp likelihood goes in by parts, so that it never leaves one particle standing
@@ -142,7 +146,7 @@ class TowerCloud:
         states[HEADING] = np.array((np.cos(poses[2]), np.sin(poses[2]))) * (1 + PRIORS["distance_scale"] * noise[3])
         self.cloud = Cloud(states, self._rng, len(states))
         self._errors = np.zeros((len(self._variances),) * 2)
-        self._lags = np.zeros(len(self._variances))
+        self._lags, self.lagged = np.zeros(len(self._variances)), 0
         self._travelled = math.inf
         self._offset_variance = None
 

@@ -4,15 +4,17 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from radar_loc.core.estimate import Status
 from radar_loc.core.geometry import Pose, Pose2, wrap_all
-from radar_loc.core.measurements import TowerPhase, Truth
+from radar_loc.core.measurements import Motion, TowerPhase, Truth
 from radar_loc.estimation.methods.fingerprints.clock import ReceiverClock
 from radar_loc.estimation.methods.fingerprints.database import Database
 from radar_loc.estimation.methods.fingerprints.field import PhaseField
+from radar_loc.estimation.methods.fingerprints.localizer import FingerprintLocalizer
 from radar_loc.estimation.methods.fingerprints.survey import build_database
 from radar_loc.estimation.methods.fingerprints.tower_cloud import DRIFT, TowerCloud
 from radar_loc.estimation.methods.fingerprints.towers import Towers
-from radar_loc.site import Site, Station, Steps
+from radar_loc.site import Fingerprints, Site, Station, Steps
 
 CARRIERS = 0.61e6, 0.79e6, 0.94e6, 1.17e6, 1.33e6, 1.58e6
 ANCHORS = {
@@ -97,3 +99,23 @@ def test_a_cloud_that_lags_widens_until_it_has_found_the_gyroscopes_bias(bias):
         misses.append(math.dist(cloud.pose()[0][:2], (pose.x, pose.y)))
     assert np.mean(misses[150:]) < 0.5
     assert cloud.cloud.states[DRIFT] @ cloud.cloud.weights == pytest.approx(-bias, abs=0.002)
+
+
+def test_a_wrong_place_that_fits_a_wrong_clock_offset_is_doubted_and_given_up():
+    sigmas, given_up = np.array([0.006, 0.06] * 3), 0
+    anchors = {name: replace(ANCHORS[name], noise={"tower_phase": sigmas[int(name)]}) for name in ANCHORS}
+    site = replace(SITE, anchors=anchors, fingerprints=Fingerprints(method="steps"))
+    for seed in range(12):
+        rng, localizer, statuses = np.random.default_rng(seed), FingerprintLocalizer(site), set()
+        (x, y), offset = rng.uniform(-50, 0, 2), rng.uniform(0, 1e-4)
+        for t in np.arange(0, 40, 0.5).tolist():
+            phases = TOWERS.phases(np.array([[x + t], [y]]), 0.0)[:, 0] + rng.normal(0, sigmas)
+            localizer.process(Motion(t, Pose2(t, 0, 0), 0.0))
+            for name, phase in zip(ANCHORS, wrap_all(phases + math.tau * TOWERS.frequencies * offset), strict=True):
+                localizer.process(TowerPhase(t, "sdr", name, phase))
+            statuses.add(localizer.estimate().status)
+        assert math.dist(localizer.estimate().position[:2], (x + t, y)) < 1.5, seed
+        if any("do not fit the path" in notice.text for notice in localizer.take_notices()):
+            given_up += 1
+            assert Status.AMBIGUOUS in statuses
+    assert given_up
