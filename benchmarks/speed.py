@@ -58,7 +58,7 @@ def replay(recording: Path, scratch: Path, program: Command = (RUN,)) -> Command
 def peer(args: argparse.Namespace, scratch: Path) -> None:
     """Beside another localizer that takes `replay RECORDING --site SITE -o DIR`."""
     for recording in args.recordings:
-        theirs = replay(recording, scratch, shlex.split(args.command))
+        theirs = replay(recording, scratch / "peer", shlex.split(args.command))
         compare(recording.name, replay(recording, scratch), theirs, args.runs)
 
 
