@@ -49,7 +49,6 @@ class BaseNode(Node):
         self._is_dispensable, self._crashes = name in graph.DISPENSABLE, set[str]()
         self._first_stamp = 0.0  # from which the log counts
         self.intermittent: set[str] = set()  # watched inputs whose silence is no fault while they have a publisher
-        self._steady = Clock(clock_type=ClockType.STEADY_TIME)
         self._started = time.monotonic()
         self._lost: dict[str, int] = {}
         self._jump_handles: list[object] = []
@@ -82,7 +81,9 @@ class BaseNode(Node):
 
     def every(self, period: float, callback: Callable[[], None]) -> None:
         """Call back in real time, so also while the ROS clock is paused or missing."""
-        self.create_timer(period, self._guarded(callback), clock=self._steady)
+        # A clock for each: the events executor prints a warning when one clock has many timers.
+        steady = Clock(clock_type=ClockType.STEADY_TIME)
+        self.create_timer(period, self._guarded(callback), clock=steady)
 
     def on_clock_back(self, callback: Callable[[], None]) -> None:
         """Call back when the ROS clock jumps backward, as it does when a bag loops."""

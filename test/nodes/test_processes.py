@@ -45,7 +45,7 @@ def interrupt(command, cue, number):
                 os.killpg(process.pid, number)
                 break
         output += process.communicate(timeout=PATIENCE)[0]
-    assert cue in output and "Traceback" not in output, output
+    assert cue in output and "Traceback" not in output and "number of timers" not in output, output
     return process.returncode, output
 
 
