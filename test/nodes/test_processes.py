@@ -75,6 +75,7 @@ def test_separate_processes_agree_with_the_offline_chain(tmp_path, recording):
     assert result.stdout and "Traceback" not in result.stderr, result.stderr
     figures = json.loads(result.stdout)
     assert figures["compared"] >= 0.9 * figures["offline_poses"], result.stdout + result.stderr
+    assert figures["rms_from_carried"] <= 0.01, figures
     assert figures["median_from_carried"] <= 1e-4 and figures["rms_from_replay"] <= 0.1, figures
 
 
