@@ -12,6 +12,7 @@ from xml.etree import ElementTree
 
 import pytest
 
+import radar_loc
 from interpreter import PYTHON
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -136,3 +137,7 @@ def test_a_failed_step_of_the_set_up_is_one_message_with_its_cause_and_its_log(t
     assert result.stderr.splitlines()[1:] == [
         f"run: could not build it: ModuleNotFoundError: no parser; the log is {log}"
     ]
+
+
+def test_the_generated_messages_bring_no_second_top_module():
+    assert len([folder for folder in radar_loc.__path__ if Path(folder, "__init__.py").exists()]) == 1

@@ -100,6 +100,7 @@ build_the_messages() {
   rm -rf "$view" "$prefix"/{lib,python,share}/radar_loc
   mkdir -p "$view/radar_loc" && ln -s "$root"/{CMakeLists.txt,package.xml,msg,scripts} "$view/" || return
   build_package "$view" radar_loc || { rm -rf "$venv/build/radar_loc"; return 1; }
+  rm -f "$prefix/python/radar_loc/__init__.py"  # import-linter would read this empty one or the checkout's, at random
   ln -s "$root"/{config,rviz} "$prefix/share/radar_loc/"
   # One by one: `ros2 launch` does not look inside a linked folder.
   mkdir -p "$prefix/share/radar_loc/launch" && ln -sf "$root"/launch/*.launch.py "$prefix/share/radar_loc/launch/"
