@@ -37,6 +37,15 @@ rosidl_generate_interfaces(${PROJECT_NAME} ${messages} DEPENDENCIES builtin_inte
 install(DIRECTORY ${PROJECT_NAME} DESTINATION "${PYTHON_INSTALL_DIR}"
   PATTERN "__pycache__" EXCLUDE PATTERN "*.pyc" EXCLUDE)
 
+# The script builds only what has changed. Without Cython 3 it warns, and the package runs from its source.
+if(EXISTS "${PROJECT_SOURCE_DIR}/radar_loc/__init__.py")
+  find_package(Python3 REQUIRED COMPONENTS Interpreter)
+  add_custom_target(compiled_modules ALL
+    COMMAND Python3::Interpreter "${PROJECT_SOURCE_DIR}/scripts/compile_modules.py" "${PROJECT_BINARY_DIR}/compiled"
+    VERBATIM)
+  install(DIRECTORY "${PROJECT_BINARY_DIR}/compiled/_compiled" DESTINATION "${PYTHON_INSTALL_DIR}/${PROJECT_NAME}")
+endif()
+
 foreach(folder config launch rviz)
   if(EXISTS "${PROJECT_SOURCE_DIR}/${folder}")
     install(DIRECTORY ${folder} DESTINATION share/${PROJECT_NAME} PATTERN "__pycache__" EXCLUDE)

@@ -8,7 +8,10 @@
 
   <buildtool_depend>ament_cmake</buildtool_depend>
   <buildtool_depend>ament_cmake_python</buildtool_depend>
+  <buildtool_depend>cython3</buildtool_depend>
   <buildtool_depend>rosidl_default_generators</buildtool_depend>
+  <build_depend>python3-dev</build_depend>
+  <build_depend>python3-numpy</build_depend>
 
   <depend>builtin_interfaces</depend>
   <depend>geometry_msgs</depend>

@@ -122,7 +122,7 @@ def test_run_refuses_an_unknown_ros():
 
 def test_the_version_is_that_of_package_xml():
     shown = subprocess.run([*PYTHON, "-m", "radar_loc", "--version"], capture_output=True, text=True)
-    assert shown.stdout == f"radar-loc {ElementTree.parse(ROOT / 'package.xml').findtext('version')}\n"
+    assert shown.stdout.startswith(f"radar-loc {ElementTree.parse(ROOT / 'package.xml').findtext('version')} (")
 
 
 def test_a_failed_step_of_the_set_up_is_one_message_with_its_cause_and_its_log(tmp_path):

@@ -61,6 +61,9 @@ create_the_environment() {
 
 install_the_dependencies() { pip_install -r requirements/runtime.txt; }
 
+# With no compiler it succeeds too: the package then runs from its source, and `--version` says why.
+compile_the_inner_loop() { pip_install -r requirements/build.txt && "$python" scripts/compile_modules.py "$venv/compiled"; }
+
 install_the_test_tools() { pip_install --no-compile -r requirements/dev.txt; }
 
 install_the_ROS_wheels() {
@@ -115,6 +118,14 @@ use_python() {
     prepend PATH "$venv/bin"
 }
 
+use_compiled_modules() {
+  [[ ${RADAR_LOC_COMPILED:-} == 0 ]] && return
+  local file inputs=("$root"/{requirements/build.txt,scripts/compile_modules.py})
+  for file in "$root"/radar_loc/{*,*/*}/*.pxd; do inputs+=("$file" "${file%.pxd}".p[y] "${file%.pxd}".py[x]); done
+  file=$(command -v "${CC:-cc}") && inputs+=("$file")  # so that a compiler which comes later is used
+  once compile_the_inner_loop "${inputs[@]}"
+}
+
 use_test_tools() { once install_the_test_tools "$root/requirements/dev.txt"; }
 
 # Whether there is a ROS to prepare: a sourced one, or wheels for this platform and this Python.
@@ -143,7 +154,7 @@ use_ros_base() {
 use_ros() {
   use_ros_base &&
     once build_the_tf_message "$root"/tools/tf2_msgs/msg/*.msg &&
-    once build_the_messages "$root"/{CMakeLists.txt,package.xml,scripts/*,msg/*.msg,launch/*.py,requirements/"$flavour".tx[t]} &&
+    once build_the_messages "$root"/{CMakeLists.txt,package.xml,scripts/*.in,msg/*.msg,launch/*.py,requirements/"$flavour".tx[t]} &&
     prepend LD_LIBRARY_PATH "$venv/messages/lib" &&
     prepend AMENT_PREFIX_PATH "$venv/messages"
 }

@@ -10,10 +10,11 @@ import warnings
 from collections.abc import Callable, Mapping, Sequence
 from importlib import import_module
 from importlib.machinery import ModuleSpec, PathFinder
-from types import ModuleType
+from types import ModuleType, WrapperDescriptorType
 from typing import Any
 
 from radar_loc.compat.released import ARGUMENTS, FUNCTION_ARGUMENTS, MEMBERS, MODULES, NAMES
+from radar_loc.core.compiled import FINDER
 
 _ROOT = "radar_loc."
 _UNMOVED = {"following.walker"}
@@ -24,7 +25,7 @@ _in_use = False
 
 
 def install() -> None:
-    sys.meta_path.insert(0, _ReleasedFinder())
+    sys.meta_path[:0] = _ReleasedFinder(), FINDER
     _serve_names(sys.modules["radar_loc"], "")
 
 
@@ -60,6 +61,8 @@ def _with_arguments(function: Callable[..., Any], renamed: Mapping[str, str]) ->
     def call(*args: Any, **keywords: Any) -> Any:
         return function(*args, **{renamed.get(key, key): value for key, value in keywords.items()})
 
+    if isinstance(function, WrapperDescriptorType):  # a compiled `__init__`, which shows no signature
+        return call
     signature, released = inspect.signature(function), {new: old for old, new in renamed.items()}
     parameters = [p.replace(name=released.get(name, name)) for name, p in signature.parameters.items()]
     call.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
@@ -147,7 +150,7 @@ class _ReleasedFinder:
             return ModuleSpec(name, self, is_package=short in _PARENTS)  # type: ignore[arg-type]
         if short not in NAMES and short not in _PARENTS and short not in _PATCHED:
             return None
-        spec = PathFinder.find_spec(name, path)
+        spec = FINDER.find_spec(name) or PathFinder.find_spec(name, path)
         if spec and spec.loader:
             run = spec.loader.exec_module
 

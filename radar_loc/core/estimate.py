@@ -5,6 +5,7 @@ from enum import Enum
 from typing import NamedTuple
 
 from radar_loc.core.geometry import Vector
+from radar_loc.core.records import quick
 
 
 class Status(str, Enum):
@@ -17,6 +18,7 @@ class Status(str, Enum):
         return str(self.value)
 
 
+@quick
 class Estimate(NamedTuple):
     """The base in the map frame."""
 
@@ -36,6 +38,7 @@ class Estimate(NamedTuple):
         return self.covariance[21], self.covariance[28], self.covariance[35]
 
 
+@quick
 class Rejection(NamedTuple):
     """One quantity (range, azimuth, ...) of a measurement that was not used, and why."""
 

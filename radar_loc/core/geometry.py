@@ -4,10 +4,13 @@ Rotations are in closed form, and tested against SciPy: importing its `Rotation`
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+
+from radar_loc.core.records import quick
 
 Array = NDArray[np.float64]
 Vector = tuple[float, float, float]
@@ -21,11 +24,17 @@ def wrap(angle: float) -> float:
     return (angle + math.pi) % math.tau - math.pi
 
 
+def norm(vector: Sequence[float]) -> float:
+    """The length of a vector of three."""
+    return math.hypot(vector[0], vector[1], vector[2])
+
+
 def wrap_all(angles: Array) -> Array:
     """`wrap` for arrays."""
     return (angles + math.pi) % math.tau - math.pi
 
 
+@quick
 class Pose2(NamedTuple):
     """A pose on the floor."""
 

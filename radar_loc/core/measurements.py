@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from radar_loc.core.geometry import Array, Pose, Pose2, Vector
+from radar_loc.core.records import quick
 
 MAX_COORDINATE = 1e8  # m
 MAX_RANGE = 1e6  # m
@@ -34,6 +35,7 @@ SampleRate = Annotated[float, Limits(1e2, 1e7)]
 Ticks = Annotated[int, Limits(0, 2**40 - 1)]
 
 
+@quick
 class Odometry(NamedTuple):
     """The base in the odometry frame, whose origin is arbitrary."""
 
@@ -43,6 +45,7 @@ class Odometry(NamedTuple):
     yaw: UnwrappedAngle
 
 
+@quick
 class Motion(NamedTuple):
     """Checked odometry. It has run without a jump from the stamp `since`.
 
@@ -54,6 +57,7 @@ class Motion(NamedTuple):
     since: float
 
 
+@quick
 class Radio(NamedTuple):
     """What `observer` measured of `target`, in the observer's own frame.
 
@@ -155,6 +159,7 @@ class Tilt(NamedTuple):
     still: bool | None = None  # an IMU's word on whether the body stands
 
 
+@quick
 class Phases(NamedTuple):
     """Per element, 2 pi distance / wavelength plus an unknown common offset, wrapped. NaN where not measured.
 
@@ -199,6 +204,7 @@ class Doppler(NamedTuple):
     sample_rate: SampleRate  # Hz
 
 
+@quick
 class Imu(NamedTuple):
     """What an IMU feels, along the base's axes. At rest, `acceleration` is 9.8 m/s^2 upward."""
 
@@ -281,26 +287,37 @@ def field_types(kind: type) -> tuple[FieldType, ...]:
     return tuple(found)
 
 
-@functools.cache
+_CHECKS: dict[type, list[tuple[int, str, float, float]]] = {}
+
+
 def _checks(kind: type) -> list[tuple[int, str, float, float]]:
-    return [(index, name, *limits) for index, (name, _, limits) in enumerate(field_types(kind)) if limits]
+    if kind not in _CHECKS:
+        fields = enumerate(field_types(kind))
+        _CHECKS[kind] = [(index, name, *limits) for index, (name, _, limits) in fields if limits]
+    return _CHECKS[kind]
 
 
 def defect(reading: NamedTuple) -> str | None:
     """Why `reading` must be refused (a NaN, an infinity or an impossible value), or None if it is sound."""
     if isinstance(reading, Motion):
-        t, (x, y, yaw), _ = reading
+        t, x, y, yaw = reading.t, reading.pose.x, reading.pose.y, reading.pose.yaw
         sound = abs(t) <= MAX_STAMP and abs(x) + abs(y) + abs(yaw) <= MAX_COORDINATE
         return None if sound else defect(Odometry(t, x, y, yaw))
     if isinstance(reading, Imu):
         for name, vector in (("turn_rate", reading.turn_rate), ("acceleration", reading.acceleration)):
             if vector is not None and not sum(map(abs, vector)) <= MAX_INERTIAL:
                 return f"{name} is {tuple(map(float, vector))}"
+    values: tuple[Any, ...] = reading[:]  # a plain tuple, which is quicker to index
     for index, name, low, high in _checks(type(reading)):
-        value = reading[index]
-        if value is not None and not low <= value <= high:
-            if not math.isfinite(value):
-                return f"{name} is {value}"
-            hint = "; angles are in radians" if high == MAX_ANGLE else ""
-            return f"{name} is {value:g}, outside {low:.3g} to {high:.3g}{hint}"
+        if values[index] is not None:
+            value = values[index]
+            if not low <= value <= high:
+                return _outside(name, value, low, high)
     return None
+
+
+def _outside(name: str, value: float, low: float, high: float) -> str:
+    if not math.isfinite(value):
+        return f"{name} is {value}"
+    hint = "; angles are in radians" if high == MAX_ANGLE else ""
+    return f"{name} is {value:g}, outside {low:.3g} to {high:.3g}{hint}"

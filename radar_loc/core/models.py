@@ -5,12 +5,14 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from radar_loc.core.geometry import Array, Vector
+from radar_loc.core.records import quick
 from radar_loc.core.rotations import Matrix
 
 # A variance by where it comes from: pairs of a noise source's number and its part.
 Parts = Sequence[tuple[int, float]]
 
 
+@quick
 class Frame(NamedTuple):
     """The base in the map at the time of a measurement."""
 
@@ -22,6 +24,7 @@ class Frame(NamedTuple):
         return math.atan2(self.rotation[1][0], self.rotation[0][0])
 
 
+@quick
 class Output(NamedTuple):
     """The estimated axes of the pose at some time."""
 
@@ -30,6 +33,7 @@ class Output(NamedTuple):
     cross: Array  # with the states
 
 
+@quick
 class Residual(NamedTuple):
     """One measured quantity, set against the filter's prediction."""
 

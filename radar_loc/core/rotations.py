@@ -18,7 +18,8 @@ def transposed_times(matrix: Matrix, x: float, y: float, z: float) -> Vector:
 
 
 def product(left: Matrix, right: Matrix) -> Matrix:
-    return transposed_times(right, *left[0]), transposed_times(right, *left[1]), transposed_times(right, *left[2])
+    (a, b, c), (d, e, f), (g, h, i) = left
+    return transposed_times(right, a, b, c), transposed_times(right, d, e, f), transposed_times(right, g, h, i)
 
 
 def from_vector(x: float, y: float, z: float) -> Matrix:

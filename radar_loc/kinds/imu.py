@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from radar_loc.core.geometry import Pose, Vector, rpy_from_quaternion
 from radar_loc.core.measurements import Imu, Stamp, Tilt
+from radar_loc.core.records import quick
 from radar_loc.kinds.messages import stamp_seconds
 
 IMU_TYPE = "sensor_msgs/msg/Imu"
@@ -17,6 +18,7 @@ CALM_SHAKE = 0.3  # m/s^2, from the mean since the calm began
 CALM_TIME = 0.5  # s
 
 
+@quick
 class ImuRow(NamedTuple):
     """An `Imu` with a column for each axis."""
 

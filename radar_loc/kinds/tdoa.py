@@ -3,10 +3,12 @@
 from typing import Any, NamedTuple
 
 from radar_loc.core.measurements import Length, Stamp
+from radar_loc.core.records import quick
 from radar_loc.kinds.kind import Kind, Layout, Message
 from radar_loc.kinds.messages import named_fields, stamp_seconds
 
 
+@quick
 class TimeDifference(NamedTuple):
     """The radio's distance to `anchor_b`, minus its distance to `anchor_a`."""
 

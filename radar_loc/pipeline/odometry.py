@@ -49,8 +49,8 @@ class OdometryModel(Notices):
         return self._last
 
     def _continues(self, last: Motion, t: float, pose: Pose2) -> bool:
-        (x0, y0, yaw0), (x, y, yaw), dt = last.pose, pose, t - last.t
-        distance, turn = math.hypot(x - x0, y - y0), abs(wrap(yaw - yaw0))
+        before, dt = last.pose, t - last.t
+        distance, turn = math.hypot(pose.x - before.x, pose.y - before.y), abs(wrap(pose.yaw - before.yaw))
         if (distance > _SMALL or turn > _SMALL) and self._jumped(pose, distance, turn, dt):
             self.counts["jumps"] += 1
             self.notify("odometry jump", f"odometry jumped {distance:.2f} m and {turn:.2f} rad at {t:.3f} s; re-based")

@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 from radar_loc.core.errors import Notice
@@ -32,6 +33,26 @@ MIN_GAP, MAX_GAP = 0.045, 0.1  # s between poses, where the input is that dense
 IMU_GAP = 0.009  # s
 BIAS_PERIOD = 0.5  # s after which the beacons get the localizer's biases again
 _SEQUENCED = {Motion, *(kind.type for kind in KINDS.values() if kind.is_sequenced)}
+
+
+class _Pace:
+    """Says which stamps get a pose."""
+
+    def __init__(self, is_free: bool) -> None:
+        self._gaps: dict[type, float] = {Motion: MIN_GAP} | ({Imu: IMU_GAP} if is_free else {})
+        self.now, self.last = math.nan, -math.inf  # the newest stamp, and that of the last pose
+        self._wanted = math.inf  # the least gap before a pose at the newest stamp
+
+    def is_due(self, t: float) -> bool:
+        """Whether `now` gets one, given that the next measurement is of `t`."""
+        return (
+            t != self.now and self.now > self.last and (t - self.last > MAX_GAP or self.now - self.last > self._wanted)
+        )
+
+    def note(self, measurement: Sequenced) -> None:
+        t, gap = measurement.t, self._gaps.get(type(measurement), math.inf)
+        self._wanted = min(gap, self._wanted) if t == self.now else gap
+        self.now = math.nan if isinstance(measurement, ClockReset) else t
 
 
 class Replay:
@@ -105,43 +126,38 @@ class Replay:
         }
 
     def _estimates(self) -> Iterator[Estimate]:
-        now, last, wanted = None, -math.inf, math.inf  # `wanted`: the least gap before a pose at this stamp
+        pace = _Pace(self._is_free)
         has_pose = False
-        gaps: dict[type, float] = {Motion: MIN_GAP} | ({Imu: IMU_GAP} if self._is_free else {})
         for measurement in self._sequenced():
             if self.start is None:
                 self.start = measurement.t
-            if (
-                now is not None
-                and measurement.t != now
-                and now > last
-                and (measurement.t - last > MAX_GAP or now - last > wanted)
-            ):
-                estimate = self.localizer.estimate()
-                if estimate:
-                    last, has_pose = now, True
+            if pace.is_due(measurement.t):
+                if estimate := self.localizer.estimate():
+                    pace.last, has_pose = pace.now, True
                     yield estimate
                 elif self.beacons and self.on_beacons and not has_pose:
-                    last = now
-                    self._follow(self.beacons, now)
-                    self.on_beacons(now)
-            wanted = min(gaps.get(type(measurement), math.inf), wanted if measurement.t == now else math.inf)
-            now = None if isinstance(measurement, ClockReset) else measurement.t
+                    pace.last = pace.now
+                    self._follow(self.beacons, pace.now)
+                    self.on_beacons(pace.now)
+            pace.note(measurement)
             self._process(measurement)
             if self.beacons:
                 self._unfollowed.append(measurement)
                 if len(self._unfollowed) > self._BACKLOG:
                     self.beacons.process(self._unfollowed.popleft())
         estimate = self.localizer.estimate()
-        if estimate and estimate.t > last:
+        if estimate and estimate.t > pace.last:
             yield estimate
 
     def _sequenced(self) -> Iterator[Sequenced]:
+        return chain.from_iterable(self._released())
+
+    def _released(self) -> Iterator[list[Sequenced]]:
         for reading in self._readings:
             measurement: Any = self.odometry.step(reading) if isinstance(reading, Odometry) else reading
             if type(measurement) in _SEQUENCED:
-                yield from self.sequencer.push(measurement)
-        yield from self.sequencer.flush()
+                yield self.sequencer.push(measurement)
+        yield self.sequencer.flush()
 
     def _process(self, measurement: Sequenced) -> None:
         self.localizer.process(measurement)

@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 
 KINDS = tuple(kind for kind in taken_by("sequencer", "beamformer", "ranger") if kind is not Imu)
 WALL_KINDS = taken_by("wall_tag", "wall_detector")
-_READY = (Odometry, Radio)
+_READY, _PLAIN = (Odometry, Radio), (Odometry, Imu)
 
 
 def sees_walls(site: Site) -> bool:
@@ -60,18 +60,18 @@ class Sensing(Notices):
 
     def convert(self, readings: Iterable[Reading]) -> Iterator[Reading]:
         """The readings, with `Odometry`, `Radio` and `Wall` in place of samples, timestamps and scans."""
-        site = self._site
+        site, front_end = self._site, self.front_end
         for raw in readings:
             reading = raw if isinstance(raw, _READY) else self._derived(raw)
             if reading is None:
                 continue
-            if isinstance(reading, Odometry):
+            if isinstance(reading, _PLAIN) or (isinstance(reading, Radio) and front_end.passes(reading)):
                 yield reading
             elif isinstance(reading, Scan | Echoes) or (isinstance(reading, Ramps) and reading.is_primary):
                 if sees_walls(site):
                     yield from self._detect(reading)
             else:
-                yield from self.front_end.convert((reading,))
+                yield from front_end.convert((reading,))
 
     def take_notices(self) -> list[Notice]:
         stages = (self.front_end, self._detector, self._doppler, self._steps)

@@ -37,7 +37,10 @@ _Origin = tuple[type, str, str]
 
 
 def _source(measurement: Sequenced) -> _Origin:
-    return type(measurement), getattr(measurement, "observer", ""), getattr(measurement, "target", "")
+    kind = type(measurement)
+    if kind is Motion:
+        return kind, "", ""
+    return kind, getattr(measurement, "observer", ""), getattr(measurement, "target", "")
 
 
 class Sequencer(Notices):

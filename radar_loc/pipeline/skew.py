@@ -1,8 +1,9 @@
 """Finds streams whose stamps stay ahead of or behind the odometry's as they arrive, as another computer's do."""
 
 import math
-import statistics
 from collections import defaultdict
+
+import numpy as np
 
 SPAN, MIN_SAMPLES = 1.0, 3  # s of the reference's stamps, and how many of the stream's, that prove a skew
 GAP = 2.0  # s: a reference that pauses this long shows nothing of the others' clocks
@@ -32,6 +33,6 @@ class SkewDetector:
         if len(samples) < MIN_SAMPLES or self._reference - samples[0][0] < max(SPAN, 3 * self._period):
             del samples[1:-100]
             return 0.0
-        skew = statistics.median(lead for _, lead in samples) - self._period / 2
+        skew = float(np.median([lead for _, lead in samples])) - self._period / 2
         samples.clear()
         return skew

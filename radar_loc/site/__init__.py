@@ -201,6 +201,8 @@ class Site:
         """The noise of one measurement. Angles take the observer's override; a range takes the larger of both ends'."""
         if kind == "tdoa" and kind not in self.noise and "range" in self.noise:  # of two arrivals
             return math.sqrt(2) * self.sigma("range", observer, target)
-        ends = (self.station(name) for name in ((observer, target) if kind in ("range", "tdoa") else (observer,)))
-        overrides = [end.noise[kind] for end in ends if end and kind in end.noise]
-        return max(overrides, default=self.noise.get(kind, DEFAULT_NOISE[kind]))
+        sigma = None
+        for name in (observer, target) if target and kind in ("range", "tdoa") else (observer,):
+            if (end := self.station(name)) and kind in end.noise:
+                sigma = max(end.noise[kind], sigma or 0.0)
+        return self.noise.get(kind, DEFAULT_NOISE[kind]) if sigma is None else sigma

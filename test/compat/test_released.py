@@ -12,7 +12,7 @@ from interpreter import PYTHON
 
 RELEASES = sorted(Path(__file__).parent.glob("*.txt"))
 EVERY_NAME = """
-import functools, importlib, importlib.util, inspect, sys
+import functools, importlib, importlib.util, inspect, sys, types
 
 checked = 0
 for module, *entries in map(str.split, open(sys.argv[1])):
@@ -24,7 +24,8 @@ for module, *entries in map(str.split, open(sys.argv[1])):
     for entry in entries:
         name, called, arguments = entry.removesuffix(")").partition("(")
         value = functools.reduce(getattr, name.split("."), found)
-        if called:
+        is_compiled = isinstance(inspect.unwrap(value), types.WrapperDescriptorType)  # an `__init__` with no signature
+        if called and not is_compiled:
             positional, _, keywords = ([*filter(None, part.split(","))] for part in arguments.partition("*"))
             today = [name for name in inspect.signature(value).parameters if name not in ("self", "cls")]
             assert today[: len(positional)] == positional and set(keywords) <= set(today), (module, entry, today)
@@ -82,7 +83,9 @@ def run(program, *words):
 
 @pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.stem)
 @pytest.mark.parametrize("part", ["core", pytest.param("nodes", marks=pytest.mark.ros)])
-def test_every_released_name_imports_with_its_arguments(release, part):
+@pytest.mark.parametrize("compiled", ["1", "0"])
+def test_every_released_name_imports_with_its_arguments(release, part, compiled, monkeypatch):
+    monkeypatch.setenv("RADAR_LOC_COMPILED", compiled)
     assert int(run(EVERY_NAME, str(release), part).stdout) > 100
 
 

@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
 
+from radar_loc.core import dense
 from radar_loc.core.geometry import Array
 from radar_loc.estimation.filter.kalman import UNLEARNED, Kalman
 from radar_loc.estimation.filter.noise import NoiseLevels
@@ -16,10 +16,10 @@ MIN_SIGMA = 0.1  # of a term's usual prior, for a value that is handed on
 CAPACITY = 40  # states of single links and anchors; the longest unused one makes room, so site size costs nothing
 
 
-@dataclass(slots=True)
 class _Slot:
-    state: int
-    age: float  # in correlation lengths, when it was last decayed
+    def __init__(self, state: int, age: float) -> None:
+        self.state = state
+        self.age = age  # in correlation lengths, when it was last decayed
 
 
 class BiasStates:
@@ -164,7 +164,7 @@ class BiasStates:
         return self._fixed | {name: slot.state for name, slot in self._slots.items() if isinstance(name, str)}
 
     def _read(self, state: int) -> tuple[float, float]:
-        return self._kalman.x.item(state), math.sqrt(max(self._kalman.P.item(state, state), 0.0))
+        return dense.item(self._kalman.x, state), math.sqrt(max(dense.entry(self._kalman.P, state, state), 0.0))
 
     def _start(self, state: int, name: str) -> None:
         value, sigma = self._resting.pop(name, self.prior(name))

@@ -6,6 +6,7 @@ from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 
+from radar_loc.core import dense
 from radar_loc.core.estimate import Estimate, Status
 from radar_loc.core.geometry import Array, Pose, Vector
 from radar_loc.core.models import Frame, Output, Residual
@@ -79,18 +80,18 @@ class Filter(Generic[Model]):
         Without `gate` a surprise only counts for less: a jolt is real, and an accelerometer has no multipath.
         """
         kalman = self.kalman
-        jacobian = np.zeros((len(residuals), len(kalman.x)))
+        jacobian = dense.zeros(len(residuals), len(kalman.x))
         noise = []
         for index, residual in enumerate(residuals):
             line = jacobian[index]
             variance = self.motion.fill_jacobian(residual, line)
             for state, derivative in residual.terms:
-                line[state] = derivative
+                dense.set_item(line, state, derivative)
             for _, share in residual.noise:
                 variance += share
             noise.append(variance)
-        cross = jacobian.dot(kalman.P)
-        covariance = cross.dot(jacobian.T).tolist()
+        cross = dense.dot(jacobian, kalman.P)
+        covariance = dense.dot_rows(cross, jacobian).tolist()
         for index, variance in enumerate(noise):
             covariance[index][index] += variance
 
@@ -103,10 +104,9 @@ class Filter(Generic[Model]):
                 residuals = [residuals[index] for index in kept]
             for index, extra in enumerate(verdict.extra):
                 covariance[index][index] += extra
-            innovation = np.array([residual.innovation for residual in residuals])
-            kalman.correct(
-                jacobian, cross, np.array(invert(covariance)), innovation, [residual.noise for residual in residuals]
-            )
+            innovation = dense.vector([residual.innovation for residual in residuals])
+            precision = dense.matrix(invert(covariance))
+            kalman.correct(jacobian, cross, precision, innovation, [residual.noise for residual in residuals])
             self._updates += 1
         if verdict.inflation > 1:
             self.inflate(verdict.inflation)

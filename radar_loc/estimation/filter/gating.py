@@ -6,12 +6,14 @@ from functools import cache
 from typing import NamedTuple, Protocol
 
 from radar_loc.core.models import Residual
+from radar_loc.core.records import quick
 from radar_loc.estimation.filter.kalman import invert
 
 Square = list[list[float]]
 _DISTANCES = ("range", "wall_distance")
 
 
+@quick
 class Verdict(NamedTuple):
     kept: list[int]  # residuals to fuse
     extra: Sequence[float]  # for each, the variance to add to its noise
@@ -51,9 +53,11 @@ def part(matrix: Square, kept: Sequence[int]) -> Square:
 
 def squared_distance(residuals: Sequence[Residual], covariance: Square) -> float:
     if len(residuals) == 1:
-        return residuals[0].innovation ** 2 / covariance[0][0]
+        u, a = residuals[0].innovation, covariance[0][0]
+        return u * u / a
     if len(residuals) == 2:
-        u, v, ((a, b), (_, d)) = residuals[0].innovation, residuals[1].innovation, covariance
+        u, v = residuals[0].innovation, residuals[1].innovation
+        (a, b), (_, d) = covariance
         return (d * u * u - 2 * b * u * v + a * v * v) / (a * d - b * b)
     if len(residuals) == 3:
         u, v, w = residuals[0].innovation, residuals[1].innovation, residuals[2].innovation

@@ -5,10 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from radar_loc.core import dense
 from radar_loc.core.geometry import Array
 from radar_loc.core.models import Parts
+from radar_loc.core.records import quick
 
 
+@quick
 class PredictStep(NamedTuple):
     """The leading states moved: `jacobian` times the leading states, plus one noise per column of `noise`."""
 
@@ -17,6 +20,7 @@ class PredictStep(NamedTuple):
     sources: Sequence[int]
 
 
+@quick
 class DecayStep(NamedTuple):
     """One state was multiplied by `keep`, and gained noise."""
 
@@ -26,6 +30,7 @@ class DecayStep(NamedTuple):
     variance: float
 
 
+@quick
 class UpdateStep(NamedTuple):
     """A measurement was fused. `precision` is the inverse of its innovation's covariance."""
 
@@ -36,6 +41,7 @@ class UpdateStep(NamedTuple):
     parts: Sequence[Parts]
 
 
+@quick
 class OutputStep(NamedTuple):
     """An output was taken, whose covariance with the states is `cross`."""
 
@@ -61,29 +67,25 @@ class Kalman:
 
     def predict(self, mean: Sequence[float], jacobian: Array, noise: Array, sources: Sequence[int]) -> None:
         """Replace the first `len(mean)` states by a function of the first `jacobian.shape[1]`."""
-        moved, used = jacobian.shape
-        rows = jacobian.dot(self.P[:used])
-        rows[:, :moved] = rows[:, :used].dot(jacobian.T) + noise.dot(noise.T)
-        self.x[:moved] = mean
-        self.P[:moved] = rows
-        self.P[:, :moved] = rows.T
+        dense.transform(self.P, jacobian)
+        dense.add(self.P, dense.dot_rows(noise, noise), 1.0)
+        dense.set_head(self.x, mean)
         self.steps.append(PredictStep(jacobian, noise, sources))
 
     def decay(self, state: int, keep: float, variance: float, source: int = UNLEARNED, toward: float = 0.0) -> None:
         """One Gauss-Markov step of a single state. With `keep` zero it starts afresh."""
-        row = self.P[state] * keep  # a copy: NumPy is slow to assign between views that overlap
-        row[state] = row.item(state) * keep + variance
-        self.P[state] = self.P[:, state] = row
-        self.x[state] = toward + (self.x.item(state) - toward) * keep
+        dense.scale_axis(self.P, state, keep)
+        dense.set_entry(self.P, state, state, dense.entry(self.P, state, state) + variance)
+        dense.set_item(self.x, state, toward + (dense.item(self.x, state) - toward) * keep)
         self.steps.append(DecayStep(state, keep, source, variance))
 
     def correct(
         self, jacobian: Array, cross: Array, precision: Array, innovation: Array, parts: Sequence[Parts]
     ) -> None:
         """Fuse a measurement. `cross` is `jacobian @ P`, which the caller has already needed for its gate."""
-        gain = precision.dot(cross)
-        self.x += innovation.dot(gain)
-        self.P -= cross.T.dot(gain)
+        gain = dense.dot(precision, cross)
+        dense.add(self.x, dense.dot(innovation, gain), 1.0)
+        dense.add_outer(self.P, cross, gain, -1.0)
         self.steps.append(UpdateStep(jacobian, gain, precision, innovation, parts))
 
     def take_steps(self) -> list[Step]:

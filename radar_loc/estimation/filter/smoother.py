@@ -6,11 +6,11 @@ state. They give the smoothed outputs, and also how large each noise turned out 
 
 from collections import defaultdict
 from collections.abc import Sequence
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
+from radar_loc.core import dense
 from radar_loc.core.geometry import Array
 from radar_loc.estimation.filter.kalman import DecayStep, PredictStep, Step, UpdateStep
 
@@ -24,57 +24,71 @@ class SmootherResult(NamedTuple):
     corrections: list[tuple[Array, Array]]
 
 
-_identity = lru_cache(4)(np.eye)
-
-
 def smooth_backward(history: Sequence[Step], size: int) -> SmootherResult:
     """Run through `history` backward. `size` is the number of states at its end."""
-    r, curvature = np.zeros(size), np.zeros((size, size))
-    seen: dict[int, float] = defaultdict(float)
-    expected: dict[int, float] = defaultdict(float)
-    corrections = []
+    backward, corrections = _BackwardPass(size), []
     for step in reversed(history):
         if isinstance(step, UpdateStep):
-            jacobian, gain = step.jacobian, step.gain
-            if gain.shape[1] < size:  # states added later say nothing of this step
-                size = gain.shape[1]
-                r, curvature = r[:size], curvature[:size, :size].copy()
-            error = step.precision.dot(step.innovation) - gain.dot(r)
-            pulled = gain.dot(curvature)
-            spread = pulled.dot(gain.T) + step.precision
-            r += error.dot(jacobian)
-            half = jacobian.T.dot(spread.dot(jacobian) * 0.5 - pulled)
-            curvature += half
-            curvature += half.T
-            for row, (parts, value) in enumerate(zip(step.parts, error.tolist(), strict=True)):
-                for source, variance in parts:
-                    seen[source] += variance * value * value
-                    expected[source] += variance * spread.item(row, row)
+            backward.undo_update(step)
         elif isinstance(step, DecayStep):
-            state = step.state
-            if state < size:
-                value, line = r.item(state), curvature[state] * step.keep
-                seen[step.source] += step.variance * value * value
-                expected[step.source] += step.variance * curvature.item(state, state)
-                r[state] = value * step.keep
-                line[state] = line.item(state) * step.keep
-                curvature[state] = curvature[:, state] = line
+            backward.undo_decay(step)
         elif isinstance(step, PredictStep):
-            moved, used = step.jacobian.shape
-            values = r[:moved].dot(step.noise).tolist()
-            spreads = step.noise.T.dot(curvature[:moved, :moved]).dot(step.noise).diagonal().tolist()
-            for source, value, part in zip(step.sources, values, spreads, strict=True):
-                seen[source] += value * value
-                expected[source] += part
-            transition = _identity(used).copy()  # the other states stay, so only these rows and columns change
-            transition[:moved] = step.jacobian
-            r[:used] = r[:used].dot(transition)
-            rows = transition.T.dot(curvature[:used])
-            rows[:, :used] = rows[:, :used].dot(transition)
-            curvature[:used] = rows
-            curvature[:, :used] = rows.T
+            backward.undo_prediction(step)
         else:
-            shared = min(size, step.cross.shape[1])
-            cross = step.cross[:, :shared]
-            corrections.append((cross.dot(r[:shared]), cross.dot(curvature[:shared, :shared]).dot(cross.T)))
-    return SmootherResult(seen, expected, corrections[::-1])
+            corrections.append(backward.correction(step.cross))
+    return SmootherResult(backward.seen, backward.expected, corrections[::-1])
+
+
+class _BackwardPass:
+    def __init__(self, size: int) -> None:
+        self._size, self._r, self._curvature = size, np.zeros(size), np.zeros((size, size))
+        self.seen: dict[int, float] = defaultdict(float)
+        self.expected: dict[int, float] = defaultdict(float)
+
+    def undo_update(self, step: UpdateStep) -> None:
+        jacobian, gain, precision, innovation, parts = step
+        if (size := gain.shape[1]) < self._size:  # states added later say nothing of this step
+            self._size, self._r, self._curvature = size, self._r[:size], self._curvature[:size, :size].copy()
+        error = dense.dot_rows(innovation, precision)
+        dense.add(error, dense.dot_rows(self._r, gain), -1.0)
+        pulled = dense.dot(gain, self._curvature)
+        spread = dense.dot_rows(pulled, gain)
+        dense.add(spread, precision, 1.0)
+        dense.add(self._r, dense.dot(error, jacobian), 1.0)
+        dense.add(pulled, dense.dot(spread, jacobian), -0.5)
+        dense.add_outer(self._curvature, jacobian, pulled, -1.0)
+        dense.add_outer(self._curvature, pulled, jacobian, -1.0)
+        for row in range(len(parts)):
+            value, own = dense.item(error, row), dense.entry(spread, row, row)
+            for source, variance in parts[row]:
+                self._count(source, variance * value * value, variance * own)
+
+    def undo_decay(self, step: DecayStep) -> None:
+        state, keep, source, variance = step
+        if state < self._size:
+            value = dense.item(self._r, state)
+            self._count(source, variance * value * value, variance * dense.entry(self._curvature, state, state))
+            dense.set_item(self._r, state, value * keep)
+            dense.scale_axis(self._curvature, state, keep)
+
+    def undo_prediction(self, step: PredictStep) -> None:
+        jacobian, noise, sources = step
+        (moved, used), errors = jacobian.shape, noise.T
+        values = dense.dot_rows(self._r, errors)
+        spreads = dense.dot_rows(dense.dot(errors, self._curvature), errors)
+        for column in range(len(sources)):
+            self._count(sources[column], dense.item(values, column) ** 2, dense.entry(spreads, column, column))
+        transition = dense.identity(used, used)  # the other states stay, so only these rows and columns change
+        transition[:moved] = jacobian
+        transposed = transition.T
+        self._r[:used] = dense.dot_rows(self._r, transposed)
+        dense.transform(self._curvature, transposed)
+
+    def correction(self, cross: Array) -> tuple[Array, Array]:
+        if cross.shape[1] > self._size:
+            cross = cross[:, : self._size]
+        return dense.dot_rows(self._r, cross), dense.dot_rows(dense.dot(cross, self._curvature), cross)
+
+    def _count(self, source: int, seen: float, expected: float) -> None:
+        self.seen[source] += seen
+        self.expected[source] += expected

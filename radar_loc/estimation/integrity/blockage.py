@@ -1,7 +1,6 @@
 """Finds the spells in which a link's path is blocked. Such a range reads long, never short, and stays so a while."""
 
 import math
-from dataclasses import dataclass
 
 ONSET_RATE, END_RATE = 0.03, 0.4  # per second
 MEAN_EXCESS = 0.5  # m
@@ -10,13 +9,12 @@ MAX_GAP = 0.45  # s: of a slower link each range stands alone, and is left to th
 MAX_EVIDENCE = 30.0  # the likelihood ratio of one range, so that a lone outlier starts no spell
 
 
-@dataclass(slots=True)
 class Blockage:
     """A hidden Markov model of one link: clear, or blocked with an exponential excess."""
 
-    t: float = -math.inf
-    variance: float = math.inf  # of the link's last innovation
-    probability: float = 0.0
+    def __init__(self, t: float = -math.inf, variance: float = math.inf, probability: float = 0.0) -> None:
+        self.t, self.probability = t, probability
+        self.variance = variance  # of the link's last innovation
 
     def is_blocked(self, t: float, innovation: float) -> bool:
         dt, self.t = t - self.t, t

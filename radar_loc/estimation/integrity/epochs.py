@@ -1,10 +1,12 @@
 """Raw ranges as epochs: one value for each anchor, all at one instant. Nothing here depends on a filter."""
 
 import math
-from collections import deque
+from bisect import bisect_left
+from operator import itemgetter
 from typing import NamedTuple
 
 from radar_loc.core.geometry import Vector
+from radar_loc.core.records import quick
 from radar_loc.estimation.sensors.links import Link
 
 SPAN, MAX_SPAN = 0.6, 2.5  # s of a link's ranges that make one value: as a rule, and for a slow link
@@ -13,7 +15,10 @@ MAX_ANCHORS = 12  # the nearest
 TURN_RATE = 0.3  # rad/s, a usual one
 RECENT = 5.0  # s for which an anchor counts as in reach
 
+Samples = list[tuple[float, float]]  # stamps and ranges
 
+
+@quick
 class Epoch(NamedTuple):
     t: float
     lever: Vector  # of the one radio whose ranges these are
@@ -26,44 +31,52 @@ class EpochBuilder:
     """Fits a line to each link's last ranges. An outlier or a step shows in the scatter, and so counts for little."""
 
     def __init__(self) -> None:
-        self._links: dict[Vector, dict[str, deque[tuple[float, float]]]] = {}
+        self._links: dict[Vector, dict[str, Samples]] = {}
 
     def add(self, t: float, link: Link, distance: float) -> None:
         links = self._links.setdefault(link.lever, {})
-        if link.anchor not in links:
-            links[link.anchor] = deque(maxlen=MAX_SAMPLES)
-        links[link.anchor].append((t, distance))
+        samples = links.setdefault(link.anchor, [])
+        samples.append((t, distance))
+        if len(samples) > MAX_SAMPLES:
+            del samples[0]
 
     def in_reach(self) -> list[str]:
         return sorted({anchor for links in self._links.values() for anchor in links})
 
     def epoch(self, now: float) -> Epoch | None:
         """Of the radio that has the most anchors, a little before `now`."""
-        best: tuple[Vector, list[tuple[str, list[tuple[float, float]]]]] = (0.0, 0.0, 0.0), []
-        for lever, links in self._links.items():
-            usable = []
-            for anchor, samples in list(links.items()):
-                if now - samples[-1][0] > RECENT:
-                    del links[anchor]
-                elif len(samples) >= MIN_SAMPLES and now - samples[-MIN_SAMPLES][0] <= MAX_SPAN:
-                    since = min(now - SPAN, samples[-MIN_SAMPLES][0])
-                    usable.append((anchor, [sample for sample in samples if sample[0] >= since]))
-            if len(usable) > len(best[1]):
-                best = lever, usable
-        lever, usable = best
+        lever: Vector = (0.0, 0.0, 0.0)
+        usable: dict[str, Samples] = {}
+        for own_lever, links in self._links.items():
+            if len(own := _usable(links, now)) > len(usable):
+                lever, usable = own_lever, own
         if not usable:
             return None
-        middles = sorted((samples[0][0] + samples[-1][0]) / 2 for _, samples in usable)
-        t = middles[len(middles) // 2]
-        lines = [(line, anchor) for anchor, samples in usable if (line := _line_at(samples, t))]
+        t = sorted([(samples[0][0] + samples[-1][0]) / 2 for samples in usable.values()])[len(usable) // 2]
+        lines = [(line, anchor) for anchor, samples in usable.items() if (line := _line_at(samples, t))]
         if not lines:
             return None
-        speed = max(line.speed for line, _ in lines)
-        values = sorted((line.value, line.variance + _sag(line, speed) ** 2, anchor) for line, anchor in lines)
-        ranges, variances, anchors = zip(*sorted(values[:MAX_ANCHORS], key=lambda value: value[2]), strict=True)
+        speed = max([line.speed for line, _ in lines])
+        values = [(anchor, line.value, line.variance + _sag(line, speed) ** 2) for line, anchor in lines]
+        if len(values) > MAX_ANCHORS:
+            values = sorted(values, key=itemgetter(1, 2, 0))[:MAX_ANCHORS]
+        anchors, ranges, variances = zip(*sorted(values), strict=True)
         return Epoch(t, lever, anchors, ranges, variances)
 
 
+def _usable(links: dict[str, Samples], now: float) -> dict[str, Samples]:
+    """The newest samples of the links that have enough. Those out of reach are dropped."""
+    usable = {}
+    for anchor, samples in list(links.items()):
+        if now - samples[-1][0] > RECENT:
+            del links[anchor]
+        elif len(samples) >= MIN_SAMPLES and now - samples[-MIN_SAMPLES][0] <= MAX_SPAN:
+            since = min(now - SPAN, samples[-MIN_SAMPLES][0])
+            usable[anchor] = samples[bisect_left(samples, (since,)) :]
+    return usable
+
+
+@quick
 class _Line(NamedTuple):
     value: float
     variance: float
@@ -73,10 +86,11 @@ class _Line(NamedTuple):
 
 def _sag(line: _Line, speed: float) -> float:
     """By how much a line may miss the curve of a slow link's range, as a fast robot turns or passes the anchor."""
-    return line.spread / 2 * speed * (min(speed / max(line.value, 1.0), 1.0) + TURN_RATE)
+    value, spread = line.value, line.spread
+    return spread / 2 * speed * (min(speed / max(value, 1.0), 1.0) + TURN_RATE)
 
 
-def _line_at(samples: list[tuple[float, float]], t: float) -> _Line | None:
+def _line_at(samples: Samples, t: float) -> _Line | None:
     """None if `t` is outside the samples, or if they are all one, as when frozen."""
     count, first = len(samples), samples[0][1]
     if not samples[0][0] - 0.05 <= t <= samples[-1][0] + 0.05:

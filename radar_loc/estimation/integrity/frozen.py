@@ -1,7 +1,6 @@
 """Finds links whose driver repeats an old reading with fresh stamps."""
 
 import math
-from dataclasses import dataclass
 
 from radar_loc.core.measurements import Radio
 
@@ -12,16 +11,12 @@ MIN_TIME = 0.6  # s, where there is no odometry
 MIN_NOISE = 2e-3  # with no odometry, a link that never had this much noise may be exact and standing
 
 
-@dataclass(slots=True)
 class _Run:
-    values: tuple[float | None, ...]
-    start: float
-    travel: float
-    repeats: int = 0
-    share: float = 0.3  # of the link's readings that are repeats
-    step: float = 0.0
-    noise: float = 0.0  # the mean size of its second differences
-    frozen: bool = False
+    def __init__(self, values: tuple[float | None, ...], start: float, travel: float) -> None:
+        self.values, self.start, self.travel = values, start, travel
+        self.repeats, self.step, self.frozen = 0, 0.0, False
+        self.share = 0.3  # of the link's readings that are repeats
+        self.noise = 0.0  # the mean size of its second differences
 
 
 class FrozenLinks:
@@ -31,7 +26,7 @@ class FrozenLinks:
 
     def repeats(self, radio: Radio, anchor: str, travel: float | None) -> bool:
         """Whether `radio` is such a repeat. `travel` is the odometry's whole distance, or None without one."""
-        ends, values = radio.ends, radio.values
+        ends, values = (radio.observer, radio.target), (radio.range, radio.azimuth, radio.elevation)
         run = self._runs.get(ends)
         if run is None:
             self._runs[ends] = _Run(values, radio.t, travel or 0.0)
@@ -40,7 +35,7 @@ class FrozenLinks:
             if run.frozen:
                 del self.frozen[ends]
             else:
-                run.share += (1 - 0.98 ** (run.repeats + 1)) * (run.repeats / (run.repeats + 1) - run.share)
+                run.share += (1 - math.pow(0.98, run.repeats + 1)) * (run.repeats / (run.repeats + 1) - run.share)
             step = (values[0] or values[1] or 0.0) - (run.values[0] or run.values[1] or 0.0)
             run.noise += 0.1 * (abs(step - run.step) - run.noise)
             run.values, run.start, run.travel, run.repeats, run.step = values, radio.t, travel or 0.0, 0, step

@@ -35,12 +35,14 @@ class AnchorHealth:
         self._supporters: dict[str, float] = {}  # when each last agreed, the most recent last
         self.agreed = -math.inf
         self._recent: deque[bool] = deque(maxlen=CONTRADICTION_WINDOW)
+        self._against = 0  # how many of those disagree
         self.contradicted_since: float | None = None  # since when most measurements have contradicted the pose
 
     def record(self, anchor: str) -> AnchorRecord:
-        if anchor not in self.anchors:
-            self.anchors[anchor] = AnchorRecord()
-        return self.anchors[anchor]
+        record = self.anchors.get(anchor)
+        if record is None:
+            record = self.anchors[anchor] = AnchorRecord()
+        return record
 
     def observe(self, t: float, anchor: str, agrees: bool) -> None:
         record = self.record(anchor)
@@ -80,8 +82,10 @@ class AnchorHealth:
 
     def _count(self, t: float, agrees: bool) -> None:
         recent = self._recent
+        if len(recent) == CONTRADICTION_WINDOW:
+            self._against -= not recent[0]
         recent.append(agrees)
-        against = recent.count(False)
+        against = self._against = self._against + (not agrees)
         if against * 2 >= len(recent) and against >= 3:
             self.contradicted_since = self.contradicted_since or t
         elif against * 3 <= len(recent):
@@ -98,7 +102,7 @@ class AnchorHealth:
         for record in self.anchors.values():
             record.isolated, record.share = False, 0.0
         self._recent.clear()
-        self.contradicted_since = None
+        self._against, self.contradicted_since = 0, None
 
     def _supported(self, t: float) -> bool:
         anchor, when = next(reversed(self._supporters.items()), ("", t - 2 * RECENT))

@@ -32,6 +32,8 @@ class LinkMonitor:
         """`suspects`: those that the estimator leaves out, and whether they read long. The raw ranges must agree."""
         frozen, findings = dict(self._frozen.frozen.values()), self._findings
         self._report_frozen(t, frozen)
+        if not (self.suspected or suspects or frozen):
+            return
         for name in self.suspected.keys() - suspects.keys() - frozen.keys():
             del self.suspected[name]
             for subject in ("anchor", "frozen"):

@@ -8,6 +8,7 @@ from collections import deque
 
 import numpy as np
 
+from radar_loc.core import dense
 from radar_loc.core.errors import Notices
 from radar_loc.core.estimate import Estimate, Rejection, Status
 from radar_loc.core.geometry import Pose
@@ -84,27 +85,32 @@ class IntegrityMonitor:
             if self._axes == 2:
                 self._odometry.add(measurement)
             return None if self._odometry.is_excluded else measurement
+        if isinstance(measurement, Radio):
+            return self._screen_radio(measurement)
         if isinstance(measurement, Imu):
             return measurement if self._imu.admits(measurement) else None
         if isinstance(measurement, TimeDifference | PositionFix):
             self._heard.add("")
-            if self._is_frozen(*as_link(measurement)):
+            radio, blamed = as_link(measurement)
+            if self._is_frozen(radio, blamed):
                 return None
             self._direct.add(measurement)
         elif isinstance(measurement, WallTag):
             self._walled = measurement.t
         elif isinstance(measurement, Phases):
             self._angled = measurement.t
-        if not isinstance(measurement, Radio) or not (link := self._link(measurement)):
-            return measurement
-        t = measurement.t
-        if self._is_frozen(measurement, link.anchor):
+        return measurement
+
+    def _screen_radio(self, radio: Radio) -> Radio | None:
+        if not (link := self._link(radio)):
+            return radio
+        if self._is_frozen(radio, link.anchor):
             return None
-        if measurement.range is not None and measurement.range > 0:
-            self._epochs.add(t, link, measurement.range)
-        if measurement.azimuth is not None or measurement.elevation is not None:
-            self._angled = t
-        return self.recovery.corrected(measurement, link.anchor)
+        if radio.range is not None and radio.range > 0:
+            self._epochs.add(radio.t, link, radio.range)
+        if radio.azimuth is not None or radio.elevation is not None:
+            self._angled = radio.t
+        return self.recovery.corrected(radio, link.anchor)
 
     def _is_frozen(self, radio: Radio, anchor: str) -> bool:
         travel = self._odometry.travel if self._odometry.is_running(radio.t) else None
@@ -168,7 +174,9 @@ class IntegrityMonitor:
             else:
                 self._transients = Transients()
         site.auditor.add(self._transients.without(epoch), odometry.antenna(epoch))
-        slip = odometry.observe(sample._replace(doubtful=verdict.misfits), site.model, delay)
+        slip = odometry.observe(
+            sample._replace(doubtful=verdict.misfits) if verdict.misfits else sample, site.model, delay
+        )
         if site.review(t, estimate, verdict.restless or self._unsure is not None):
             return None
         if (
@@ -183,9 +191,9 @@ class IntegrityMonitor:
         return verdict
 
     def _link(self, radio: Radio) -> Link | None:
-        link = self._links.get(radio.ends)
-        if link is None and (link := find_link(self._site, radio.observer, radio.target)):
-            if not self._site.anchors[link.anchor].surveyed:
+        link, site = self._links.get((radio.observer, radio.target)), self._site
+        if link is None and (link := find_link(site, radio.observer, radio.target)):
+            if not site.anchors[link.anchor].surveyed:
                 return None
             self._links[radio.ends] = link
             self._heard.add(link.anchor)
@@ -321,7 +329,12 @@ class IntegrityMonitor:
         frame = (
             tuning.survey_sigma**2 / max(len(self._heard), 1) + (t - self._walled < WALL_MEMORY) * tuning.map_sigma**2
         )
-        covariance = sum((part for part in parts if part is not None), frame * np.eye(self._axes))
+        covariance = dense.zeros(self._axes, self._axes)
+        for axis in range(self._axes):
+            dense.set_entry(covariance, axis, axis, frame)
+        for part in parts:
+            if part is not None:
+                dense.add(covariance, part, 1.0)
         status = None
         if lost or site.is_unusable or self._is_mirrored or uncorrected or self._link_monitor.all_frozen(t):
             status = Status.LOST

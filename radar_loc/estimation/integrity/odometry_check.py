@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from radar_loc.core.geometry import Array, Vector
+from radar_loc.core.records import quick
 from radar_loc.estimation.integrity.epochs import Epoch
 from radar_loc.estimation.integrity.range_fit import RangeModel, slow_sigma
 from radar_loc.estimation.motion.odometry_buffer import OdometryBuffer
@@ -26,6 +27,7 @@ SHAPE_STRIDE, SHAPE_SIGMA, SHAPE_SHARE = 3, 0.04, 0.02  # places in a chord, and
 PROOF = 8.0  # how much lower a robust cost must be to count
 
 
+@quick
 class Sample(NamedTuple):
     """An epoch, with what the estimator believed at its time."""
 
@@ -43,8 +45,14 @@ class WheelSlip(NamedTuple):
 
 
 def antenna_at(odometry: OdometryBuffer, t: float, lever: Vector) -> complex:
-    x, y, yaw = odometry.at(t)
-    return complex(x, y) + cmath.exp(1j * yaw) * complex(lever[0], lever[1])
+    x, y = _antenna_at(odometry, t, lever)
+    return complex(x, y)
+
+
+def _antenna_at(odometry: OdometryBuffer, t: float, lever: Vector) -> tuple[float, float]:
+    x, y, yaw = odometry.pose_at(t)
+    ahead, left, c, s = lever[0], lever[1], math.cos(yaw), math.sin(yaw)
+    return x + (c * ahead - s * left), y + (s * ahead + c * left)
 
 
 def find_slip(
@@ -53,37 +61,44 @@ def find_slip(
     """Slipping wheels disagree with all anchors at once, as one displacement does. Differences cancel every bias."""
     if old.antenna is None or old.turn is None or old.epoch.lever != new.lever:
         return None
-    start, (x, y, z) = old.epoch.t, old.antenna
-    step = antenna_at(odometry, new.t + delay, new.lever) - antenna_at(odometry, start + delay, new.lever)
-    step *= cmath.exp(1j * old.turn)
-    before = dict(zip(old.epoch.anchors, zip(old.epoch.ranges, old.epoch.variances, strict=True), strict=True))
-    rows = []
-    for name, distance, variance in zip(new.anchors, new.ranges, new.variances, strict=True):
-        if name in before and name not in old.doubtful:
-            ax, ay, az = model.place(site, name)[0]
-            dx, dy = x + step.real - ax, y + step.imag - ay
-            now = math.sqrt(dx * dx + dy * dy + (z - az) ** 2) + 1e-9
-            change = (distance - before[name][0]) / (1 + model.scale) - now + math.dist((x, y, z), (ax, ay, az))
-            rows.append(
-                (dx / now, dy / now, change, math.sqrt(variance + before[name][1] + slow_sigma(site, name) ** 2))
-            )
-    allowed = MIN_SLIP + (SLIP_SHARE + 2 * old.turn_sigma) * abs(step)
-    if len(rows) < 2 or not 0.5 * allowed < max(abs(row[2]) for row in rows) < JUMP + abs(step):
+    before, (x, y, z), c, s = old.epoch, old.antenna, math.cos(old.turn), math.sin(old.turn)
+    x0, y0 = _antenna_at(odometry, before.t + delay, new.lever)
+    x1, y1 = _antenna_at(odometry, new.t + delay, new.lever)
+    step_x, step_y = c * (x1 - x0) - s * (y1 - y0), s * (x1 - x0) + c * (y1 - y0)
+    names, scale, found, largest = before.anchors, 1 + model.scale, [], 0.0
+    for index, name in enumerate(new.anchors):
+        if name in names and name not in old.doubtful:
+            (ax, ay, az), earlier = model.place(site, name)[0], names.index(name)
+            dx, dy = x + step_x - ax, y + step_y - ay
+            now = math.hypot(dx, dy, z - az) + 1e-9
+            change = new.ranges[index] - before.ranges[earlier]
+            change = change / scale - now + math.hypot(x - ax, y - ay, z - az)
+            found.append((name, dx / now, dy / now, change, new.variances[index] + before.variances[earlier]))
+            largest = max(largest, abs(change))
+    length = math.hypot(step_x, step_y)
+    allowed = MIN_SLIP + (SLIP_SHARE + 2 * old.turn_sigma) * length
+    if len(found) < 2 or not 0.5 * allowed < largest < JUMP + length:
         return None
+    rows = [(*row, math.sqrt(variance + slow_sigma(site, name) ** 2)) for name, *row, variance in found]
+    miss = _common_miss(rows, old.turn + odometry.at(new.t).yaw)
+    return WheelSlip(length, miss, before.t) if miss >= allowed else None
+
+
+def _common_miss(rows: list[tuple[float, ...]], heading: float) -> float:
+    """The displacement that explains the ranges' changes, or zero. A row is a range's two slopes, change and sigma."""
+    scores = [change / sigma for _, _, change, sigma in rows]
+    if min(scores) > -1.5 or max(scores) < 1.5:  # one sign alone is a blockage that begins or ends
+        return 0.0
     table = np.array(rows)
-    slopes, changes = table[:, :2] / table[:, 3:], table[:, 2] / table[:, 3]
-    if changes.min() > -1.5 or changes.max() < 1.5:  # one sign alone is a blockage that begins or ends
-        return None
+    slopes, changes = table[:, :2] / table[:, 3:], np.array(scores)
     if len(rows) < 4:  # too few to check two axes: wheels slip along their heading
-        heading = old.turn + odometry.at(new.t).yaw
         along = np.array([math.cos(heading), math.sin(heading)])
         slopes = np.outer(slopes @ along, along)
     miss = np.linalg.lstsq(slopes, changes, rcond=0.05)[0]
     explained = slopes @ miss
     rest = float((changes - explained) @ (changes - explained))
-    if math.hypot(*miss) < allowed or explained @ explained < max(SLIP_SIGMAS**2, 10 * rest / (len(rows) - 1)):
-        return None
-    return WheelSlip(abs(step), math.hypot(*miss), start)
+    is_clear = explained @ explained >= max(SLIP_SIGMAS**2, 10 * rest / (len(rows) - 1))
+    return math.hypot(miss[0], miss[1]) if is_clear else 0.0
 
 
 def find_stall(odometry: OdometryBuffer, old: Epoch, new: Epoch) -> WheelSlip | None:

@@ -2,11 +2,12 @@
 
 import math
 from collections import deque
+from collections.abc import Iterator
 
 import numpy as np
 
 from radar_loc.core.estimate import Estimate
-from radar_loc.core.geometry import Array, Pose, Vector, wrap
+from radar_loc.core.geometry import Array, Pose, Pose2, Vector, wrap
 from radar_loc.core.measurements import Motion
 from radar_loc.estimation.integrity.epochs import Epoch
 from radar_loc.estimation.integrity.odometry_check import (
@@ -37,15 +38,16 @@ class OdometryMonitor:
         self.is_excluded = False
         self._samples: deque[Sample] = deque()
         self._trusted_from = self._excluded_at = -math.inf
-        self._last: Motion | None = None
+        self._last: Pose2 | None = None
         self._strikes = 0
 
     def add(self, motion: Motion) -> None:
+        pose = motion.pose
         if self.odometry.add(motion):  # a jump, across which nothing can be compared
             self.forget()
         elif last := self._last:
-            self.travel += math.hypot(motion.pose.x - last.pose.x, motion.pose.y - last.pose.y)
-        self._last = motion
+            self.travel += math.hypot(pose.x - last.x, pose.y - last.y)
+        self._last = pose
 
     def is_running(self, t: float) -> bool:
         return t < self.odometry.end + self.odometry.patience
@@ -72,7 +74,7 @@ class OdometryMonitor:
             samples.popleft()
         slip, older = None, reversed(samples)
         for lag in () if self.is_excluded else LAGS:
-            old = next((old for old in older if old.epoch.t <= epoch.t - lag), None)
+            old = _next_before(older, epoch.t - lag)
             if slip or not old or old.epoch.t <= epoch.t - lag - 1:
                 continue
             if old.epoch.t >= self._trusted_from and old.turn_sigma < MAX_TURN_SIGMA:
@@ -134,3 +136,10 @@ class OdometryMonitor:
         if fits.sum() < 4:
             return None
         return np.array([epoch.t for epoch in epochs])[fits], positions[fits] @ np.array([1, 1j]), newest.lever
+
+
+def _next_before(samples: Iterator[Sample], t: float) -> Sample | None:
+    for sample in samples:
+        if sample.epoch.t <= t:
+            return sample
+    return None

@@ -8,6 +8,7 @@ import numpy as np
 
 from radar_loc.core.estimate import Estimate
 from radar_loc.core.geometry import Array, Vector
+from radar_loc.core.records import quick
 from radar_loc.estimation.integrity.epochs import Epoch
 from radar_loc.estimation.integrity.range_fit import RangeModel, RangeProblem, limit, slow_sigma
 from radar_loc.site import Site
@@ -16,6 +17,7 @@ RESTLESS = 2.5  # sigmas: a residual that is no misfit yet, but worth an audit o
 MAX_DOUBT = 1.0  # m
 
 
+@quick
 class PoseCheck(NamedTuple):
     is_judged: bool = False  # there are more ranges than axes
     restless: bool = False
@@ -43,12 +45,13 @@ def check_pose(
     axes, count = 3 if site.motion == "free" else 2, len(epoch.anchors)
     found, misfits, restless, c, doubt = {}, {}, False, estimate.covariance, None
     for name, distance, variance in zip(epoch.anchors, epoch.ranges, epoch.variances, strict=True):
-        place, offset = model.place(site, name)
-        expected = math.dist(antenna, place) + 1e-9
+        (x, y, z), offset = model.place(site, name)
+        x, y, z = antenna[0] - x, antenna[1] - y, antenna[2] - z
+        expected = math.hypot(x, y, z) + 1e-9
         residual, variance = distance - expected * (1 + model.scale) - offset, variance + slow_sigma(site, name) ** 2
         found[name] = residual
         if residual * residual > RESTLESS**2 * variance:
-            x, y, z = ((a - b) / expected for a, b in zip(antenna, place, strict=True))
+            x, y, z = x / expected, y / expected, z / expected
             own = x * x * c[0] + y * y * c[7] + z * z * c[14] + 2 * (x * y * c[1] + x * z * c[2] + y * z * c[8])
             restless = True
             if residual * residual > limit(variance) ** 2 + 4 * own:
@@ -58,7 +61,7 @@ def check_pose(
                 doubt = np.outer(step, step) / 4 + (0 if doubt is None else doubt)
     if count <= axes or not misfits:
         return PoseCheck(count > axes, restless, found, misfits, covariance=doubt)
-    good, short = count - len(misfits), sum(residual < 0 for residual in misfits.values())
+    good, short = count - len(misfits), sum([misfit < 0 for misfit in misfits.values()])
     outvoted = good >= axes + 2 and good > 2 * short
     blocked = not short and good > axes
     if outvoted or blocked or (verified and good >= 2 and (not short or len(misfits) == 1)):

@@ -37,15 +37,17 @@ class PoseHistory:
         return jumped
 
     def sample(self, epoch: Epoch, odometry: OdometryBuffer, delay: float) -> Sample:
-        pairs = zip(list(self._estimates)[-2::-1], reversed(self._estimates), strict=False)
-        before, after = next(((a, b) for a, b in pairs if a.t <= epoch.t <= b.t and a.t < b.t), (None, None))
-        if not before or not after:
-            return Sample(epoch, None, None, math.inf, ())
-        share = (epoch.t - before.t) / (after.t - before.t)
-        ends = (antenna(estimate, epoch.lever) for estimate in (before, after))
-        x, y, z = (a + share * (b - a) for a, b in zip(*ends, strict=True))
-        turn = wrap(before.rpy[2] - odometry.at(before.t + delay).yaw)
-        return Sample(epoch, (x, y, z), turn, math.sqrt(max(before.attitude_variances[2], 0.0)), ())
+        t, after = epoch.t, None
+        for before in reversed(self._estimates):
+            if after and before.t <= t <= after.t and before.t < after.t:
+                share = (t - before.t) / (after.t - before.t)
+                x0, y0, z0 = antenna(before, epoch.lever)
+                x1, y1, z1 = antenna(after, epoch.lever)
+                place = x0 + share * (x1 - x0), y0 + share * (y1 - y0), z0 + share * (z1 - z0)
+                turn = wrap(before.rpy[2] - odometry.pose_at(before.t + delay)[2])
+                return Sample(epoch, place, turn, math.sqrt(max(before.covariance[-1], 0.0)), ())
+            after = before
+        return Sample(epoch, None, None, math.inf, ())
 
 
 def antenna(estimate: Estimate, lever: Vector) -> Vector:

@@ -4,8 +4,10 @@ from typing import NamedTuple
 
 from radar_loc.core.estimate import Estimate, Status
 from radar_loc.core.geometry import Array
+from radar_loc.core.records import quick
 
 
+@quick
 class Qualifier(NamedTuple):
     status: Status | None = None  # in place of `tracking`
     widening: tuple[tuple[int, float], ...] = ()  # entries of the covariance, and what to add to them
@@ -14,11 +16,12 @@ class Qualifier(NamedTuple):
     def of(cls, status: Status | None, covariance: Array) -> "Qualifier":
         """`covariance` is to be added to that of the position's first axes."""
         rows = enumerate(covariance.tolist())
-        return cls(status, tuple((6 * i + j, value) for i, row in rows for j, value in enumerate(row) if value))
+        return cls(status, tuple([(6 * i + j, value) for i, row in rows for j, value in enumerate(row) if value]))
 
     def apply(self, estimate: Estimate) -> Estimate:
-        t, position, rpy, covariance, status = estimate
-        widened = list(covariance)
+        widened, status = list(estimate.covariance), estimate.status
         for index, value in self.widening:
             widened[index] += value
-        return Estimate(t, position, rpy, tuple(widened), (status is Status.TRACKING and self.status) or status)
+        if self.status and status is Status.TRACKING:
+            status = self.status
+        return Estimate(estimate.t, estimate.position, estimate.rpy, tuple(widened), status)

@@ -45,8 +45,10 @@ def corrected_site(site: Site, model: RangeModel) -> Site:
 
 
 def lifted(estimate: Estimate, by: float) -> Estimate:
+    if not by:
+        return estimate
     x, y, z = estimate.position
-    return estimate._replace(position=(x, y, z + by)) if by else estimate
+    return estimate._replace(position=(x, y, z + by))
 
 
 def lowered_site(site: Site, by: float) -> Site:
@@ -101,7 +103,7 @@ class Recovery:
         return self.lifted(self._estimator.unchecked_estimate())
 
     def lifted(self, estimate: Estimate | None) -> Estimate | None:
-        return estimate and lifted(estimate, self.lift)
+        return lifted(estimate, self.lift) if estimate and self.lift else estimate
 
     def lowered(self, pose: Pose) -> Pose:
         """A floor that the ranges have shown outranks a given one, which RViz leaves at zero."""

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from radar_loc.core import dense
 from radar_loc.core.errors import Notices
 from radar_loc.core.estimate import Status
 from radar_loc.core.geometry import Array
@@ -18,6 +19,7 @@ from radar_loc.sensing.walls.grid import Grid
 from radar_loc.site import Site
 
 MAX_START_SIGMA, MAX_START_YAW_SIGMA = 1.5, 0.35  # a fix vaguer than this is too far from linear for the filter
+ADRIFT = 4 * MAX_START_YAW_SIGMA**2  # the variance of a heading that is searched for anew
 FIRST_PAUSE, PAUSE, LONG_PAUSE = 0.05, 0.25, 1.0  # s between searches: with no pose, when contradicted, after PATIENCE
 PATIENCE = 5.0  # s
 FAR = 20.0  # m from the nearest anchor, beyond which the limits on sigma grow in proportion, with no odometry
@@ -48,6 +50,8 @@ class Supervisor:
         self._site, self._filter, self._search, self._health, self._notices = site, ekf, search, health, notices
         self._recovers = recovers  # whether a filter that is running may be overruled
         self._moves = ekf.motion.POSITION_AXES
+        self._lost_variance = site.tuning.lost_sigma**2
+        self._least_limit = min(self._lost_variance, MAX_START_SIGMA**2)
         self._t = self._looked = self._inflated = self.placed = -math.inf
         self.grid: Grid | None = None
         self.probation = 0  # how many more measurements must fit closely
@@ -104,7 +108,7 @@ class Supervisor:
                 self._set_status(Status.TRACKING)
             elif t - contradicted_since > 1:
                 self._set_status(Status.LOST, ": the radios contradict the pose")
-            adrift = covariance.item(2, 2) > 4 * MAX_START_YAW_SIGMA**2 and self._filter.motion.has_odometry(t)
+            adrift = dense.entry(covariance, 2, 2) > ADRIFT and self._filter.motion.has_odometry(t)
             if not (walled or (self._recovers and (vague or adrift or contradicted_since is not None))):
                 self._unsure_since = None
                 return
@@ -186,16 +190,19 @@ class Supervisor:
         return bool(position and (covariance[2, 2] < MAX_START_YAW_SIGMA**2 or not self._filter.motion.has_odometry(t)))
 
     def _vague(self, pose: Sequence[float], covariance: Array) -> bool:
-        return self._spread(pose, covariance) > self._site.tuning.lost_sigma**2
+        return self._spread(pose, covariance) > self._lost_variance
 
     def _spread(self, pose: Sequence[float], covariance: Array) -> float:
         """The position's variance. Far out with no odometry it is scaled down: a degree is metres, and still linear."""
-        axes, variance = self._moves, covariance.item(0, 0) + covariance.item(1, 1)
+        axes, variance = self._moves, dense.entry(covariance, 0, 0) + dense.entry(covariance, 1, 1)
         if self._filter.motion.has_odometry(self._t):
             return variance
-        places = (anchor.pose.position[:axes] for anchor in self._site.anchors.values())
-        nearest = min((math.dist(pose[:axes], place) for place in places), default=0.0)
-        return (variance + (covariance.item(2, 2) if axes == 3 else 0.0)) / max(nearest / FAR, 1.0) ** 2
+        variance += dense.entry(covariance, 2, 2) if axes == 3 else 0.0
+        if variance < self._least_limit:  # so where the anchors are makes no difference
+            return variance
+        places = [anchor.pose.position[:axes] for anchor in self._site.anchors.values()]
+        nearest = min([math.dist(pose[:axes], place) for place in places], default=0.0)
+        return variance / max(nearest / FAR, 1.0) ** 2
 
     def _set_status(self, status: Status, why: str = "") -> None:
         if status is not self.status:

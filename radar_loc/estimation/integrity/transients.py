@@ -27,7 +27,7 @@ class Transients:
                 if abs(residual - self.links[name]) < RETURN or abs(residual) < RETURN:
                     del self.links[name]
                 continue
-            for _, place, earlier in recent:
+            for _, place, earlier in recent if abs(residual) > STEP else ():
                 before = earlier.get(name, math.inf)
                 if abs(before) < STEP and abs(residual) - abs(before) > STEP + STEP_SHARE * math.dist(place, antenna):
                     self.links[name] = before

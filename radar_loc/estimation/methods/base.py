@@ -1,7 +1,7 @@
 """What localizers have in common, whatever filter is inside."""
 
 import math
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections import deque
 
 from radar_loc.core.errors import Notices
@@ -13,7 +13,7 @@ from radar_loc.site import Site
 from radar_loc.site.doppler_defaults import with_doppler_defaults
 
 
-class BaseLocalizer(Notices, ABC):
+class BaseLocalizer(Notices):
     def __init__(self, site: Site) -> None:
         super().__init__()
         self._site = with_doppler_defaults(site)

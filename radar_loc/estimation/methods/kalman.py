@@ -80,14 +80,15 @@ class Localizer(MonitoredLocalizer):
             self._take_given()
 
     def _fuse(self, measurement: Sequenced) -> None:
+        t = measurement.t
         if self._takes_imu and isinstance(measurement, Imu) and measurement.turn_rate and measurement.acceleration:
             if self._imu_t == -math.inf:
                 self._switch(InertialFusion)
-            self._imu_t = measurement.t
-        elif measurement.t - IMU_PATIENCE > self._imu_t > -math.inf:
+            self._imu_t = t
+        elif -math.inf < self._imu_t < t - IMU_PATIENCE:
             self._imu_t = -math.inf
             self._switch(FUSIONS[self._site.motion])
-        self._pass(measurement.t)
+        self._pass(t)
         if type(measurement) in self.fusion.handlers:
             self._waiting.append(measurement)
             self._drain()
@@ -177,7 +178,7 @@ class Localizer(MonitoredLocalizer):
             self._given = None
 
     def _drain(self) -> None:
-        waiting, awaits = self._waiting, self.filter.motion.awaits_odometry
-        while waiting and not (self._supervisor.filtering and awaits(waiting[0].t, self._t)):
+        waiting, motion = self._waiting, self.filter.motion
+        while waiting and not (motion.awaits_odometry(waiting[0].t, self._t) and self._supervisor.filtering):
             measurement = waiting.popleft()
             self.fusion.handlers[type(measurement)](measurement)

@@ -2,7 +2,6 @@
 
 import math
 from abc import abstractmethod
-from collections import deque
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -78,15 +77,22 @@ class MonitoredLocalizer(BaseLocalizer):
         integrity, self._received = self.integrity, measurement.t
         if integrity.clock.offset > 0 and isinstance(measurement, Motion):
             self._ahead.add(measurement)
-        queue = deque(integrity.clock.push(measurement))
+        queue = integrity.clock.push(measurement)
         while queue:
-            item = queue.popleft()
-            if item.t > self._t and integrity.is_due(self._t) and (again := integrity.check(self._t)):
-                queue, self._t, self._ahead = deque(again), -math.inf, integrity.clock.odometry()
-            elif (screened := integrity.screen(item)) is not None:
+            queue = self._work_through(queue)
+
+    def _work_through(self, queue: list[Sequenced]) -> list[Sequenced]:
+        """Returns measurements to go through again, in place of the rest, if the clock's offset has changed."""
+        integrity = self.integrity
+        for item in queue:
+            if integrity.is_due(self._t) and item.t > self._t and (again := integrity.check(self._t)):
+                self._t, self._ahead = -math.inf, integrity.clock.odometry()
+                return again
+            if (screened := integrity.screen(item)) is not None:
                 self._fuse(screened)
             else:
                 self._pass(item.t)
+        return []
 
     def estimate(self) -> Estimate | None:
         """The pose at the newest stamp that was processed; None until there is one."""

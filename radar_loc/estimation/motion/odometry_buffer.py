@@ -26,23 +26,24 @@ class OdometryBuffer:
 
     def add(self, motion: Motion) -> float:
         """Extend the path. Returns for how many seconds the motion had to be guessed, as across a jump."""
-        last, dt, guessed = self._last, motion.t - self.end, 0.0
+        t, reported, since = motion
+        last, dt, guessed = self._last, t - self.end, 0.0
         if dt <= 0:
             return 0.0
         if last is None:
             pose = (0.0, 0.0, 0.0)
-        elif motion.since > last.t:
-            pose, guessed = self._at(min(motion.t, self.end + MIN_SILENCE / 4)), dt
+        elif since > last.t:
+            pose, guessed = self.pose_at(min(t, self.end + MIN_SILENCE / 4)), dt
         else:
-            (x, y, yaw), (x0, y0, yaw0), (x1, y1, yaw1) = self._poses[-1], last.pose, motion.pose
+            (x, y, yaw), (x0, y0, yaw0), (x1, y1, yaw1) = self._poses[-1], last.pose, reported
             c, s = math.cos(yaw - yaw0), math.sin(yaw - yaw0)
             pose = x + c * (x1 - x0) - s * (y1 - y0), y + s * (x1 - x0) + c * (y1 - y0), yaw + wrap(yaw1 - yaw0)
             self.patience = MIN_SILENCE if 3 * dt < MIN_SILENCE else 3 * min(dt, self.patience)
-        self._times.append(motion.t)
+        self._times.append(t)
         self._poses.append(pose)
-        self._last, self.end, self.period = motion, motion.t, dt
+        self._last, self.end, self.period = motion, t, dt
         half = len(self._times) // 2
-        if self._times[half] < motion.t - HISTORY and len(self._times) > 4:
+        if self._times[half] < t - HISTORY and len(self._times) > 4:
             del self._poses[:half], self._times[:half]
         return guessed
 
@@ -52,21 +53,24 @@ class OdometryBuffer:
 
     def at(self, t: float) -> Pose2:
         """Interpolated, and past the end extrapolated along the last arc."""
-        return Pose2(*self._at(t))
+        x, y, yaw = self.pose_at(t)
+        return Pose2(x, y, yaw)
 
-    def _at(self, t: float) -> Vector:
+    def pose_at(self, t: float) -> Vector:
         """As `at`. Plain tuples are quicker to make, and this runs several times per measurement."""
         times, poses = self._times, self._poses
         if t == self.end:
             return poses[-1]
-        after = bisect.bisect_left(times, t)
+        after = len(times) if t > self.end else bisect.bisect_left(times, t)
         if after == 0 or len(times) == 1:
             return poses[0] if poses else (0.0, 0.0, 0.0)
         if after < len(times):
             (x0, y0, yaw0), (x1, y1, yaw1) = poses[after - 1], poses[after]
-            share = (t - times[after - 1]) / (times[after] - times[after - 1])
+            start, stop = times[after - 1], times[after]
+            share = (t - start) / (stop - start)
             return x0 + share * (x1 - x0), y0 + share * (y1 - y0), yaw0 + share * (yaw1 - yaw0)
-        (x0, y0, yaw0), (x1, y1, yaw1) = self._at(self.end - VELOCITY_SPAN), poses[-1]
+        x0, y0, yaw0 = self.pose_at(self.end - VELOCITY_SPAN)
+        x1, y1, yaw1 = poses[-1]
         share, turn = min(t - self.end, self.patience) / VELOCITY_SPAN, yaw1 - yaw0
         c, s = math.cos(turn * (1 + share) / 2), math.sin(turn * (1 + share) / 2)
         dx, dy = share * (x1 - x0), share * (y1 - y0)
@@ -74,7 +78,8 @@ class OdometryBuffer:
 
     def step(self, start: float, stop: float) -> tuple[float, float, float]:
         """The motion between two times: forward and to the left of the heading halfway, and the turn."""
-        (x0, y0, yaw0), (x1, y1, yaw1) = self._at(start), self._at(stop)
+        x0, y0, yaw0 = self.pose_at(start)
+        x1, y1, yaw1 = self.pose_at(stop)
         c, s = math.cos((yaw0 + yaw1) / 2), math.sin((yaw0 + yaw1) / 2)
         dx, dy = x1 - x0, y1 - y0
         return c * dx + s * dy, c * dy - s * dx, yaw1 - yaw0

@@ -7,12 +7,12 @@ of travel. The state is kept on the odometry's own clock; `odometry_delay` links
 import cmath
 import math
 import operator
-import struct
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from radar_loc.core import dense
 from radar_loc.core.estimate import Estimate, Status
 from radar_loc.core.geometry import Array, Pose, Vector, wrap
 from radar_loc.core.models import Frame, Output, Residual
@@ -41,7 +41,6 @@ LEAST_AGILITY = 0.05  # of the variance that the site's `acceleration` gives
 GYRO_LIFE = 0.5  # s for which a turn rate holds
 TURN_SEEN = 2.0  # s for which a measurement of the heading counts
 ACCELERATION = 1.0  # m/s^2 and rad/s^2, past its newest sample
-_PACK = [struct.Struct(f"{3 * columns}d").pack for columns in range(SIZE + 1)]
 
 
 def moved(state: list[float], step: Vector, dt: float) -> tuple[Vector, list[list[float]]]:
@@ -63,15 +62,9 @@ def moved(state: list[float], step: Vector, dt: float) -> tuple[Vector, list[lis
     ]
 
 
-def _matrix(lines: list[list[float]]) -> Array:
-    """Three lines as a read-only array, in two thirds of the time that `np.array` takes."""
-    x, y, yaw = lines
-    return np.ndarray((3, len(x)), float, _PACK[len(x)](*x, *y, *yaw))
-
-
 def _in_six(covariance: list[list[float]]) -> tuple[float, ...]:
     (xx, xy, xw), (_, yy, yw), (_, _, ww) = covariance
-    return (xx, xy, 0.0, 0.0, 0.0, xw, xy, yy, 0.0, 0.0, 0.0, yw, *(0.0,) * 18, xw, yw, 0.0, 0.0, 0.0, ww)
+    return (xx, xy, 0.0, 0.0, 0.0, xw, xy, yy, 0.0, 0.0, 0.0, yw) + (0.0,) * 18 + (xw, yw, 0.0, 0.0, 0.0, ww)
 
 
 class _Gyro(NamedTuple):
@@ -117,14 +110,14 @@ class PlanarMotion:
         self._acceleration, self._gyro_noise = tuning.acceleration, tuning.gyro_noise
         self._gyro = _Gyro(-math.inf, 0.0, 0.0)
         self._gyro_spent = 0.0  # of its angle, up to the state's time
-        self._framed: tuple[list[list[float]], bool, float] = [], False, 0.0
-        self._framed_at: float | None = None  # a stamp that the state has been brought to exactly
+        self._framed: list[list[float]] | None = None  # the last frame's Jacobian, unless it is the state's own pose
+        self._velocity_framed, self._ahead = (0.0, 0.0, 0.0), 0.0  # its rates, and its variance from extrapolating
+        self._framed_at = math.nan  # a stamp that the state has been brought to exactly
         self._framed_delay = 0.0
 
     @property
     def position(self) -> Vector:
-        x, y, _ = self._kalman.x[POSE].tolist()
-        return x, y, self.height
+        return dense.item(self._kalman.x, 0), dense.item(self._kalman.x, 1), self.height
 
     def pose_of(self, pose: Pose) -> Sequence[float]:
         self.height = pose.position[2]
@@ -132,7 +125,7 @@ class PlanarMotion:
 
     def place(self, t: float, pose: Sequence[float], covariance: Array) -> None:
         """Put the robot somewhere, whatever was believed."""
-        self._t, self._blind, self._framed_at = self._clock(t), False, None
+        self._t, self._blind, self._framed_at = self._clock(t), False, math.nan
         self._gyro_spent = self._gyro.at(self._t)
         self._kalman.predict(pose, np.zeros((3, 3)), np.linalg.cholesky(covariance).astype(float), (UNLEARNED,) * 3)
 
@@ -176,52 +169,57 @@ class PlanarMotion:
                 if not self._blind:
                     self._start_coasting()
                 self._coast(goal - self._t)
-                self._t, self._blind, self._framed_at = goal, True, None
+                self._t, self._blind, self._framed_at = goal, True, math.nan
             return
         goal = min(goal, odometry.end)
         dt = goal - self._t
         if dt > at_least * 0.99:
             step = odometry.step(self._t, goal)
-            pose, jacobian = moved(self._kalman.x[:SIZE].tolist(), step, dt)
+            pose, jacobian = moved(dense.head(self._kalman.x, SIZE), step, dt)
             fx, fy, sx, sy, pivot, a, b, veer, turned = self._step_errors(pose, jacobian, step, dt)
             noise = [
                 [fx, sx, pivot, 0.0, a * veer, a * turned],
                 [fy, sy, 0.0, pivot, b * veer, b * turned],
                 [0.0, 0.0, 0.0, 0.0, veer, turned],
             ]
-            self._kalman.predict(pose, _matrix(jacobian), _matrix(noise), self._sources)
+            self._kalman.predict(pose, dense.matrix(jacobian), dense.matrix(noise), self._sources)
             self._biases.advance(dt, math.hypot(step[0], step[1]))
-            self._t, self._framed_at = goal, None
+            self._t, self._framed_at = goal, math.nan
 
     def frame(self, t: float) -> Frame:
         """Where the base is at `t`, after `advance(t)`. Also prepares `fill_jacobian` for this time."""
         if t == self._framed_at:  # only corrections since then, which are small enough to follow in a straight line
-            x, y, yaw, *_, delay = self._kalman.x[:SIZE].tolist()
-            lines, shift = self._framed[0], delay - self._framed_delay
-            x, y, yaw = x + shift * lines[0][_DELAY], y + shift * lines[1][_DELAY], yaw + shift * lines[2][_DELAY]
+            x, y, yaw = dense.head(self._kalman.x, 3)
+            vx, vy, rate = self._velocity_framed
+            shift = dense.item(self._kalman.x, _DELAY) - self._framed_delay
+            x, y, yaw = x + shift * vx, y + shift * vy, yaw + shift * rate
         else:
             (x, y, yaw), jacobian, _, dt, ahead = self._carried(t, self._odometry)
-            self._framed = jacobian, dt != 0, ahead
-            self._framed_at, self._framed_delay = None if dt else t, self._kalman.x.item(_DELAY)
+            self._framed, self._ahead = jacobian if dt else None, ahead
+            self._velocity_framed = jacobian[0][_DELAY], jacobian[1][_DELAY], jacobian[2][_DELAY]
+            self._framed_at, self._framed_delay = math.nan if dt else t, dense.item(self._kalman.x, _DELAY)
         c, s = math.cos(yaw), math.sin(yaw)
         return Frame((x, y, self.height), ((c, -s, 0.0), (s, c, 0.0), (0.0, 0.0, 1.0)))
 
     def fill_jacobian(self, residual: Residual, line: Array) -> float:
         """Write a residual's Jacobian by the motion's states into `line`. Returns extrapolation's variance."""
         by_x, by_y, _, _, _, by_yaw = residual.jacobian
-        (x, y, yaw), stepped, ahead = self._framed
         if self._blind and self._lever:
             arm = self._lever * cmath.exp(1j * self._kalman.x.item(2))
             if abs(by_yaw + by_x * arm.imag - by_y * arm.real) > 0.01:
                 self._turn_seen = self._t
             elif self._t - self._turn_seen > TURN_SEEN:
                 by_yaw = 0.0
-        if stepped:
-            line[:SIZE] = [by_x * a + by_y * b + by_yaw * c for a, b, c in zip(x, y, yaw, strict=True)]
+        if self._framed:
+            x, y, yaw = self._framed
+            for state in range(SIZE):
+                a, b, c = x[state], y[state], yaw[state]
+                dense.set_item(line, state, by_x * a + by_y * b + by_yaw * c)
         else:  # the usual case, and much quicker
-            line[0], line[1], line[2] = by_x, by_y, by_yaw
-            line[_DELAY] = by_x * x[_DELAY] + by_y * y[_DELAY] + by_yaw * yaw[_DELAY]
-        return ahead * (by_x * by_x + by_y * by_y + by_yaw * by_yaw)
+            a, b, c = self._velocity_framed
+            dense.set_head(line, (by_x, by_y, by_yaw))
+            dense.set_item(line, _DELAY, by_x * a + by_y * b + by_yaw * c)
+        return self._ahead * (by_x * by_x + by_y * by_y + by_yaw * by_yaw)
 
     def output(self, t: float, odometry: OdometryBuffer | None = None) -> Output:
         """The pose at `t`. Changes nothing."""
@@ -231,7 +229,7 @@ class PlanarMotion:
     def estimate(self, t: float, status: Status, odometry: OdometryBuffer | None = None) -> Estimate:
         pose, covariance, cross = self._output(t, odometry or self._odometry)
         if self._biases.radar:
-            pose, either = self._biases.average_over_scale(pose, _matrix(covariance), cross)
+            pose, either = self._biases.average_over_scale(pose, dense.matrix(covariance), cross)
             covariance = either.tolist()
         x, y, yaw = pose
         return Estimate(t, (x, y, self.height), (0.0, 0.0, wrap(yaw)), _in_six(covariance), status)
@@ -245,45 +243,51 @@ class PlanarMotion:
         )
 
     def _output(self, t: float, odometry: OdometryBuffer) -> tuple[Sequence[float], list[list[float]], Array]:
-        """As `output`. The small sums are in plain arithmetic, which is quicker than a call to NumPy for each."""
+        """As `output`. The small sums are in plain arithmetic, which is quicker than a call for each."""
         if self._blind:
-            mean, jacobian, noise = self._coasting(self._clock(t) - self._t)
-            cross = jacobian[POSE].dot(self._kalman.P[: len(mean)])
-            covariance = cross[:, : len(mean)].dot(jacobian[POSE].T) + noise[POSE].dot(noise[POSE].T)
-            if self._t - self._turn_seen > TURN_SEEN:  # the base is somewhere on an arc round its radio
-                kept = math.exp(-covariance.item(2, 2) / 2)
-                shift = (1 - kept) * self._lever * cmath.exp(1j * mean[2])
-                mean[0], mean[1] = mean[0] + shift.real, mean[1] + shift.imag
-                covariance[(0, 1), (0, 1)] += (1 - kept * kept) * abs(self._lever) ** 2 / 2
-            return mean[POSE], covariance.tolist(), cross
+            return self._coasting_output(t)
         # Only the skew between the two clocks shows in the data, not which of them is right.
         lag = self._lag_share * max(t - self._clock(t), 0.0)
         pose, lines, step, dt, ahead = self._carried(t + lag, odometry)
-        jacobian = _matrix(lines)
-        cross = jacobian.dot(self._kalman.P[:SIZE])
-        (xx, xy, xw), (_, yy, yw), (_, _, ww) = cross[:, :SIZE].dot(jacobian.T).tolist()
+        jacobian = dense.matrix(lines)
+        cross = dense.dot(jacobian, self._kalman.P)
+        (xx, xy, xw), (_, yy, yw), (_, _, ww) = dense.dot_rows(cross, jacobian).tolist()
         if dt > 0:
             fx, fy, sx, sy, pivot, a, b, veer, turned = self._step_errors(pose, lines, step, dt)
             turn = veer * veer + turned * turned
             xx += fx * fx + sx * sx + pivot * pivot + a * a * turn
             yy += fy * fy + sy * sy + pivot * pivot + b * b * turn
             xy, xw, yw, ww = xy + fx * fy + sx * sy + a * b * turn, xw + a * turn, yw + b * turn, ww + turn
-        x, y, w = lines[0][_DELAY] * lag, lines[1][_DELAY] * lag, lines[2][_DELAY] * lag
+        x, y, w = lines[0][_DELAY], lines[1][_DELAY], lines[2][_DELAY]
+        x, y, w = x * lag, y * lag, w * lag
         xx, yy, ww = xx + x * x + ahead, yy + y * y + ahead, ww + w * w + ahead
         xy, xw, yw = xy + x * y, xw + x * w, yw + y * w
         return pose, [[xx, xy, xw], [xy, yy, yw], [xw, yw, ww]], cross
 
+    def _coasting_output(self, t: float) -> tuple[Sequence[float], list[list[float]], Array]:
+        mean, jacobian, noise = self._coasting(self._clock(t) - self._t)
+        cross = dense.dot(jacobian[POSE], self._kalman.P)
+        covariance = dense.dot_rows(cross, jacobian[POSE]) + dense.dot_rows(noise[POSE], noise[POSE])
+        if self._t - self._turn_seen > TURN_SEEN:  # the base is somewhere on an arc round its radio
+            kept = math.exp(-covariance.item(2, 2) / 2)
+            shift = (1 - kept) * self._lever * cmath.exp(1j * mean[2])
+            mean[0], mean[1] = mean[0] + shift.real, mean[1] + shift.imag
+            covariance[(0, 1), (0, 1)] += (1 - kept * kept) * abs(self._lever) ** 2 / 2
+        return mean[POSE], covariance.tolist(), cross
+
     def _clock(self, t: float) -> float:
-        delay = self._kalman.x.item(_DELAY)
+        delay = dense.item(self._kalman.x, _DELAY)
         return t + (delay if -MAX_DELAY < delay < MAX_DELAY else math.copysign(MAX_DELAY, delay))
 
     def _carried(self, t: float, odometry: OdometryBuffer) -> tuple[Vector, list[list[float]], Vector, float, float]:
         """The pose at `t`, its Jacobian, the step and the time to there, and the variance from extrapolating."""
-        goal, state = self._clock(t), self._kalman.x[:SIZE].tolist()
+        goal, state = self._clock(t), dense.head(self._kalman.x, SIZE)
         if self._blind:
-            return *moved(state, (0.0, 0.0, 0.0), 0.0), (0.0, 0.0, 0.0), 0.0, BLIND_SPEED**2 * max(goal - self._t, 0)
-        dt = goal - self._t
-        step = odometry.step(self._t, goal) if dt else (0.0, 0.0, 0.0)
+            pose, jacobian = moved(state, (0.0, 0.0, 0.0), 0.0)
+            return pose, jacobian, (0.0, 0.0, 0.0), 0.0, BLIND_SPEED**2 * max(goal - self._t, 0)
+        dt, step = goal - self._t, (0.0, 0.0, 0.0)
+        if dt:
+            step = odometry.step(self._t, goal)
         pose, jacobian = moved(state, step, dt)
         forward, left, turn = odometry.step(goal - STRIDE, goal + STRIDE)
         c, s, rate = math.cos(pose[2]), math.sin(pose[2]), 0.5 / STRIDE
@@ -295,15 +299,20 @@ class PlanarMotion:
 
     def _step_errors(self, pose: Vector, jacobian: list[list[float]], step: Vector, dt: float) -> tuple[float, ...]:
         """One sigma in x and y of the errors along and across; the pivot's; x and y per radian; the two in yaw."""
-        (ahead, left, turn), scale = step, self._noise.scale
+        ahead, left, turn = step
         far, round_ = math.hypot(ahead, left) + CREEP * dt, abs(turn)
-        (i, forward), (j, sideways), (k, pivot), (m, veer), (n, turned) = self._sigmas
-        forward, sideways = forward * math.sqrt(scale[i] * far), sideways * math.sqrt(scale[j] * far)
-        pivot, turned = pivot * math.sqrt(scale[k] * round_), turned * math.sqrt(scale[n] * round_)
-        veer *= math.sqrt(scale[m] * far)
-        course = pose[2] - turn / 2 + math.atan2(left, ahead)
-        c, s, a, b = math.cos(course), math.sin(course), jacobian[0][2] / 2, jacobian[1][2] / 2
-        return c * forward, s * forward, -s * sideways, c * sideways, pivot, a, b, veer, turned
+        forward, sideways, pivot = self._sigma(0, far), self._sigma(1, far), self._sigma(2, round_)
+        veer, turned = self._sigma(3, far), self._sigma(4, round_)
+        yaw, a, b = pose[2], jacobian[0][2], jacobian[1][2]
+        course = yaw - turn / 2 + math.atan2(left, ahead)
+        c, s = math.cos(course), math.sin(course)
+        return c * forward, s * forward, -s * sideways, c * sideways, pivot, a / 2, b / 2, veer, turned
+
+    def _sigma(self, noise: int, travel: float) -> float:
+        """Of one of `_NOISES`, after so many metres or radians."""
+        source, sigma = self._sigmas[noise]
+        level = self._noise.scale[source]
+        return sigma * math.sqrt(level * travel)
 
     def _wander(self, dt: float) -> None:
         """The robot has moved unseen, as across a jump of its odometry."""
@@ -323,7 +332,7 @@ class PlanarMotion:
         mean, jacobian, noise = self._coasting(dt)
         self._kalman.predict(mean, jacobian, noise, (source,) * 4 + (UNLEARNED,))
         self._gyro_spent = self._gyro.at(self._t + dt)
-        self._biases.advance(max(dt, 0.0), math.hypot(*mean[-2:]) * max(dt, 0.0))
+        self._biases.advance(max(dt, 0.0), math.hypot(mean[-2], mean[-1]) * max(dt, 0.0))
 
     def _coasting(self, dt: float) -> tuple[list[float], Array, Array]:
         """White acceleration, integrated exactly. The heading is a random walk. Of the states up to the velocity."""

@@ -11,6 +11,7 @@ import numpy as np
 
 from radar_loc.core.geometry import Pose2
 from radar_loc.core.measurements import Radio
+from radar_loc.core.records import quick
 from radar_loc.estimation.motion.odometry_buffer import OdometryBuffer
 from radar_loc.estimation.search.base import Observation, Search
 from radar_loc.estimation.sensors.links import QUANTITIES, Link
@@ -24,6 +25,7 @@ VOTE_LENGTH = 0.3  # m of travel after which a link's error counts as new
 REPEATS = 3.0  # how many votes one link's measurements from one place have together, at the most
 
 
+@quick
 class _Entry(NamedTuple):
     t: float
     source: tuple[str, ...]
@@ -53,7 +55,7 @@ class GlobalSearch:
         return np.random.default_rng(0)
 
     def add(self, radio: Radio, link: Link) -> None:
-        self._entries.append(_Entry(radio.t, radio.ends, self._base(radio.t), (radio, link)))
+        self._entries.append(_Entry(radio.t, (radio.observer, radio.target), self._base(radio.t), (radio, link)))
         self.has_new_data = True
 
     def add_observations(self, t: float, source: tuple[str, ...], observations: Sequence[Observation]) -> None:

@@ -34,36 +34,40 @@ def find_link(site: Site, observer: str, target: str) -> Link | None:
 class LinkGeometry:
     """The target as the observer sees it when the base is at `frame`."""
 
-    __slots__ = ("_arm", "_frame", "_link", "_local", "_offset", "flat", "range")
-
     def __init__(self, link: Link, frame: Frame) -> None:
-        self._link, self._frame = link, frame
-        (px, py, pz), (ax, ay, az) = frame.position, link.anchor_position
-        lx, ly, lz = times(frame.rotation, *link.lever)
-        self._offset = dx, dy, dz = px + lx - ax, py + ly - ay, pz + lz - az  # from the anchor to the robot
-        if link.on_robot:  # turning the observer is like swinging the anchor about the base the other way
+        self._look(link, frame)
+
+    def _look(self, link: Link, frame: Frame) -> None:
+        _, (ax, ay, az), (x, y, z), self._on_robot, self._mount = link
+        (px, py, pz), self._rotation = frame
+        lx, ly, lz = times(self._rotation, x, y, z)
+        dx, dy, dz = px + lx - ax, py + ly - ay, pz + lz - az  # from the anchor to the robot
+        if self._on_robot:  # turning the observer is like swinging the anchor about the base the other way
             self._arm = ax - px, ay - py, az - pz
-            self._local = x, y, z = transposed_times(link.mount, *transposed_times(frame.rotation, -dx, -dy, -dz))
+            x, y, z = transposed_times(self._rotation, -dx, -dy, -dz)
         else:
             self._arm = lx, ly, lz
-            self._local = x, y, z = transposed_times(link.mount, dx, dy, dz)
+            x, y, z = dx, dy, dz
+        x, y, z = transposed_times(self._mount, x, y, z)
+        self._offset, self._local = (dx, dy, dz), (x, y, z)
         self.flat = max(math.hypot(x, y), _NEAR)  # the distance in the observer's xy plane
         self.range = math.hypot(self.flat, z)
 
     def predict(self, quantity: str) -> tuple[float, tuple[float, ...]]:
         """A quantity's value, and its Jacobian as in `Residual`."""
-        (x, y, z), flat, distance = self._local, self.flat, self.range
+        x, y, z = self._local
+        flat, distance = self.flat, self.range
         if quantity == "range":
             dx, dy, dz = self._offset
             value, gx, gy, gz = distance, dx / distance, dy / distance, dz / distance
         else:
             if quantity == "azimuth":
-                value, gradient = math.atan2(y, x), (-y / flat**2, x / flat**2, 0.0)
+                value, gx, gy, gz = math.atan2(y, x), -y / flat**2, x / flat**2, 0.0
             else:
                 k = z / (flat * distance**2)
-                value, gradient = math.atan2(z, flat), (-x * k, -y * k, flat / distance**2)
-            gx, gy, gz = times(self._link.mount, *gradient)
-            if self._link.on_robot:
-                gx, gy, gz = times(self._frame.rotation, -gx, -gy, -gz)
+                value, gx, gy, gz = math.atan2(z, flat), -x * k, -y * k, flat / distance**2
+            gx, gy, gz = times(self._mount, gx, gy, gz)
+            if self._on_robot:
+                gx, gy, gz = times(self._rotation, -gx, -gy, -gz)
         wx, wy, wz = self._arm
         return value, (gx, gy, gz, wy * gz - wz * gy, wz * gx - wx * gz, wx * gy - wy * gx)

@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Hashable
-from dataclasses import dataclass
 
-from radar_loc.core.geometry import wrap
+from radar_loc.core import dense
+from radar_loc.core.geometry import norm, wrap
 from radar_loc.core.measurements import Radio
 from radar_loc.core.models import Frame, Residual
 from radar_loc.estimation.filter.bias_states import BiasStates
@@ -24,21 +24,20 @@ ANGLE_BIAS, MAX_ANGLE_BIAS = 20.0, 0.2
 CLUSTER, SHARED = 1.5, 0.8
 
 
-@dataclass(frozen=True, slots=True)
 class _Channel:
     """What stays the same for one quantity of one link."""
 
-    sigma: float
-    offset: str  # the name of its calibration term
-    near: int  # noise sources
-    far: int
-    multipath: int
-    path: Hashable  # whose slow error it has
+    def __init__(self, sigma: float, offset: str, near: int, far: int, multipath: int, path: Hashable) -> None:
+        self.sigma = sigma
+        self.offset = offset  # the name of its calibration term
+        self.near, self.far, self.multipath = near, far, multipath  # noise sources
+        self.path = path  # whose slow error it has
 
 
 def far_sigma(quantity: str, sigma: float, distance: float, site: Site) -> float:
     """The noise that distance adds. Reflections merge with the direct path far off, which ruins angles, not ranges."""
-    return 0.0 if quantity == "range" else min(sigma * (distance / site.angle_reach) ** 3, FAR_ANGLE_LIMIT)
+    reach = site.angle_reach
+    return 0.0 if quantity == "range" else min(sigma * (distance / reach) ** 3, FAR_ANGLE_LIMIT)
 
 
 def screen(radio: Radio, tuning: Tuning) -> tuple[Radio, list[tuple[str, str]]]:
@@ -61,64 +60,91 @@ def screen(radio: Radio, tuning: Tuning) -> tuple[Radio, list[tuple[str, str]]]:
 class RadioModel:
     def __init__(self, site: Site, kalman: Kalman, biases: BiasStates, noise: NoiseLevels) -> None:
         self._site, self._tuning, self._kalman, self._biases, self._noise = site, site.tuning, kalman, biases, noise
+        self._multipath = site.tuning.multipath
         self._channels: dict[tuple[str, str, str], _Channel] = {}
         places = [anchor.pose.position for anchor in site.anchors.values()]
         sides = [max(values) - min(values) for values in zip(*places, strict=True)]
-        self._cluster = CLUSTER * math.hypot(*sides) if len(places) > 1 else math.inf
+        self._cluster = CLUSTER * norm(sides) if len(places) > 1 else math.inf
 
     def residuals(self, radio: Radio, link: Link, frame: Frame, hidden: bool = False) -> list[Residual]:
         """`hidden` says that the map has a wall in the way."""
-        sight, tuning, biases, scale = LinkGeometry(link, frame), self._tuning, self._biases, self._noise.scale
-        residuals = []
-        for quantity, measured, own_sigma in (
-            ("range", radio.range, radio.range_sigma),
-            ("azimuth", radio.azimuth, radio.azimuth_sigma),
-            ("elevation", radio.elevation, radio.elevation_sigma),
-        ):
-            if measured is None:
-                continue
-            channel = self.channel(radio, link, quantity)
-            predicted, jacobian = sight.predict(quantity)
-            near, far = channel.sigma**2, far_sigma(quantity, channel.sigma, sight.range, self._site) ** 2
-            if quantity == "range":
-                states = [(biases.fixed("range_offset"), 1.0), (biases.fixed("range_scale"), predicted)]
-                states.append((biases.of_anchor(channel.offset), 1.0))
-            elif link.on_robot:
-                states = [(biases.fixed(channel.offset), 1.0)]
-            else:
-                states = [(biases.of_anchor(channel.offset), 1.0)]
-            if tuning.multipath:
-                slow = self._slow_sigma(channel, near, far)
-                if quantity == "range" and sight.range > self._cluster:
-                    shared = SHARED * (1 - self._cluster / sight.range)
-                    states.append((biases.of_link(("", link.lever), channel.multipath), slow * math.sqrt(shared)))
-                    slow *= math.sqrt(1 - shared)
-                states.append((biases.of_link(channel.path, channel.multipath), slow))
-            value = self._kalman.x.item
-            for state, derivative in states:
-                predicted += value(state) * derivative
-            noise = [(channel.near, near * scale[channel.near]), (channel.far, far * scale[channel.far])]
-            if own_sigma:
-                noise.append((UNLEARNED, own_sigma**2))
-            if hidden and (quantity != "range" or measured > predicted):  # no detour is a short cut
-                source = self._noise.source("hidden_range" if quantity == "range" else "hidden_angle", 0.01)
-                noise.append((source, (HIDDEN_RANGE if quantity == "range" else FAR_ANGLE_LIMIT) ** 2 * scale[source]))
-            if quantity == "range":
-                innovation = measured - predicted
-                tail = tuning.long_range_tail if innovation > 0 else math.inf
-            else:
-                innovation, tail = wrap(measured - predicted), math.inf
-                if radio.quality is not None:
-                    noise.append((UNLEARNED, near * (1 / max(radio.quality, 0.01) ** 2 - 1)))
-            residuals.append(Residual(quantity, innovation, jacobian, states, noise, tail))
+        sight, residuals = LinkGeometry(link, frame), []
+        if radio.range is not None:
+            residuals.append(self._range_residual(radio, link, sight, radio.range, hidden))
+        if radio.azimuth is not None:
+            residuals.append(
+                self._angle_residual(radio, link, sight, "azimuth", radio.azimuth, radio.azimuth_sigma, hidden)
+            )
+        if radio.elevation is not None:
+            residuals.append(
+                self._angle_residual(radio, link, sight, "elevation", radio.elevation, radio.elevation_sigma, hidden)
+            )
         return residuals
+
+    def _range_residual(self, radio: Radio, link: Link, sight: LinkGeometry, measured: float, hidden: bool) -> Residual:
+        biases, channel = self._biases, self.channel(radio, link, "range")
+        predicted, jacobian = sight.predict("range")
+        states = [
+            (biases.fixed("range_offset"), 1.0),
+            (biases.fixed("range_scale"), predicted),
+            (biases.of_anchor(channel.offset), 1.0),
+        ]
+        if self._multipath:
+            slow = self._slow_sigma(channel, channel.sigma**2, 0.0)
+            if sight.range > self._cluster:
+                shared = SHARED * (1 - self._cluster / sight.range)
+                states.append((biases.of_link(("", link.lever), channel.multipath), slow * math.sqrt(shared)))
+                slow *= math.sqrt(1 - shared)
+            states.append((biases.of_link(channel.path, channel.multipath), slow))
+        innovation = measured - self._biased(predicted, states)
+        noise = [self._part(channel.near, channel.sigma**2)]
+        if radio.range_sigma:
+            noise.append((UNLEARNED, radio.range_sigma**2))
+        if hidden and innovation > 0:  # no detour is a short cut
+            noise.append(self._part(self._noise.source("hidden_range", 0.01), HIDDEN_RANGE**2))
+        tail = self._tuning.long_range_tail if innovation > 0 else math.inf
+        return Residual("range", innovation, jacobian, states, noise, tail)
+
+    def _angle_residual(
+        self,
+        radio: Radio,
+        link: Link,
+        sight: LinkGeometry,
+        quantity: str,
+        measured: float,
+        sigma: float | None,
+        hidden: bool,
+    ) -> Residual:
+        biases, channel = self._biases, self.channel(radio, link, quantity)
+        predicted, jacobian = sight.predict(quantity)
+        near, far = channel.sigma**2, far_sigma(quantity, channel.sigma, sight.range, self._site) ** 2
+        states = [(biases.fixed(channel.offset) if link.on_robot else biases.of_anchor(channel.offset), 1.0)]
+        if self._multipath:
+            states.append((biases.of_link(channel.path, channel.multipath), self._slow_sigma(channel, near, far)))
+        noise = [self._part(channel.near, near), self._part(channel.far, far)]
+        if sigma:
+            noise.append((UNLEARNED, sigma**2))
+        if hidden:
+            noise.append(self._part(self._noise.source("hidden_angle", 0.01), FAR_ANGLE_LIMIT**2))
+        if radio.quality is not None:
+            noise.append((UNLEARNED, near * (1 / max(radio.quality, 0.01) ** 2 - 1)))
+        return Residual(quantity, wrap(measured - self._biased(predicted, states)), jacobian, states, noise, math.inf)
+
+    def _biased(self, predicted: float, states: list[tuple[int, float]]) -> float:
+        for state, derivative in states:
+            predicted += dense.item(self._kalman.x, state) * derivative
+        return predicted
+
+    def _part(self, source: int, nominal: float) -> tuple[int, float]:
+        level = self._noise.scale[source]
+        return source, nominal * level
 
     def channel(self, radio: Radio, link: Link, quantity: str) -> _Channel:
         key = (radio.observer, radio.target, quantity)
         channel = self._channels.get(key)
         if channel is None:
             source = quantity if quantity == "range" or link.on_robot else f"anchor_{quantity}"
-            self._biases.radar |= source != quantity
+            self._biases.radar = self._biases.radar or source != quantity
             sigma = self._site.sigma(quantity, radio.observer, radio.target)
             least = min(LEAST_RANGE_SIGMA if quantity == "range" else LEAST_ANGLE_SIGMA, sigma) ** 2 / sigma**2
             white = self._noise.source(source, FLOOR * least)
@@ -129,7 +155,7 @@ class RadioModel:
                 f"anchor_range_offset/{link.anchor}" if quantity == "range" else f"{quantity}_offset/{radio.observer}",
                 white,
                 UNLEARNED if quantity == "range" else self._noise.source(f"{source}_far", FLOOR * least),
-                self._noise.slow_source(f"{source}_multipath", white, self._tuning.multipath**2 or 1.0, least),
+                self._noise.slow_source(f"{source}_multipath", white, self._multipath**2 or 1.0, least),
                 (link.anchor, link.lever) if quantity == "range" else key,  # a range is the same path both ways
             )
         return channel
@@ -137,7 +163,7 @@ class RadioModel:
     def _slow_sigma(self, channel: _Channel, near: float, far: float) -> float:
         """Of a link's state. Clean angles close by are no reason to trust distant ones more."""
         level = self._noise.scale[channel.multipath]
-        return self._tuning.multipath * math.sqrt(near + (far / level if level < 1 else far))
+        return self._multipath * math.sqrt(near + (far / level if level < 1 else far))
 
     def expectation(self, radio: Radio, link: Link, quantity: str, distance: float, fresh: bool) -> tuple[float, float]:
         """The bias and the whole sigma of a quantity, for a search that has no states of its own.

@@ -41,7 +41,8 @@ class UpdateContext(Generic[Model]):
 class Update:
     """Takes the kinds of measurement in its `handlers` to the filter."""
 
-    handlers: Handlers
+    def __init__(self) -> None:
+        self.handlers: Handlers = {}
 
     def set_map(self, grid: Grid | None) -> None:
         """The map has changed."""

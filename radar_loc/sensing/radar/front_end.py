@@ -42,10 +42,9 @@ class FrontEnd:
         for reading in readings:
             if isinstance(reading, Ramps) and reading.is_primary:
                 self._counts["primary"] += 1
-            elif not isinstance(reading, Radio | Ramps | Phases):
-                yield reading
-            elif isinstance(reading, Radio) and not self._beamformer:  # no raw data so far, so no twin
-                self._recent_of(reading).append((Radio, reading))
+            elif not isinstance(reading, Radio | Ramps | Phases) or (
+                isinstance(reading, Radio) and self.passes(reading)
+            ):
                 yield reading
             else:
                 wanted = not isinstance(reading, Phases) or (self._angles and not reading.from_ramps)
@@ -53,6 +52,12 @@ class FrontEnd:
                     yield radio
                 if self._phases and not isinstance(reading, Radio) and (phases := self._phases_of(reading)):
                     yield phases
+
+    def passes(self, radio: Radio) -> bool:
+        """Whether there has been no raw data, so that `radio` has no twin, and needs no `convert`."""
+        if not self._beamformer:
+            self._recent_of(radio).append((Radio, radio))
+        return not self._beamformer
 
     def _phases_of(self, raw: Ramps | Phases) -> Phases | None:
         if isinstance(raw, Ramps):

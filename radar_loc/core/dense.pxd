@@ -1,0 +1,16 @@
+cpdef zeros(Py_ssize_t rows, Py_ssize_t columns)
+cpdef identity(Py_ssize_t rows, Py_ssize_t columns)
+cpdef vector(values)
+cpdef matrix(rows)
+cpdef list head(array, Py_ssize_t count)
+cpdef double item(array, Py_ssize_t index) except? -1
+cpdef double entry(array, Py_ssize_t row, Py_ssize_t column) except? -1
+cpdef set_head(array, values)
+cpdef set_item(array, Py_ssize_t index, double value)
+cpdef set_entry(array, Py_ssize_t row, Py_ssize_t column, double value)
+cpdef dot(left, right)
+cpdef dot_rows(left, right)
+cpdef add(total, part, double factor)
+cpdef add_outer(total, left, right, double factor)
+cpdef transform(square, jacobian)
+cpdef scale_axis(square, Py_ssize_t axis, double factor)

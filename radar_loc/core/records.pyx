@@ -1,0 +1,37 @@
+"""Lets a call of a named tuple's class that gives its fields by position fill the tuple directly."""
+
+from cpython.object cimport PyObject
+from cpython.ref cimport Py_INCREF
+from cpython.tuple cimport PyTuple_SET_ITEM
+
+cdef extern from "Python.h":
+    ctypedef struct PyTypeObject:
+        void* tp_vectorcall  # which subclasses do not inherit
+
+    Py_ssize_t PyVectorcall_NARGS(size_t flagged_count)
+    object PyType_GenericAlloc(PyTypeObject* kind, Py_ssize_t size)
+
+cdef dict shapes = {}  # by class, the number of its fields and their defaults
+
+
+cdef construct(record, PyObject** arguments, size_t flagged_count, PyObject* names):
+    cdef Py_ssize_t k, size, count = PyVectorcall_NARGS(flagged_count)
+    cdef tuple defaults
+    size, defaults = <tuple>shapes[record]
+    if names != NULL or not size - len(defaults) <= count <= size:
+        keywords = {name: <object>arguments[count + k] for k, name in enumerate(<tuple>names if names else ())}
+        return type.__call__(record, *[<object>arguments[k] for k in range(count)], **keywords)
+    made = PyType_GenericAlloc(<PyTypeObject*>record, size)
+    for k in range(size):
+        value = <object>arguments[k] if k < count else defaults[k - size]
+        Py_INCREF(value)
+        PyTuple_SET_ITEM(made, k, value)
+    return made
+
+
+cpdef quick(record):
+    if record.__bases__ != (tuple,):
+        raise TypeError(f"{record.__name__} is not a plain named tuple")
+    shapes[record] = len(record._fields), tuple(record._field_defaults.values())
+    (<PyTypeObject*>record).tp_vectorcall = <void*>construct
+    return record

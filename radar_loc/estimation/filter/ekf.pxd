@@ -1,0 +1,2 @@
+from radar_loc.core cimport dense
+from radar_loc.estimation.filter.kalman cimport invert

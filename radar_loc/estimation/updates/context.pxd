@@ -1,0 +1,2 @@
+cdef class Update:
+    cdef dict __dict__

@@ -1,0 +1,27 @@
+cimport cython
+
+from radar_loc.estimation.integrity.blockage cimport Blockage
+from radar_loc.estimation.integrity.health cimport AnchorHealth
+from radar_loc.estimation.integrity.supervisor cimport Supervisor
+from radar_loc.estimation.search.global_search cimport GlobalSearch
+from radar_loc.estimation.sensors.link_registry cimport LinkRegistry
+from radar_loc.estimation.sensors.radio cimport RadioModel, screen
+from radar_loc.estimation.updates.context cimport Update
+
+
+cdef class RadioUpdate(Update):
+    cdef public LinkRegistry _links
+    cdef public GlobalSearch _search
+    cdef public RadioModel _model
+    cdef public AnchorHealth _health
+    cdef public Supervisor _supervisor
+    cdef public _context, _filter, _tuning, _scatter
+
+
+cdef class RobustRadioUpdate(RadioUpdate):
+    cdef public _occlusion, _blockages
+
+    @cython.locals(blockage=Blockage, hidden=bint, blocked=bint, agrees=bint)
+    cpdef _update_radio(self, radio, link)
+    cpdef list _residuals(self, radio, link, frame, bint hidden)
+    cpdef _fuse(self, residuals, test_only)
