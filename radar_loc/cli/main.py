@@ -1,6 +1,8 @@
 """Picks the command, and turns bad input into one message and exit code 2."""
 
 import argparse
+import atexit
+import gc
 import importlib
 import logging
 import os
@@ -33,6 +35,9 @@ COMMANDS = {
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run `radar-loc` and return its exit code."""
+    if argv is None:  # the process is ours
+        gc.set_threshold(100_000)  # the work makes millions of tuples and few cycles: looking for them is wasted time
+        atexit.register(gc.freeze)
     words = list(sys.argv[1:] if argv is None else argv)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are small: threads only cost time
     parser = argparse.ArgumentParser(prog="radar-loc", description="Localization from a few fixed radios.")

@@ -1,7 +1,6 @@
 """`radar-loc replay`."""
 
 import argparse
-import gc
 import sys
 from pathlib import Path
 from typing import Any
@@ -28,18 +27,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    thresholds = gc.get_threshold()
-    gc.set_threshold(100_000)  # a replay makes millions of tuples and no cycles: looking for them is wasted time
-    try:
-        if len(args.recordings) > 1:
-            _run_many(args)
-        else:
-            recording = args.recordings[0]
-            site = args.site or site_beside(recording)
-            summary = replay_to_folder(recording, site, args.output, args.estimator, args.smooth, with_progress)
-            print(_outcome(summary, args.output))
-    finally:
-        gc.set_threshold(*thresholds)
+    if len(args.recordings) > 1:
+        _run_many(args)
+    else:
+        recording = args.recordings[0]
+        site = args.site or site_beside(recording)
+        summary = replay_to_folder(recording, site, args.output, args.estimator, args.smooth, with_progress)
+        print(_outcome(summary, args.output))
 
 
 def _run_many(args: argparse.Namespace) -> None:

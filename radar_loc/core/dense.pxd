@@ -3,6 +3,7 @@ cpdef identity(Py_ssize_t rows, Py_ssize_t columns)
 cpdef vector(values)
 cpdef matrix(rows)
 cpdef list head(array, Py_ssize_t count)
+cpdef list lists(array)
 cpdef double item(array, Py_ssize_t index) except? -1
 cpdef double entry(array, Py_ssize_t row, Py_ssize_t column) except? -1
 cpdef set_head(array, values)

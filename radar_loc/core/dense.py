@@ -34,6 +34,11 @@ def head(array: Array, count: int) -> list[float]:
     return array[:count].tolist()
 
 
+def lists(array: Array) -> list[list[float]]:
+    """The rows of a matrix."""
+    return array.tolist()
+
+
 def item(array: Array, index: int) -> float:
     return array.item(index)
 

@@ -108,6 +108,11 @@ cpdef list head(array, Py_ssize_t count):
     return [inside(values, 0, k)[0] for k in range(min(count, values.columns))]
 
 
+cpdef list lists(array):
+    cdef View values = view(array)
+    return [[at(values, row, k)[0] for k in range(values.columns)] for row in range(values.rows)]
+
+
 cpdef double item(array, Py_ssize_t index) except? -1:
     return inside(view(array), 0, index)[0]
 

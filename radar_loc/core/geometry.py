@@ -29,6 +29,12 @@ def norm(vector: Sequence[float]) -> float:
     return math.hypot(vector[0], vector[1], vector[2])
 
 
+def median(values: Array) -> float:
+    """Of values with no NaN. NumPy's own is slow on few, and imports the masked arrays."""
+    ordered = np.sort(values, axis=None)
+    return (ordered.item(len(ordered) // 2) + ordered.item((len(ordered) - 1) // 2)) / 2
+
+
 def wrap_all(angles: Array) -> Array:
     """`wrap` for arrays."""
     return (angles + math.pi) % math.tau - math.pi

@@ -2,7 +2,7 @@
 
 import math
 
-from radar_loc.core.geometry import Vector
+from radar_loc.core.geometry import Vector, quaternion_from_rpy
 
 Matrix = tuple[Vector, Vector, Vector]
 
@@ -32,6 +32,14 @@ def from_vector(x: float, y: float, z: float) -> Matrix:
         (k * x * y + s * z, c + k * y * y, k * y * z - s * x),
         (k * x * z - s * y, k * y * z + s * x, c + k * z * z),
     )
+
+
+def vector_from_rpy(roll: float, pitch: float, yaw: float) -> Vector:
+    """The rotation vector, which is at most pi long."""
+    x, y, z, w = quaternion_from_rpy(roll, pitch, yaw)
+    sine = math.hypot(x, y, z)
+    scale = math.copysign(2 * math.atan2(sine, abs(w)) / sine if sine else 2.0, w)
+    return x * scale, y * scale, z * scale
 
 
 def from_rpy(roll: float, pitch: float, yaw: float) -> Matrix:

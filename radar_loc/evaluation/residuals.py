@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from radar_loc.core import dense
 from radar_loc.core.estimate import Estimate
 from radar_loc.core.geometry import Array, from_rpy_rows, wrap_all
 from radar_loc.core.measurements import Radio
@@ -15,7 +16,8 @@ from radar_loc.kinds.positions import PositionFix
 from radar_loc.kinds.tdoa import TimeDifference
 from radar_loc.site import Site
 
-KINDS = (Radio, TimeDifference, PositionFix)
+_IDS = {Radio: slice(1, 3), TimeDifference: slice(1, 4), PositionFix: slice(1, 2)}  # their fields that name a link
+KINDS = tuple(_IDS)
 PERIOD = 0.45  # s between the measurements of a link that are kept
 MAX_GAP = 0.5  # s before the next pose
 CHUNK = 20_000  # poses that are held
@@ -34,11 +36,10 @@ class ResidualLog:
         self._poses: list[tuple[float, ...]] = []
 
     def add(self, measurement: Any) -> None:
-        kind = type(measurement)
-        if kind is Radio or kind is TimeDifference or kind is PositionFix:
-            ids = measurement[1 : 3 if kind is Radio else 4 if kind is TimeDifference else 2]
-            if measurement[0] >= self._due.get(ids, -math.inf) and (kind is PositionFix or self._known.issuperset(ids)):
-                self._due[ids] = measurement[0] + PERIOD
+        if (kind := type(measurement)) in _IDS:
+            t, ids = measurement.t, measurement[_IDS[kind]]
+            if t >= self._due.get(ids, -math.inf) and (kind is PositionFix or self._known.issuperset(ids)):
+                self._due[ids] = t + PERIOD
                 self._links[ids].append(measurement)
 
     def pose(self, estimate: Estimate) -> None:
@@ -51,7 +52,7 @@ class ResidualLog:
         """Hand on the residuals of all that the poses cover."""
         if not self._poses:
             return
-        poses, offset = np.array(self._poses), self._clock_offset()
+        poses, offset = dense.matrix(self._poses), self._clock_offset()
         poses[:, 4:] = np.unwrap(poses[:, 4:], axis=0)
         columns = np.ascontiguousarray(poses.T)
         for ids, waiting in self._links.items():

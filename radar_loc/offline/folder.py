@@ -55,7 +55,8 @@ def replay_to_folder(
                 results.rejection(rejection)
             for tag in run.take_wall_tags():
                 results.wall_tag(tag)
-            write_beacons(estimate.t, estimate)
+            if run.beacons:
+                write_beacons(estimate.t, estimate)
         residuals.flush()
         summary = run.summary() | {"poses": results.poses, "status_shares": results.status_shares(run.start)}
         summary["findings"] = [*recording.findings.values(), *summary["findings"]]

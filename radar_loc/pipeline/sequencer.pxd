@@ -25,4 +25,5 @@ cdef class Sequencer(Notices):
     cdef list _push(self, measurement)
     @cython.locals(latency=double)
     cdef list _admit(self, measurement)
+    @cython.locals(stamp=double)
     cdef list _release(self, double before)

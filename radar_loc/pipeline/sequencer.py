@@ -1,6 +1,6 @@
 """The delay window: holds measurements briefly, and lets them out in the order in which they were taken."""
 
-import heapq
+import bisect
 import itertools
 import math
 from collections import Counter
@@ -158,17 +158,26 @@ class Sequencer(Notices):
         if measurement.t < self._released:
             self._drop_late(measurement)
             return []
-        heapq.heappush(self._held, (measurement.t, _RANKS[kind], next(self._arrivals), measurement))
+        entry = measurement.t, _RANKS[kind], next(self._arrivals), measurement
+        if self._held and entry < self._held[-1]:
+            bisect.insort(self._held, entry)
+        else:
+            self._held.append(entry)
         if len(self._held) > CAPACITY:
             self.counts["overflow"] += 1
             self.notify("overflow", f"more than {CAPACITY} measurements in the delay window; the oldest go on early")
         return self._release(self._now - self._hold + _ROUNDING)
 
     def _release(self, before: float) -> list[Sequenced]:
-        out, held = [], self._held
-        while held and (held[0][0] < before or len(held) > CAPACITY):
-            self._released, _, _, measurement = heapq.heappop(held)
+        out: list[Sequenced] = []
+        held = self._held
+        for stamp, _, _, measurement in held:
+            if stamp >= before and len(held) - len(out) <= CAPACITY:
+                break
+            self._released = stamp
             out.append(measurement)
+        if out:
+            del held[: len(out)]
         return out
 
     def _set_aside(self, measurement: Sequenced) -> list[Sequenced]:

@@ -1,6 +1,6 @@
 """Reads a CSV recording: one pass over each file for its order and units, then one for its readings."""
 
-import heapq
+import bisect
 import itertools
 import logging
 import math
@@ -27,6 +27,7 @@ from radar_loc.recordings.table import Batch, Table
 from radar_loc.site import Site
 
 _FLAGS = {"": None, "nan": None, "1": True, "true": True, "0": False, "false": False}
+_BLOCK = 256  # readings of each file that are held for merging. Ramps are too large for that
 
 _log = logging.getLogger(__name__)
 
@@ -56,9 +57,10 @@ class CsvRecording(Recording):
                 self._say(f"{file.path.name} holds no rows, so the run has none of its readings")
         streams = [in_order(self._read(kind, file), timing.lateness) for (kind, file), timing in timings.items()]
         total, done = max(sum(timing.rows for timing in timings.values()), 1), 0
-        for done, reading in enumerate(heapq.merge(*streams, key=itemgetter(0)), 1):
+        for block in _merged(streams, 1 if any(kind is Ramps for kind, _ in files) else _BLOCK):
+            done += len(block)
             self.progress = done / total
-            yield reading
+            yield from block
         if not done:
             raise InputError(f"{self.path}: no usable rows in {', '.join(file.path.name for _, file in files)}")
         self.progress = 1.0
@@ -160,6 +162,23 @@ class CsvRecording(Recording):
         plain = _folded(re.sub(r"(?<=\d)[.,]0+$", "", text))
         matches = [name for name in self._ids if _folded(name) == plain]
         return matches[0] if len(matches) == 1 else text
+
+
+def _merged(streams: list[Iterator[Any]], size: int) -> Iterator[list[Any]]:
+    """Sorted streams as one, a block at a time. On equal stamps, the earlier stream comes first."""
+    held: list[list[Any]] = [[] for _ in streams]
+    while True:
+        for stream, own in zip(streams, held, strict=True):
+            own += itertools.islice(stream, size - len(own))
+        ends = [(own[-1].t, index) for index, own in enumerate(held) if own]
+        if not ends:
+            return
+        (limit, first), block = min(ends), []
+        for index, own in enumerate(held):
+            count = (bisect.bisect_right if index <= first else bisect.bisect_left)(own, limit, key=itemgetter(0))
+            block += own[:count]
+            del own[:count]
+        yield sorted(block, key=itemgetter(0))
 
 
 def _folded(text: str) -> str:

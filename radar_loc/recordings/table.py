@@ -101,21 +101,13 @@ class Table:
         return all(cell.strip("()[] ").lower() in _UNITS for cell in row)
 
     def _rows(self, columns: list[str]) -> Iterator[Batch]:
-        reader = csv.reader(self._lines, delimiter=self._delimiter, skipinitialspace=True, strict=True)
-        width = len(columns)
-        size = max(_BATCH_CELLS // max(width, 1), 16)
-        while True:
-            rows, lines = [], []
-            line = reader.line_num + self._header_line
-            try:
-                for row in itertools.islice(reader, size):
-                    rows.append(row)
-                    lines.append(line + 1)
-                    line = reader.line_num + self._header_line
-            except csv.Error as error:
-                self.fail(line + 1, None, f"a quotation mark is misplaced or not closed ({error})")
-            if not rows:
-                return
+        width, done = len(columns), self._header_line
+        while block := list(itertools.islice(self._lines, max(_BATCH_CELLS // max(width, 1), 16))):
+            if cells := self._plain_cells(block, width):
+                lines, done = list(range(done + 1, done + len(block) + 1)), done + len(block)
+                yield Batch(lines, {name: tuple(cells[index::width]) for index, name in enumerate(columns)})
+                continue
+            rows, lines, done = self._parsed(block, done)
             if lines[0] == self._header_line + 1 and self._take_units(rows[0]):
                 rows[0] = []
             if not self._complete and _is_cut_off(rows[-1], width):
@@ -126,6 +118,28 @@ class Table:
                 rows, lines = [self._fit(rows[index], lines[index], width) for index in kept], [lines[i] for i in kept]
             if rows:
                 yield Batch(lines, dict(zip(columns, zip(*rows, strict=True), strict=True)))
+
+    def _plain_cells(self, block: list[str], width: int) -> list[str]:
+        """All cells, if each line is a whole row that starts with a digit and has nothing to unquote or to strip."""
+        text, delimiter = "".join(block), self._delimiter
+        if not text.endswith("\n") or any(mark in text for mark in '" \0') or len(text) > csv.field_size_limit():
+            return []
+        if [line for line in block if not line[0].isdigit() or line.count(delimiter) != width - 1]:
+            return []
+        return text[:-1].replace("\n", delimiter).split(delimiter)
+
+    def _parsed(self, block: list[str], done: int) -> tuple[list[list[str]], list[int], int]:
+        """The rows that start in `block`, which follows line `done`; their first lines; and the last line read."""
+        source = itertools.chain(block, self._lines)
+        reader = csv.reader(source, delimiter=self._delimiter, skipinitialspace=True, strict=True)
+        rows, lines = [], []
+        try:
+            while reader.line_num < len(block):
+                lines.append(done + reader.line_num + 1)
+                rows.append(next(reader))
+        except csv.Error as error:
+            self.fail(lines[-1], None, f"a quotation mark is misplaced or not closed ({error})")
+        return rows, lines, done + reader.line_num
 
     def numbers(self, batch: Batch, column: str) -> list[float]:
         """A column as numbers, NaN where a cell is empty or the column absent."""

@@ -1,1 +1,2 @@
-# Compiled as it is.
+cimport radar_loc.core.c_math as math
+from radar_loc.core.geometry cimport quaternion_from_rpy

@@ -1,12 +1,13 @@
 """Writes a localizer's results: trajectory.csv, trajectory.tum, rejections.csv, summary.json and the rest."""
 
 import csv
+import io
 import json
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 from radar_loc.core.estimate import Estimate, Rejection, Status
 from radar_loc.core.files import write_text
@@ -30,6 +31,15 @@ _ROW = "%s,%s,%.6f,%.6f,%.6f,%.7g,%.7g,%.7g,%.7g,%.7g,%s,%.7g,%.7g,%.7g,%.7g\n"
 _LEVEL_ROW = "%s,%s,0,0,%.6f,%.7g,%.7g,%.7g,%.7g,%.7g,%s,0,0,0,0\n"
 _TUM = "%s %s %.9f %.9f %.9f %.9f\n"
 _LEVEL_TUM = "%s %s 0 0 %.9f %.9f\n"
+_RESIDUAL = "%.6f,%s,%.3f,%.3f,%.4f\n"
+_WORDS = {status: status.value for status in Status}
+
+
+def _cells(*texts: str) -> str:
+    """Joined by commas, and quoted where they need it."""
+    line = io.StringIO()
+    csv.writer(line, lineterminator="\n").writerow(texts)
+    return line.getvalue()[:-1]
 
 
 class ResultWriter:
@@ -41,7 +51,7 @@ class ResultWriter:
         self._last, self._last_stamp = -math.inf, ""
         self.poses = 0  # how many were written
         self._first, self._status, self._seconds = math.nan, Status.UNLOCALIZED, dict.fromkeys(Status, 0.0)
-        self._tables: dict[str, Any] = {}  # those that exist only once they have a row
+        self._tables: dict[str, TextIO] = {}  # those that exist only once they have a row
         self._beacon_stamps: dict[str, float] = {}
 
     def __enter__(self) -> "ResultWriter":
@@ -62,7 +72,7 @@ class ResultWriter:
 
     def pose(self, estimate: Estimate) -> None:
         """Add a pose, unless its stamp, printed to the microsecond, is no later than the last."""
-        t, position, (roll, pitch, yaw), c, status = estimate
+        t, (roll, pitch, yaw), c, status = estimate.t, estimate.rpy, estimate.covariance, estimate.status
         stamp = _STAMP % t
         if t <= self._last or stamp == self._last_stamp:
             return
@@ -72,13 +82,13 @@ class ResultWriter:
             self._first = t
         self._last, self._last_stamp, self._status = t, stamp, status
         self.poses += 1
-        place = _POSITION % tuple(position)
+        place, word = _POSITION % tuple(estimate.position), _WORDS[status]
         if roll or pitch or c[2] or c[8]:
             space = c[2], c[8], c[21], c[28]
-            self._csv.write(_ROW % (stamp, place, roll, pitch, yaw, c[0], c[1], c[7], c[14], c[35], status, *space))
+            self._csv.write(_ROW % (stamp, place, roll, pitch, yaw, c[0], c[1], c[7], c[14], c[35], word, *space))
             self._tum.write(_TUM % (stamp, place.replace(",", " "), *quaternion_from_rpy(roll, pitch, yaw)))
         else:
-            self._csv.write(_LEVEL_ROW % (stamp, place, yaw, c[0], c[1], c[7], c[14], c[35], status))
+            self._csv.write(_LEVEL_ROW % (stamp, place, yaw, c[0], c[1], c[7], c[14], c[35], word))
             self._tum.write(_LEVEL_TUM % (stamp, place.replace(",", " "), math.sin(yaw / 2), math.cos(yaw / 2)))
 
     def status_shares(self, start: float | None = None) -> dict[str, float]:
@@ -112,20 +122,19 @@ class ResultWriter:
 
     def residuals(self, anchor: str, quantity: str, rows: Iterable[Sequence[float]]) -> None:
         """Each row has a stamp, the robot's x and y, and the measured value minus the predicted one."""
-        names = text_cell(anchor), quantity
-        lines = ((_STAMP % t, *names, f"{x:.3f}", f"{y:.3f}", f"{value:.4f}") for t, x, y, value in rows)
-        self._table(RESIDUALS_FILE, RESIDUAL_COLUMNS).writerows(lines)
+        names, file = _cells(text_cell(anchor), quantity), self._table(RESIDUALS_FILE, RESIDUAL_COLUMNS)
+        file.write("".join([_RESIDUAL % (t, names, x, y, value) for t, x, y, value in rows]))
 
     def _row(self, file: str, columns: Sequence[str], t: float, name: str, numbers: Sequence[float]) -> None:
-        self._table(file, columns).writerow((_STAMP % t, text_cell(name), *(f"{number:.6f}" for number in numbers)))
+        cells = _cells(_STAMP % t, text_cell(name), *(f"{number:.6f}" for number in numbers))
+        self._table(file, columns).write(cells + "\n")
 
-    def _table(self, file: str, columns: Sequence[str]) -> Any:
+    def _table(self, file: str, columns: Sequence[str]) -> TextIO:
         if file not in self._tables:
-            text = self._files.enter_context(
+            self._tables[file] = self._files.enter_context(
                 (self._folder / file).open("w", self._buffering, encoding="utf-8", newline="")
             )
-            self._tables[file] = csv.writer(text, lineterminator="\n")
-            self._tables[file].writerow(columns)
+            self._tables[file].write(_cells(*columns) + "\n")
         return self._tables[file]
 
     def summary(self, site: Site, site_path: Path | None, info: Mapping[str, Any]) -> None:

@@ -11,7 +11,7 @@ from radar_loc.core.estimate import Estimate, Status
 from radar_loc.core.geometry import Array, Pose, Vector
 from radar_loc.core.models import Frame, Output, Residual
 from radar_loc.estimation.filter.bias_states import BiasStates
-from radar_loc.estimation.filter.gating import Gate, ProbabilityGate, Verdict, part
+from radar_loc.estimation.filter.gating import Gate, ProbabilityGate, Square, Verdict, part
 from radar_loc.estimation.filter.kalman import Kalman, Step, invert
 from radar_loc.estimation.filter.noise import NoiseLevels
 from radar_loc.estimation.filter.smoother import smooth_backward
@@ -80,21 +80,7 @@ class Filter(Generic[Model]):
         Without `gate` a surprise only counts for less: a jolt is real, and an accelerometer has no multipath.
         """
         kalman = self.kalman
-        jacobian = dense.zeros(len(residuals), len(kalman.x))
-        noise = []
-        for index, residual in enumerate(residuals):
-            line = jacobian[index]
-            variance = self.motion.fill_jacobian(residual, line)
-            for state, derivative in residual.terms:
-                dense.set_item(line, state, derivative)
-            for _, share in residual.noise:
-                variance += share
-            noise.append(variance)
-        cross = dense.dot(jacobian, kalman.P)
-        covariance = dense.dot_rows(cross, jacobian).tolist()
-        for index, variance in enumerate(noise):
-            covariance[index][index] += variance
-
+        jacobian, cross, covariance = _projected(kalman, self.motion, residuals)
         self.innovation_variance = covariance[0][0]
         verdict = (self._gate if gate else _OPEN).judge(residuals, covariance)
         kept = verdict.kept
@@ -103,7 +89,8 @@ class Filter(Generic[Model]):
                 jacobian, cross, covariance = jacobian[kept], cross[kept], part(covariance, kept)
                 residuals = [residuals[index] for index in kept]
             for index, extra in enumerate(verdict.extra):
-                covariance[index][index] += extra
+                if extra:
+                    covariance[index][index] += extra
             innovation = dense.vector([residual.innovation for residual in residuals])
             precision = dense.matrix(invert(covariance))
             kalman.correct(jacobian, cross, precision, innovation, [residual.noise for residual in residuals])
@@ -133,3 +120,20 @@ class Filter(Generic[Model]):
             if self.history is not None:
                 self.history += steps
             self._updates, self._window_start = 0, t
+
+
+def _projected(kalman: Kalman, motion: MotionModel, residuals: Sequence[Residual]) -> tuple[Array, Array, Square]:
+    """The residuals' Jacobian, their covariance with the states, and their own."""
+    jacobian, noise = dense.zeros(len(residuals), len(kalman.x)), []
+    for index, residual in enumerate(residuals):
+        variance = motion.fill_jacobian(residual, jacobian[index])
+        for state, derivative in residual.terms:
+            dense.set_entry(jacobian, index, state, derivative)
+        for _, share in residual.noise:
+            variance += share
+        noise.append(variance)
+    cross = dense.dot(jacobian, kalman.P)
+    covariance = dense.dot_rows(cross, jacobian)
+    for index, variance in enumerate(noise):
+        dense.set_entry(covariance, index, index, dense.entry(covariance, index, index) + variance)
+    return jacobian, cross, dense.lists(covariance)

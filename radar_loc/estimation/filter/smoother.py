@@ -79,9 +79,11 @@ class _BackwardPass:
         for column in range(len(sources)):
             self._count(sources[column], dense.item(values, column) ** 2, dense.entry(spreads, column, column))
         transition = dense.identity(used, used)  # the other states stay, so only these rows and columns change
-        transition[:moved] = jacobian
+        for state in range(moved):
+            dense.set_entry(transition, state, state, 0.0)
+        dense.add(transition, jacobian, 1.0)
         transposed = transition.T
-        self._r[:used] = dense.dot_rows(self._r, transposed)
+        dense.set_head(self._r, dense.head(dense.dot_rows(self._r, transposed), used))
         dense.transform(self._curvature, transposed)
 
     def correction(self, cross: Array) -> tuple[Array, Array]:

@@ -52,7 +52,8 @@ class LinkMonitor:
             findings.withdraw("frozen ")
             findings.report("radio", t, "frozen_link", messages.all_frozen(min(frozen.values())), tuple(sorted(frozen)))
             return
-        findings.end("radio", t, f"ranges are arriving again at {t:.1f} s")
+        if findings.is_active("radio"):
+            findings.end("radio", t, f"ranges are arriving again at {t:.1f} s")
         for name, since in frozen.items():
             if t - since > BLAME_AFTER:
                 findings.report(f"frozen {name}", t, "frozen_link", messages.frozen(name, since), (name,))

@@ -240,7 +240,7 @@ class IntegrityMonitor:
                 pose := self.mirror.reflection(estimate, self._epochs.in_reach())
             ):
                 self.findings.report("geometry", t, "geometry", messages.mirror(pose, self._axes, False))
-        elif self.mirror.side_known:
+        elif self.mirror.side_known and self.findings.is_active("geometry"):
             self.findings.end("geometry", t, f"the mirror position is ruled out at {t:.1f} s")
 
     def _flip(self, t: float, image: MirrorImage) -> None:
@@ -322,7 +322,7 @@ class IntegrityMonitor:
                 self.findings.report(
                     "ranges", t, "inconsistent_ranges", messages.inconsistent(t, worst, [*verdict.misfits])
                 )
-        elif not self._contradicted:
+        elif not self._contradicted and self.findings.is_active("ranges"):
             self.findings.end("ranges", t, f"the ranges agree again at {t:.1f} s")
         uncorrected = not self._corrects and self.findings.is_active("clock")
         tuning = self._site.tuning

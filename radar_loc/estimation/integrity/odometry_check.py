@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from radar_loc.core.geometry import Array, Vector
+from radar_loc.core.geometry import Array, Vector, median
 from radar_loc.core.records import quick
 from radar_loc.estimation.integrity.epochs import Epoch
 from radar_loc.estimation.integrity.range_fit import RangeModel, slow_sigma
@@ -114,10 +114,15 @@ def find_stall(odometry: OdometryBuffer, old: Epoch, new: Epoch) -> WheelSlip | 
 
 def odometry_path(odometry: OdometryBuffer, times: Array, lever: Vector, mirrored: bool = False) -> Path:
     """The antenna at these times, by the odometry. NaN outside its span."""
-    stamps, poses = odometry.history()
-    x, y, yaw = (np.interp(times, stamps, column, np.nan, np.nan) for column in poses.T)
-    sign = -1 if mirrored else 1
-    return x + sign * 1j * y + (np.cos(yaw) + sign * 1j * np.sin(yaw)) * complex(lever[0], lever[1])
+    return _interpolated(*odometry.history(), times, lever, mirrored)
+
+
+def _interpolated(stamps: Array, poses: Array, times: Array, lever: Vector, mirrored: bool) -> Path:
+    path = np.interp(times, stamps, poses[:, 0] + 1j * poses[:, 1], np.nan, np.nan)
+    if lever[0] or lever[1]:
+        yaw = np.interp(times, stamps, poses[:, 2])
+        path += np.exp(1j * yaw) * complex(lever[0], -lever[1] if mirrored else lever[1])
+    return path.conj() if mirrored else path
 
 
 def heading_turn(times: Array, path: Path, odometry: OdometryBuffer, lever: Vector) -> tuple[float, float] | None:
@@ -136,8 +141,8 @@ def heading_turn(times: Array, path: Path, odometry: OdometryBuffer, lever: Vect
 def shape_cost(path: Path, reported: Path, sigma: float = SHAPE_SIGMA) -> float:
     """How unlike two paths are in their bends and lengths, a few places at a time. `reported` may have NaNs."""
     ours, theirs = (points[SHAPE_STRIDE:] - points[:-SHAPE_STRIDE] for points in (path, reported))
-    usable = np.abs(np.nan_to_num(theirs)) > 0.5
-    theirs = np.where(usable, np.nan_to_num(theirs), 1)
+    usable = np.abs(theirs) > 0.5
+    theirs = np.where(usable, theirs, 1)
     ratios, sigmas = np.where(usable, ours / theirs, np.nan), sigma / np.abs(theirs) + SHAPE_SHARE
     lengths = (np.abs(ratios) - 1) / sigmas
     bends = np.abs(ratios[SHAPE_STRIDE:] - ratios[:-SHAPE_STRIDE]) / (sigmas[SHAPE_STRIDE:] + sigmas[:-SHAPE_STRIDE])
@@ -158,14 +163,15 @@ def align(times: Array, path: Path, odometry: OdometryBuffer, lever: Vector) -> 
         return Alignment()
     second, count = later[first], round(MAX_CLOCK_OFFSET / CLOCK_STEP)
     offsets = np.arange(-count, count + 1) * CLOCK_STEP
-    shifted = np.vstack(
-        [odometry_path(odometry, times - offsets[:, None], lever), odometry_path(odometry, times, lever, True)]
-    )
+    stamps, poses = odometry.history()
+    delayed = _interpolated(stamps, poses, times - offsets[:, None], lever, False)
+    shifted = np.vstack([delayed, _interpolated(stamps, poses, times, lever, True)])
     costs = _costs(path[second] - path[first], shifted[:, second] - shifted[:, first])
-    costs *= float(np.median(np.diff(times))) / 0.5  # as if there were two chords a second
-    gains = np.nansum(costs[count] - costs, axis=1)
-    worst = np.nan_to_num(costs).max(axis=1)
-    explains = (worst < 0.55 * np.nan_to_num(costs[count]).max()) & (np.isfinite(costs).sum(axis=1) >= 6)
+    costs *= median(np.diff(times)) / 0.5  # as if there were two chords a second
+    known = np.isfinite(costs)
+    gains = np.where(known & known[count], costs[count] - costs, 0.0).sum(axis=1)
+    worst = np.where(known, costs, 0.0).max(axis=1)
+    explains = (worst < 0.55 * worst[count]) & (known.sum(axis=1) >= 6)
     best = int(np.argmax(np.where(explains, gains, -np.inf)[:-1]))
     if explains[-1] and gains[-1] > max(PROOF, gains[best] * explains[best]):
         return Alignment(handedness=-1)
@@ -178,12 +184,13 @@ def _costs(measured: Path, reported: Path) -> Array:
     """Of each chord, for each row of `reported` once it is turned and scaled to fit. NaN where it has none."""
     known, weights = np.isfinite(reported), np.ones(reported.shape)
     reported = np.where(known, reported, 0)
+    products, lengths, sizes = reported.conj() * measured, np.abs(reported) ** 2, np.abs(measured) ** 2
+    along, across, precision = products.real.copy(), products.imag.copy(), 1 / (CHORD_SIGMA**2 + 0.05**2 * sizes)
     for _ in range(3):
-        factor = (weights * reported.conj() * measured).sum(axis=1) / (
-            (weights * np.abs(reported) ** 2).sum(axis=1) + 1e-9
-        )
-        factor = np.abs(factor).clip(0.85, 1.15) * np.exp(1j * np.angle(factor))
-        squares = np.abs(measured - factor[:, None] * reported) ** 2 / (CHORD_SIGMA**2 + (0.05 * np.abs(measured)) ** 2)
+        c, s, length = (np.einsum("ij,ij->i", weights, terms)[:, None] for terms in (along, across, lengths))
+        turn, scale = np.arctan2(s, c), (np.hypot(c, s) / (length + 1e-9)).clip(0.85, 1.15)
+        c, s = 2 * scale * np.cos(turn), 2 * scale * np.sin(turn)
+        squares = (sizes + scale**2 * lengths - c * along - s * across) * precision  # of what the fit leaves
         weights = 1 / (1 + squares)
     return np.where(known, np.log1p(squares), np.nan)
 

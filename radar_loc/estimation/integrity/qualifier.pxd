@@ -1,1 +1,1 @@
-# Compiled as it is.
+from radar_loc.core cimport dense

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from radar_loc.core import dense
 from radar_loc.core.estimate import Estimate, Status
 from radar_loc.core.geometry import Array
 from radar_loc.core.records import quick
@@ -15,7 +16,7 @@ class Qualifier(NamedTuple):
     @classmethod
     def of(cls, status: Status | None, covariance: Array) -> "Qualifier":
         """`covariance` is to be added to that of the position's first axes."""
-        rows = enumerate(covariance.tolist())
+        rows = enumerate(dense.lists(covariance))
         return cls(status, tuple([(6 * i + j, value) for i, row in rows for j, value in enumerate(row) if value]))
 
     def apply(self, estimate: Estimate) -> Estimate:

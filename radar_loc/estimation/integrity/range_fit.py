@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from radar_loc.core.geometry import Array, Vector
+from radar_loc.core import dense
+from radar_loc.core.geometry import Array, Vector, median
 from radar_loc.estimation.integrity.epochs import Epoch
 from radar_loc.site import Site
 
@@ -21,6 +22,7 @@ TIE = 4.0  # of two costs
 THIN = 0.25  # anchors that spread less than this share across their main axis may leave a mirror solution
 OFFSET, SCALE, FLOOR, COMMON = 0, 1, 2, 3  # in the parameters. Four follow for each anchor: offset, x, y, z
 _ZERO = (0.0, 0.0, 0.0, 0.0)
+_COFACTORS = np.array([[1.0, -1.0], [-1.0, 1.0]])
 
 
 def slow_sigma(site: Site, anchor: str) -> float:
@@ -60,6 +62,16 @@ class Sides(NamedTuple):
     costs: Array
 
 
+def _tabulate(site: Site, epochs: Sequence[Epoch], names: list[str], ranges: Array, weights: Array) -> None:
+    """Fill in a row for each epoch, with a column for each anchor."""
+    columns = {name: (index, slow_sigma(site, name) ** 2) for index, name in enumerate(names)}
+    for row, epoch in enumerate(epochs):
+        for index, name in enumerate(epoch.anchors):
+            column, slow = columns[name]
+            dense.set_entry(ranges, row, column, epoch.ranges[index])
+            dense.set_entry(weights, row, column, 1 / (slow + epoch.variances[index]))
+
+
 class RangeProblem:
     def __init__(self, site: Site, epochs: Sequence[Epoch]) -> None:
         self.axes = 3 if site.motion == "free" else 2
@@ -67,11 +79,8 @@ class RangeProblem:
         self.stated = np.array([site.anchors[name].pose.position for name in self.names], float)
         self.ranges, self.weights = np.zeros((2, len(epochs), len(self.names)))
         self._heights = np.array([epoch.lever[2] for epoch in epochs])
-        columns = {name: (index, slow_sigma(site, name) ** 2) for index, name in enumerate(self.names)}
-        for row, epoch in enumerate(epochs):
-            for name, distance, variance in zip(epoch.anchors, epoch.ranges, epoch.variances, strict=True):
-                column, slow = columns[name]
-                self.ranges[row, column], self.weights[row, column] = distance, 1 / (slow + variance)
+        _tabulate(site, epochs, self.names, self.ranges, self.weights)
+        self._heard = (self.weights > 0).astype(float)
         self.limits = np.maximum(MIN_LIMIT, LIMIT_SIGMAS / np.sqrt(self.weights + 1e-12))
         level = self.stated[:, : self.axes]
         self.centre = level.mean(axis=0)
@@ -89,7 +98,7 @@ class RangeProblem:
     def floor_guess(self) -> float:
         """The floor's height, below the anchors, at which the ranges have the length that they have."""
         _, rest = self._linear(np.zeros(COMMON + 4 * len(self.names)), self.directions, flat=True)
-        return float(self.stated[:, 2].mean() - self._heights.mean() - math.sqrt(max(np.median(rest), 0.25)))
+        return float(self.stated[:, 2].mean() - self._heights.mean() - math.sqrt(max(median(rest), 0.25)))
 
     def sides(self, vector: Array) -> Sides:
         """The positions for fixed parameters, from a start on either side."""
@@ -101,11 +110,11 @@ class RangeProblem:
     def _descend(self, positions: Array, vector: Array) -> Sides:
         for step in range(6):
             residuals, slopes, _ = self._residuals(positions, vector)
-            weighted = slopes[..., : self.axes] * self._robust(residuals, step >= 2)[..., None]
-            information = weighted.swapaxes(-1, -2) @ slopes[..., : self.axes] + 0.5 * np.eye(self.axes)
-            positions = (
-                positions + np.linalg.solve(information, weighted.swapaxes(-1, -2) @ residuals[..., None])[..., 0]
-            )
+            slopes = slopes[: self.axes]
+            weighted = slopes * self._robust(residuals, step >= 2)
+            inverse = _damped_inverse(np.einsum("i...k,j...k->...ij", weighted, slopes))
+            moves = np.einsum("...ij,...j->...i", inverse, np.einsum("j...k,...k->...j", weighted, residuals))
+            positions = positions + moves
         return Sides(positions, self._losses(self._residuals(positions, vector)[0]).sum(axis=-1))
 
     def locate(self, vector: Array) -> Array:
@@ -129,24 +138,28 @@ class RangeProblem:
     def fit(self, mean: Array, sigmas: Array, start: Array, positions: Array, steps: int = 7) -> RangeFit:
         """Gauss-Newton from `start`, with the positions eliminated by their Schur complement."""
         (epochs, count), axes, vector = self.ranges.shape, self.axes, start.copy()
-        by_vector, each = np.zeros((epochs, count, len(vector))), np.arange(count)
+        by_vector, each = np.zeros((epochs, count, len(vector) + 1)), np.arange(count)  # and the residual, last
         by_vector[:, :, OFFSET] = by_vector[:, each, COMMON + 4 * each] = 1.0
+        places, units = COMMON + 4 * each + np.array([[1], [2], [3]]), np.append(sigmas, 1.0)
+        heard, outer, identity = self.weights.nonzero(), np.outer(units, units), np.eye(len(vector))
         for step in range(steps):
             residuals, slopes, distances = self._residuals(positions, vector)
-            by_vector[:, :, SCALE], by_vector[:, :, FLOOR] = distances, slopes[:, :, 2] * (axes == 2)
-            for axis in range(3):
-                by_vector[:, each, COMMON + 4 * each + 1 + axis] = -slopes[:, :, axis]
-            root = np.sqrt(self._robust(residuals, step >= 2))[:, :, None]
-            own, rest = slopes[:, :, :axes] * root, np.dstack([by_vector * sigmas, residuals]) * root
-            gain = np.linalg.solve(own.swapaxes(1, 2) @ own + 0.5 * np.eye(axes), own.swapaxes(1, 2) @ rest)
-            sums = rest.reshape(epochs * count, -1).T @ (rest - own @ gain).reshape(epochs * count, -1)
-            information = sums[:-1, :-1] + np.eye(len(vector))
-            change = np.linalg.solve(information, sums[:-1, -1] - (vector - mean) / sigmas)
-            vector += change * sigmas
+            by_vector[:, :, SCALE], by_vector[:, :, FLOOR] = distances, slopes[2] * (axes == 2)
+            by_vector[:, each, places], by_vector[:, :, -1] = -slopes.swapaxes(0, 1), residuals
+            weights = self._robust(residuals, step >= 2)
+            own = (slopes[:axes] * weights).swapaxes(0, 1)
+            shared = own @ by_vector
+            gain = _damped_inverse(own @ slopes[:axes].transpose(1, 2, 0)) @ shared
+            rows = by_vector[heard] * np.sqrt(weights[heard])[:, None]
+            sums = (rows.T @ rows - shared.reshape(-1, len(units)).T @ gain.reshape(-1, len(units))) * outer
+            information = sums[:-1, :-1] + identity
+            change = np.linalg.solve(information, sums[:-1, -1] - (vector - mean) / sigmas) * sigmas
+            vector += change
             positions = positions + gain[:, :, -1] - gain[:, :, :-1] @ change
         residuals, prior = self._residuals(positions, vector)[0], (vector - mean) / sigmas
         cost = self._losses(residuals).sum() + prior @ prior + np.linalg.slogdet(information)[1]
-        covariance = gain[-1, :, :-1] @ np.linalg.solve(information, gain[-1, :, :-1].T)
+        last = gain[-1, :, :-1] * sigmas
+        covariance = last @ np.linalg.solve(information, last.T)
         return RangeFit(self.model(vector), positions, residuals, float(cost), covariance)
 
     def _linear(self, vector: Array, along: Array, flat: bool) -> tuple[Array, Array]:
@@ -165,22 +178,31 @@ class RangeProblem:
         return self.centre + place @ along, solution[:, -1] - (place * place).sum(axis=1)
 
     def _residuals(self, positions: Array, vector: Array) -> tuple[Array, Array, Array]:
-        """With the ranges' slopes by the position, and the distances."""
-        errors = vector[COMMON:].reshape(-1, 4)
-        points = np.empty((*positions.shape[:-1], 3))
-        points[..., 2] = vector[FLOOR] + self._heights
-        points[..., : self.axes] = positions
-        offsets = points[..., None, :] - (self.stated + errors[:, 1:])
-        distances = np.sqrt((offsets * offsets).sum(axis=-1) + 1e-9)
-        residuals = self.ranges - distances * (1 + vector[SCALE]) - vector[OFFSET] - errors[:, 0]
-        return residuals * (self.weights > 0), offsets / distances[..., None], distances
+        """With the ranges' slopes by x, by y and by z, and the distances."""
+        errors = vector[COMMON:].reshape(-1, 4).T
+        offsets = np.empty((3, *positions.shape[:-1], len(self.names)))
+        for axis, places in enumerate(self.stated.T + errors[1:]):
+            own = positions[..., axis, None] if axis < self.axes else vector[FLOOR] + self._heights[:, None]
+            np.subtract(own, places, offsets[axis])
+        distances = np.sqrt(np.einsum("i...,i...->...", offsets, offsets) + 1e-9)
+        residuals = self.ranges - distances * (1 + vector[SCALE]) - (vector[OFFSET] + errors[0])
+        return residuals * self._heard, offsets / distances, distances
 
     def _robust(self, residuals: Array, on: bool) -> Array:
         if not on:
-            return np.broadcast_to(self.weights, residuals.shape)
+            return self.weights
         tails = np.where(residuals > 0, LONG_TAIL**2, SHORT_TAIL**2)
         return self.weights / (1 + residuals * residuals * self.weights / tails)
 
     def _losses(self, residuals: Array) -> Array:
         tails = np.where(residuals > 0, LONG_TAIL**2, SHORT_TAIL**2)
         return tails * np.log1p(residuals * residuals * self.weights / tails)
+
+
+def _damped_inverse(information: Array) -> Array:
+    """Of a stack of matrices, each with a weak prior that the position stays. LAPACK is slow on many of 2 x 2."""
+    information = information + 0.5 * np.eye(information.shape[-1])
+    if information.shape[-1] != 2:
+        return np.linalg.inv(information)
+    determinant = information[..., 0, 0] * information[..., 1, 1] - information[..., 0, 1] * information[..., 1, 0]
+    return information[..., ::-1, ::-1] * (_COFACTORS / determinant[..., None, None])

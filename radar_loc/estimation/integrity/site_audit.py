@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from radar_loc.core.geometry import Array
+from radar_loc.core.geometry import Array, median
 from radar_loc.estimation.integrity.epochs import Epoch
 from radar_loc.estimation.integrity.odometry_check import SHAPE_SIGMA, shape_cost
 from radar_loc.estimation.integrity.range_fit import (
@@ -123,7 +123,7 @@ class SiteAuditor:
             return Audit([found[0]._replace(weight=1.0)], problem, misfit, 0.0, unit)
         reported = np.array(self._reported)[-len(places) :]
 
-        chord = max(SHAPE_SIGMA, 0.55 / math.sqrt(float(np.median(problem.weights[problem.weights > 0]))))
+        chord = max(SHAPE_SIGMA, 0.55 / math.sqrt(median(problem.weights[problem.weights > 0])))
 
         def shaped(hypothesis: Hypothesis) -> Hypothesis:
             """Along a straight line, only the odometry tells the faults apart."""
@@ -216,7 +216,9 @@ class SiteAuditor:
     @staticmethod
     def _unit(problem: RangeProblem) -> str:
         """Two ranges cannot differ by more than their anchors are apart, unless they are not in metres."""
-        ranges = np.where(problem.weights > 0, problem.ranges, np.nan)
+        heard, ranges = problem.weights > 0, problem.ranges
         size = max(2 * float(np.linalg.norm(problem.stated - problem.stated.mean(axis=0), axis=1).max()), 0.1)
-        excess = float(np.median(np.nanmax(ranges, axis=1) - np.nanmin(ranges, axis=1))) / size
+        excess = (
+            median(np.where(heard, ranges, -np.inf).max(axis=1) - np.where(heard, ranges, np.inf).min(axis=1)) / size
+        )
         return "" if excess < 5 else next(name for factor, name in UNITS.items() if excess < factor or factor == 1000)

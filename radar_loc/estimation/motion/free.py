@@ -9,10 +9,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from radar_loc.core import dense
 from radar_loc.core.estimate import Estimate, Status
-from radar_loc.core.geometry import Array, Pose, Vector
+from radar_loc.core.geometry import Array, Pose, Vector, norm
 from radar_loc.core.models import Frame, Output, Residual
-from radar_loc.core.rotations import Matrix, from_vector, product, to_rpy
+from radar_loc.core.rotations import Matrix, from_rpy, from_vector, product, to_rpy, vector_from_rpy
 from radar_loc.estimation.filter.bias_states import BiasStates
 from radar_loc.estimation.filter.ekf import Filter
 from radar_loc.estimation.filter.gating import Gate
@@ -31,7 +32,13 @@ UNKNOWN = math.pi**2 / 3  # the variance of an angle that could be anything
 _NOISES = ("acceleration", "acceleration", "climb", "tumble", "tumble", "spin")  # by axis
 _FLOOR = 1e-3  # robots differ far more in agility than radios do in noise
 _RECALL = 0.15  # a second of motion holds few independent errors, so a usual memory would never forget the start
-_AXES = np.arange(6)
+
+
+def set_block(array: Array, top: int, left: int, block: Matrix, factor: float) -> None:
+    for row in range(3):
+        for column in range(3):
+            value = block[row][column]
+            dense.set_entry(array, top + row, left + column, factor * value)
 
 
 def moved(state: Sequence[float], attitude: Matrix, dt: float) -> tuple[list[float], Matrix, Array]:
@@ -41,11 +48,11 @@ def moved(state: Sequence[float], attitude: Matrix, dt: float) -> tuple[list[flo
     span = (1 - keep) * TURN_TIME
     half = from_vector(p * span / 2, q * span / 2, r * span / 2)
     midway = product(product(from_vector(a, b, c), attitude), half)
-    jacobian = np.eye(SIZE)
-    jacobian[ATTITUDE, TURN_RATE] = midway
-    jacobian[ATTITUDE, TURN_RATE] *= span
-    jacobian[0, 6] = jacobian[1, 7] = jacobian[2, 8] = dt
-    jacobian[9, 9] = jacobian[10, 10] = jacobian[11, 11] = keep
+    jacobian = dense.identity(SIZE, SIZE)
+    set_block(jacobian, ATTITUDE.start, TURN_RATE.start, midway, span)
+    for axis in range(3):
+        dense.set_entry(jacobian, axis, 6 + axis, dt)
+        dense.set_entry(jacobian, 9 + axis, 9 + axis, keep)
     mean = [x + vx * dt, y + vy * dt, z + vz * dt, 0.0, 0.0, 0.0, vx, vy, vz, p * keep, q * keep, r * keep]
     return mean, product(midway, half), jacobian
 
@@ -59,8 +66,8 @@ class FreeMotion:
     def __init__(self, kalman: Kalman, biases: BiasStates, noise: NoiseLevels, site: Site) -> None:
         self._kalman, self._biases, self._noise = kalman, biases, noise
         self._sources = [noise.source(name, _FLOOR, _RECALL) for name in _NOISES]
-        self._sigmas = np.array([getattr(site.tuning, name) for name in _NOISES])
-        self._lever = max(math.hypot(*radio.pose.position) for radio in site.radios.values())
+        self._sigmas = [getattr(site.tuning, name) for name in _NOISES]
+        self._lever = max(norm(radio.pose.position) for radio in site.radios.values())
         self._attitude = from_vector(0.0, 0.0, 0.0)
         self._stride = site.tuning.multipath_length / site.tuning.free_multipath_length  # as `BiasStates` counts travel
         self._t = 0.0
@@ -68,7 +75,7 @@ class FreeMotion:
 
     @property
     def position(self) -> Vector:
-        x, y, z = self._kalman.x[POSITION].tolist()
+        x, y, z = dense.head(self._kalman.x, 3)
         return x, y, z
 
     @property
@@ -77,12 +84,10 @@ class FreeMotion:
         return x, y, z
 
     def pose_of(self, pose: Pose) -> Sequence[float]:
-        from scipy.spatial.transform import Rotation
-
-        return (*pose.position, *Rotation.from_euler("xyz", pose.rpy).as_rotvec().tolist())
+        return (*pose.position, *vector_from_rpy(*pose.rpy))
 
     def place(self, t: float, pose: Sequence[float], covariance: Array) -> None:
-        self._t, self._attitude = t, from_vector(*pose[ATTITUDE])
+        self._t, self._attitude = t, from_vector(pose[3], pose[4], pose[5])
         noise = np.diag([0.0] * 6 + [START_SPEED] * 3 + [START_TURN_RATE] * 3)
         noise[POSE, POSE] = np.linalg.cholesky(covariance)
         self._kalman.predict([*pose[POSITION], *[0.0] * 9], np.zeros((SIZE, SIZE)), noise, (UNLEARNED,) * SIZE)
@@ -109,9 +114,9 @@ class FreeMotion:
         dt, kalman = t - self._t, self._kalman
         if dt <= 0:
             return
-        mean, self._attitude, jacobian = moved(kalman.x[:SIZE].tolist(), self._attitude, dt)
+        mean, self._attitude, jacobian = moved(dense.head(kalman.x, SIZE), self._attitude, dt)
         kalman.predict(mean, jacobian, self._step_noise(dt), self._sources * 2)
-        self._biases.advance(dt, math.hypot(*mean[VELOCITY]) * dt * self._stride)
+        self._biases.advance(dt, norm(mean[VELOCITY]) * dt * self._stride)
         self._t = t
         self._bound_attitude()
 
@@ -123,24 +128,25 @@ class FreeMotion:
         """An angle cannot be less known than not at all."""
         kalman = self._kalman
         for axis in (3, 4, 5):
-            variance = kalman.P.item(axis, axis)
+            variance = dense.entry(kalman.P, axis, axis)
             if variance > 1.2 * UNKNOWN:
                 kalman.decay(axis, math.sqrt(UNKNOWN / variance), 0.0)
 
     def frame(self, t: float) -> Frame:
         """Where the base is, after `advance(t)`. Also prepares `fill_jacobian`."""
-        x, y, z, a, b, c = self._kalman.x[POSE].tolist()
+        x, y, z, a, b, c = dense.head(self._kalman.x, 6)
         self._note_curvature()
         return Frame((x, y, z), product(from_vector(a, b, c), self._attitude))
 
     def _note_curvature(self) -> None:
-        variance = self._kalman.P.item
-        tilt = variance(3, 3) + variance(4, 4)
-        self._curved = (min(tilt, 2.0) / 2) ** 2, (self._lever * min(tilt + variance(5, 5), 2.0)) ** 2 / 12
+        covariance = self._kalman.P
+        tilt, heading = dense.entry(covariance, 3, 3) + dense.entry(covariance, 4, 4), dense.entry(covariance, 5, 5)
+        self._curved = (min(tilt, 2.0) / 2) ** 2, (self._lever * min(tilt + heading, 2.0)) ** 2 / 12
 
     def fill_jacobian(self, residual: Residual, line: Array) -> float:
         """Write a residual's Jacobian into `line`. Returns the second-order variance of a vague attitude."""
-        line[POSE] = x, y, z, a, b, c = residual.jacobian
+        dense.set_head(line, residual.jacobian)
+        x, y, z, a, b, c = residual.jacobian
         return self._curved[0] * (a * a + b * b + c * c) + self._curved[1] * (x * x + y * y + z * z)
 
     def output(self, t: float) -> Output:
@@ -155,30 +161,29 @@ class FreeMotion:
     def corrected(self, estimate: Estimate, shift: Array, shrink: Array) -> Estimate:
         """Apply the smoother's correction to an output."""
         x, y, z = (shift[POSITION] + estimate.position).tolist()
-        attitude = product(
-            from_vector(*shift[ATTITUDE].tolist()), from_vector(*self.pose_of(Pose(rpy=estimate.rpy))[ATTITUDE])
-        )
+        attitude = product(from_vector(shift[3], shift[4], shift[5]), from_rpy(*estimate.rpy))
         covariance = tuple((estimate.covariance - shrink.ravel()).tolist())
         return Estimate(estimate.t, (x, y, z), to_rpy(attitude), covariance, estimate.status)
 
     def _carried(self, t: float) -> tuple[Vector, Matrix, Array, Array]:
         dt = max(t - self._t, 0.0)
-        (x, y, z, *_), attitude, jacobian = moved(self._kalman.x[:SIZE].tolist(), self._attitude, dt)
-        cross = jacobian[POSE].dot(self._kalman.P[:SIZE])
-        covariance = cross[:, :SIZE].dot(jacobian[POSE].T)
+        mean, attitude, jacobian = moved(dense.head(self._kalman.x, SIZE), self._attitude, dt)
+        cross = dense.dot(jacobian[POSE], self._kalman.P)
+        covariance = dense.dot_rows(cross, jacobian[POSE])
         if dt:
             noise = self._step_noise(dt)[POSE]
-            covariance += noise.dot(noise.T)
-        return (x, y, z), attitude, covariance, cross
+            dense.add(covariance, dense.dot_rows(noise, noise), 1.0)
+        return (mean[0], mean[1], mean[2]), attitude, covariance, cross
 
     def _step_noise(self, dt: float) -> Array:
         """White acceleration, integrated exactly: per axis, one column for the change of rate and one for the rest."""
-        rate = self._sigmas * np.sqrt([self._noise.scale[source] * dt for source in self._sources])
-        noise = np.zeros((SIZE, SIZE))
-        noise[_AXES + 6, _AXES] = rate
-        noise[_AXES, _AXES] = rate * (dt / 2)
-        noise[_AXES, _AXES + 6] = rate * (dt / math.sqrt(12))
-        noise[ATTITUDE] = np.dot(self._attitude, noise[ATTITUDE])
+        noise = dense.zeros(SIZE, SIZE)
+        for axis in range(6):
+            rate = self._sigmas[axis] * math.sqrt(self._noise.scale[self._sources[axis]] * dt)
+            dense.set_entry(noise, 6 + axis, axis, rate)
+            dense.set_entry(noise, axis, axis, rate * (dt / 2))
+            dense.set_entry(noise, axis, 6 + axis, rate * (dt / math.sqrt(12)))
+        noise[ATTITUDE] = dense.dot(dense.matrix(self._attitude), noise[ATTITUDE])
         return noise
 
 

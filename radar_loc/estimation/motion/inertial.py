@@ -10,7 +10,8 @@ from functools import partial
 
 import numpy as np
 
-from radar_loc.core.geometry import Array, Vector
+from radar_loc.core import dense
+from radar_loc.core.geometry import Array, Vector, norm
 from radar_loc.core.models import Frame, Residual
 from radar_loc.core.rotations import Matrix, from_vector, product, times
 from radar_loc.estimation.filter.bias_states import BiasStates
@@ -18,7 +19,16 @@ from radar_loc.estimation.filter.ekf import Filter
 from radar_loc.estimation.filter.gating import Gate
 from radar_loc.estimation.filter.kalman import UNLEARNED, Kalman
 from radar_loc.estimation.filter.noise import NoiseLevels
-from radar_loc.estimation.motion.free import ATTITUDE, POSE, POSITION, SIZE, START_SPEED, VELOCITY, FreeMotion
+from radar_loc.estimation.motion.free import (
+    ATTITUDE,
+    POSE,
+    POSITION,
+    SIZE,
+    START_SPEED,
+    VELOCITY,
+    FreeMotion,
+    set_block,
+)
 from radar_loc.kinds.imu import GRAVITY
 from radar_loc.site import Site
 from radar_loc.site.tuning import FREE_PRIORS
@@ -63,12 +73,13 @@ class InertialMotion(FreeMotion):
 
     @property
     def attitude(self) -> Matrix:
-        return product(from_vector(*self._kalman.x[ATTITUDE].tolist()), self._attitude)
+        state = self._kalman.x
+        return product(from_vector(dense.item(state, 3), dense.item(state, 4), dense.item(state, 5)), self._attitude)
 
     def place(self, t: float, pose: Sequence[float], covariance: Array) -> None:
-        self._t, self._attitude = t, from_vector(*pose[ATTITUDE])
+        self._t, self._attitude = t, from_vector(pose[3], pose[4], pose[5])
         self._turned, self._turned_to, self._drifted = from_vector(0.0, 0.0, 0.0), t, t
-        arm = times(self._attitude, *self._mount)
+        arm = times(self._attitude, self._mount[0], self._mount[1], self._mount[2])
         noise = np.diag([0.0] * 6 + [START_SPEED] * 3 + list(self._agility))
         noise[POSE, POSE] = _shifted(arm) @ np.linalg.cholesky(covariance)
         position = [at + part for at, part in zip(pose[POSITION], arm, strict=True)]
@@ -84,9 +95,9 @@ class InertialMotion(FreeMotion):
 
     def realign(self, correction: Vector, sigmas: Sequence[float | None]) -> None:
         """Turn the attitude about the map's axes, and start those axes anew that have a sigma."""
-        attitude, jacobian, noise = self.attitude, np.eye(6), np.zeros((6, 3))
-        self._attitude = product(from_vector(*correction), attitude)
-        jacobian[ATTITUDE, ATTITUDE] = from_vector(*correction)
+        (x, y, z), jacobian, noise = correction, np.eye(6), np.zeros((6, 3))
+        self._attitude = product(from_vector(x, y, z), self.attitude)
+        jacobian[ATTITUDE, ATTITUDE] = from_vector(x, y, z)
         for axis, sigma in enumerate(sigmas):
             if sigma is not None:
                 jacobian[3 + axis], noise[3 + axis, axis] = 0.0, sigma
@@ -98,7 +109,7 @@ class InertialMotion(FreeMotion):
             return
         mean, self._attitude, jacobian = self._moved(dt)
         kalman.predict(mean, jacobian, self._step_noise(dt), self._sources)
-        self._biases.advance(dt, math.hypot(*mean[VELOCITY]) * dt * self._stride)
+        self._biases.advance(dt, norm(mean[VELOCITY]) * dt * self._stride)
         self._t, self._turned, self._turned_to = t, from_vector(0.0, 0.0, 0.0), t
         if t - self._drifted > 1:
             for state, drift in enumerate(BIAS_DRIFT, SIZE):
@@ -108,9 +119,9 @@ class InertialMotion(FreeMotion):
 
     def force_residuals(self, force: Vector, age: float, span: float, variance: float, source: int) -> list[Residual]:
         """For the accelerometer's mean over a `span` whose middle is `age` ago. The Jacobians are all in `terms`."""
-        state, known = self._kalman.x[:WHOLE].tolist(), self.knows_heading
-        rate = [(measured - bias) * -age for measured, bias in zip(self._rate, state[GYRO_BIAS], strict=True)]
-        attitude, (ax, ay, az) = product(self.attitude, from_vector(*rate)), state[ACCELERATION]
+        state, known = dense.head(self._kalman.x, WHOLE), self.knows_heading
+        p, q, r = [(measured - bias) * -age for measured, bias in zip(self._rate, state[GYRO_BIAS], strict=True)]
+        attitude, (ax, ay, az) = product(self.attitude, from_vector(p, q, r)), state[ACCELERATION]
         ax, ay, az = ax * known, ay * known, az + GRAVITY
         bx, by, bz = state[FORCE_BIAS]
         measured = times(attitude, force[0] - bx, force[1] - by, force[2] - bz)  # along the map's axes
@@ -129,7 +140,7 @@ class InertialMotion(FreeMotion):
         return residuals
 
     def frame(self, t: float) -> Frame:
-        state = self._kalman.x[:WHOLE].tolist()
+        state = dense.head(self._kalman.x, WHOLE)
         self._note_curvature()
         position, attitude, self._framed = self._base(state, self.attitude)
         return Frame(position, attitude)
@@ -137,11 +148,11 @@ class InertialMotion(FreeMotion):
     def fill_jacobian(self, residual: Residual, line: Array) -> float:
         if not residual.jacobian:
             return 0.0
-        variance = super().fill_jacobian(residual, line)
+        variance = FreeMotion.fill_jacobian(self, residual, line)
         (x, y, z, a, b, c), ((u, v, w), (vx, vy, vz), (p, q, r)) = residual.jacobian, self._framed
         a, b, c = a - v * z + w * y, b - w * x + u * z, c - u * y + v * x
-        line[3], line[4], line[5] = a, b, c
-        line[DELAY] = x * vx + y * vy + z * vz + a * p + b * q + c * r
+        dense.set_head(line, (x, y, z, a, b, c))
+        dense.set_item(line, DELAY, x * vx + y * vy + z * vz + a * p + b * q + c * r)
         return variance
 
     def rates(self) -> tuple[Array, Array]:
@@ -155,13 +166,14 @@ class InertialMotion(FreeMotion):
         """The base on the radios' clock; and in the map, the arm to the IMU, the velocity and the turn rate."""
         (x, y, z), (vx, vy, vz), (bx, by, bz) = state[POSITION], state[VELOCITY], state[GYRO_BIAS]
         delay = min(max(state[DELAY], -MAX_DELAY), MAX_DELAY)
-        p, q, r = rate = times(attitude, self._rate[0] - bx, self._rate[1] - by, self._rate[2] - bz)
+        p, q, r = times(attitude, self._rate[0] - bx, self._rate[1] - by, self._rate[2] - bz)
         attitude = product(from_vector(p * delay, q * delay, r * delay), attitude)
-        u, v, w = arm = times(attitude, *self._mount)
-        return (x + vx * delay - u, y + vy * delay - v, z + vz * delay - w), attitude, (arm, (vx, vy, vz), rate)
+        u, v, w = times(attitude, self._mount[0], self._mount[1], self._mount[2])
+        position = x + vx * delay - u, y + vy * delay - v, z + vz * delay - w
+        return position, attitude, ((u, v, w), (vx, vy, vz), (p, q, r))
 
     def _moved(self, dt: float) -> tuple[list[float], Matrix, Array]:
-        state = self._kalman.x[:WHOLE].tolist()
+        state = dense.head(self._kalman.x, WHOLE)
         x, y, z, _, _, _, vx, vy, vz, ax, ay, az, bx, by, bz = state[: GYRO_BIAS.stop]
         rest = min(self._t + dt - self._turned_to, max(self._sampled + STALE - self._turned_to, 0.0))
         p, q, r = self._rate
@@ -170,48 +182,52 @@ class InertialMotion(FreeMotion):
         keep = math.exp(-dt / MANOEUVRE_TIME)
         gain = (1 - keep) * MANOEUVRE_TIME
         reach = (dt - gain) * MANOEUVRE_TIME
-        jacobian = np.eye(SIZE, GYRO_BIAS.stop)
+        jacobian = dense.identity(SIZE, GYRO_BIAS.stop)
         for axis in range(3):
-            jacobian[axis, 6 + axis], jacobian[axis, 9 + axis] = dt, reach
-            jacobian[6 + axis, 9 + axis], jacobian[9 + axis, 9 + axis] = gain, keep
-        jacobian[ATTITUDE, GYRO_BIAS] = attitude
-        jacobian[ATTITUDE, GYRO_BIAS] *= -dt
+            dense.set_entry(jacobian, axis, 6 + axis, dt)
+            dense.set_entry(jacobian, axis, 9 + axis, reach)
+            dense.set_entry(jacobian, 6 + axis, 9 + axis, gain)
+            dense.set_entry(jacobian, 9 + axis, 9 + axis, keep)
+        set_block(jacobian, ATTITUDE.start, GYRO_BIAS.start, attitude, -dt)
         position = x + vx * dt + ax * reach, y + vy * dt + ay * reach, z + vz * dt + az * reach
         velocity = vx + ax * gain, vy + ay * gain, vz + az * gain
         return [*position, 0.0, 0.0, 0.0, *velocity, ax * keep, ay * keep, az * keep], attitude, jacobian
 
     def _step_noise(self, dt: float) -> Array:
         """White jerk: per axis, one column for the change of acceleration and one for the rest. Then the attitude's."""
-        noise, scale, span = np.zeros((SIZE, 9)), self._noise.scale, min(dt, MANOEUVRE_TIME)
+        noise, scale, span = dense.zeros(SIZE, 9), self._noise.scale, min(dt, MANOEUVRE_TIME)
         stale = STALE_TURN**2 * min(max(self._t + dt - self._sampled - STALE, 0.0), dt)
-        turning = sum(part * part for part in self._rate)
+        turning = norm(self._rate) ** 2
         turn = math.sqrt((self._gyro_noise**2 + GYRO_SCALE**2 * turning) * scale[self._sources[6]] * dt + stale)
         for axis, agility in enumerate(self._agility):
             step = agility * math.sqrt(2 * span / MANOEUVRE_TIME * scale[self._sources[axis]])
-            noise[9 + axis, axis], noise[6 + axis, axis], noise[axis, axis] = step, step * dt / 2, step * dt * dt / 6
-            noise[6 + axis, 3 + axis], noise[axis, 3 + axis] = step * dt / math.sqrt(12), step * dt * dt / math.sqrt(48)
-            noise[3 + axis, 6 + axis] = turn
+            dense.set_entry(noise, 9 + axis, axis, step)
+            dense.set_entry(noise, 6 + axis, axis, step * dt / 2)
+            dense.set_entry(noise, axis, axis, step * dt * dt / 6)
+            dense.set_entry(noise, 6 + axis, 3 + axis, step * dt / math.sqrt(12))
+            dense.set_entry(noise, axis, 3 + axis, step * dt * dt / math.sqrt(48))
+            dense.set_entry(noise, 3 + axis, 6 + axis, turn)
         return noise
 
     def _carried(self, t: float) -> tuple[Vector, Matrix, Array, Array]:
-        dt, state = max(t - self._t, 0.0), self._kalman.x[:WHOLE].tolist()
+        dt, state = max(t - self._t, 0.0), dense.head(self._kalman.x, WHOLE)
         mean, attitude, step = self._moved(dt)
         position, attitude, (arm, velocity, rate) = self._base([*mean, *state[SIZE:]], attitude)
         to_base, jacobian = _shifted((-arm[0], -arm[1], -arm[2])), np.zeros((6, WHOLE))
         jacobian[:, : GYRO_BIAS.stop], jacobian[:, DELAY] = step[POSE], (*velocity, *rate)
-        jacobian = to_base.dot(jacobian)
-        cross = jacobian.dot(self._kalman.P[:WHOLE])
-        covariance = cross[:, :WHOLE].dot(jacobian.T)
+        jacobian = dense.dot(to_base, jacobian)
+        cross = dense.dot(jacobian, self._kalman.P)
+        covariance = dense.dot_rows(cross, jacobian)
         if dt:
-            noise = to_base.dot(self._step_noise(dt)[POSE])
-            covariance += noise.dot(noise.T)
+            noise = dense.dot(to_base, self._step_noise(dt))
+            dense.add(covariance, dense.dot_rows(noise, noise), 1.0)
         return position, attitude, covariance, cross
 
 
 def _shifted(arm: Vector) -> Array:
     """The Jacobian of the pose of a point at `arm`, by the pose."""
-    (x, y, z), jacobian = arm, np.eye(6)
-    jacobian[POSITION, ATTITUDE] = (0.0, z, -y), (-z, 0.0, x), (y, -x, 0.0)
+    (x, y, z), jacobian = arm, dense.identity(6, 6)
+    set_block(jacobian, POSITION.start, ATTITUDE.start, ((0.0, z, -y), (-z, 0.0, x), (y, -x, 0.0)), 1.0)
     return jacobian
 
 

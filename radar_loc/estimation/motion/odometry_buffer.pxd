@@ -1,6 +1,7 @@
 cimport cython
 
 cimport radar_loc.core.c_math as math
+from radar_loc.core cimport dense
 from radar_loc.core.geometry cimport Triple, wrap
 
 
@@ -11,7 +12,7 @@ cdef class OdometryBuffer:
     cdef public double end, period, patience
 
     @cython.locals(
-        t=double, x=double, y=double, yaw=double, x0=double, y0=double, yaw0=double, x1=double, y1=double, yaw1=double,
+        t=double, x=double, y=double, yaw=double, dx=double, dy=double, yaw0=double, yaw1=double,
         guessed=double, half=Py_ssize_t, pose=tuple,
     )
     cpdef double add(self, motion) except? -1
@@ -21,4 +22,6 @@ cdef class OdometryBuffer:
         after=Py_ssize_t,
     )
     cpdef Triple pose_at(self, double t) except *
+    @cython.locals(stamp=double, index=Py_ssize_t)
+    cdef Py_ssize_t _first_from(self, double t) except -1
     cpdef Triple step(self, double start, double stop) except *

@@ -3,8 +3,7 @@
 import bisect
 import math
 
-import numpy as np
-
+from radar_loc.core import dense
 from radar_loc.core.geometry import Array, Pose2, Vector, wrap
 from radar_loc.core.measurements import Motion
 
@@ -26,20 +25,21 @@ class OdometryBuffer:
 
     def add(self, motion: Motion) -> float:
         """Extend the path. Returns for how many seconds the motion had to be guessed, as across a jump."""
-        t, reported, since = motion
-        last, dt, guessed = self._last, t - self.end, 0.0
+        t, reported, last = motion.t, motion.pose, self._last
+        dt, guessed = t - self.end, 0.0
         if dt <= 0:
             return 0.0
         if last is None:
             pose = (0.0, 0.0, 0.0)
-        elif since > last.t:
+        elif motion.since > last.t:
             pose, guessed = self.pose_at(min(t, self.end + MIN_SILENCE / 4)), dt
         else:
-            (x, y, yaw), (x0, y0, yaw0), (x1, y1, yaw1) = self._poses[-1], last.pose, reported
+            (x, y, yaw), before = self._poses[-1], last.pose
+            dx, dy, yaw0, yaw1 = reported.x - before.x, reported.y - before.y, before.yaw, reported.yaw
             c, s = math.cos(yaw - yaw0), math.sin(yaw - yaw0)
-            pose = x + c * (x1 - x0) - s * (y1 - y0), y + s * (x1 - x0) + c * (y1 - y0), yaw + wrap(yaw1 - yaw0)
+            pose = x + c * dx - s * dy, y + s * dx + c * dy, yaw + wrap(yaw1 - yaw0)
             self.patience = MIN_SILENCE if 3 * dt < MIN_SILENCE else 3 * min(dt, self.patience)
-        self._times.append(t)
+        self._times.append(motion.t)
         self._poses.append(pose)
         self._last, self.end, self.period = motion, t, dt
         half = len(self._times) // 2
@@ -49,7 +49,7 @@ class OdometryBuffer:
 
     def history(self) -> tuple[Array, Array]:
         """The stamps that are kept, and a row of x, y and yaw for each."""
-        return np.array(self._times), np.array(self._poses).reshape(-1, 3)
+        return dense.vector(self._times), dense.matrix(self._poses) if self._poses else dense.zeros(0, 3)
 
     def at(self, t: float) -> Pose2:
         """Interpolated, and past the end extrapolated along the last arc."""
@@ -61,7 +61,7 @@ class OdometryBuffer:
         times, poses = self._times, self._poses
         if t == self.end:
             return poses[-1]
-        after = len(times) if t > self.end else bisect.bisect_left(times, t)
+        after = self._first_from(t)
         if after == 0 or len(times) == 1:
             return poses[0] if poses else (0.0, 0.0, 0.0)
         if after < len(times):
@@ -75,6 +75,15 @@ class OdometryBuffer:
         c, s = math.cos(turn * (1 + share) / 2), math.sin(turn * (1 + share) / 2)
         dx, dy = share * (x1 - x0), share * (y1 - y0)
         return x1 + c * dx - s * dy, y1 + s * dx + c * dy, yaw1 + share * turn
+
+    def _first_from(self, t: float) -> int:
+        """The index of the first stamp that is not before `t`. It is usually among the last few."""
+        count = len(self._times)
+        for index in range(count, max(count - 12, 0), -1):
+            stamp = self._times[index - 1]
+            if stamp < t:
+                return index
+        return bisect.bisect_left(self._times, t)
 
     def step(self, start: float, stop: float) -> tuple[float, float, float]:
         """The motion between two times: forward and to the left of the heading halfway, and the turn."""

@@ -251,7 +251,9 @@ class PlanarMotion:
         pose, lines, step, dt, ahead = self._carried(t + lag, odometry)
         jacobian = dense.matrix(lines)
         cross = dense.dot(jacobian, self._kalman.P)
-        (xx, xy, xw), (_, yy, yw), (_, _, ww) = dense.dot_rows(cross, jacobian).tolist()
+        own = dense.dot_rows(cross, jacobian)
+        xx, xy, xw = dense.entry(own, 0, 0), dense.entry(own, 0, 1), dense.entry(own, 0, 2)
+        yy, yw, ww = dense.entry(own, 1, 1), dense.entry(own, 1, 2), dense.entry(own, 2, 2)
         if dt > 0:
             fx, fy, sx, sy, pivot, a, b, veer, turned = self._step_errors(pose, lines, step, dt)
             turn = veer * veer + turned * turned

@@ -21,24 +21,24 @@ class FreeRadioUpdate(RobustRadioUpdate):
         self._constrained = -math.inf
 
     def _update_radio(self, radio: Radio, link: Link) -> None:
-        super()._update_radio(radio, link)
-        ekf, slip = self._context.filter, self._context.site.tuning.wheel_slip
+        RobustRadioUpdate._update_radio(self, radio, link)
+        ekf, slip = self._filter, self._tuning.wheel_slip
         if slip and self._context.observability.sees_attitude and radio.t - self._constrained >= PERIOD:
             self._constrained = radio.t
             if residuals := wheel_residuals(ekf.motion.frame(radio.t), ekf.kalman, slip):
                 ekf.fuse(residuals)
 
     def _residuals(self, radio: Radio, link: Link, frame: Frame, hidden: bool) -> list[Residual]:
-        residuals = super()._residuals(radio, link, frame, hidden)
+        residuals = RobustRadioUpdate._residuals(self, radio, link, frame, hidden)
         tracker = self._tracker = self._tracker_of(radio, link) if len(residuals) > 1 else None
         if tracker and (corrected := tracker.correct_sidelobe(radio, residuals)) is not radio:
             for residual in residuals[1:]:
                 self._reject(radio, link, residual.quantity, "sidelobe")
-            return super()._residuals(corrected, link, frame, False)
+            return RobustRadioUpdate._residuals(self, corrected, link, frame, False)
         return residuals
 
     def _fuse(self, residuals: list[Residual], test_only: bool) -> Verdict:
-        verdict = super()._fuse(residuals, test_only)
+        verdict = RobustRadioUpdate._fuse(self, residuals, test_only)
         if self._tracker and not verdict.kept:
             self._tracker.contradict()
         return verdict
