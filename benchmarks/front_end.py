@@ -37,12 +37,14 @@ RADAR, PLANAR = Radar(), np.array(NAMED_ARRAYS["planar"])
 SAMPLES, WAVENUMBER = round(RADAR.sweep_time * RADAR.sample_rate), math.tau / RADAR.centre_wavelength
 
 
-def beamformer(**methods):
-    return Beamformer(Site({"a": Station(array=NAMED_ARRAYS["planar"])}, {}, beamforming=Beamforming(**methods)))
+def beamformer(array="planar", **methods):
+    return Beamformer(Site({"a": Station(array=NAMED_ARRAYS[array])}, {}, beamforming=Beamforming(**methods)))
 
 
-def exchange(source, rng, snr_db, reflections=()):
-    ramps = synthesize(RADAR, PLANAR, tuple(source), snr_db=snr_db, rng=rng, reflections=reflections)
+def exchange(source, rng, snr_db, reflections=(), array="planar"):
+    ramps = synthesize(
+        RADAR, np.array(NAMED_ARRAYS[array]), tuple(source), snr_db=snr_db, rng=rng, reflections=reflections
+    )
     return Ramps(0.0, "a", "b", *ramps)
 
 
@@ -122,21 +124,22 @@ def peer(grid):
 
 def speed(args):
     rng = np.random.default_rng(1)
-    clean = [exchange(10 * unit_vectors(*angles), rng, 0) for angles in directions(rng, 20)]
-    echoing = [exchange(source, rng, 0, images) for source, images in corridor_cases(rng, 20, 0.5)]
-    print("\nA whole measurement, 16 x 8192 samples")
-    for label, ramps, kind in (
-        ("open", clean, "float64"),
-        ("open", clean, "float32"),
-        ("corridor", echoing, "float64"),
-    ):
-        ramps = [r._replace(up=r.up.astype(kind), down=r.down.astype(kind)) for r in ramps]
-        runners = [lambda r, f=f: (f.rfft(r.up), f.rfft(r.down)) for f in (np.fft, fft)]
-        methods = ("leading_edge", "delay_and_sum", "resolve")
-        times = race([*runners, *(beamformer(direction=method).process for method in methods)], ramps)
-        print(f"{label}, {kind}: bare FFTs {times[0]:.0f} us in NumPy, {times[1]:.0f} us in SciPy")
-        for method, spent in zip(methods, times[2:], strict=True):
-            print(f"  {method:14}{spent:6.0f} us = {spent / times[0]:.2f} x NumPy's, {spent / times[1]:.2f} x SciPy's")
+    print("\nA whole measurement of 8192 samples a ramp, over its bare FFTs in NumPy / in SciPy")
+    print("| Array | Input | FFTs, µs | `leading_edge` | `delay_and_sum` | `resolve` |")
+    for array in NAMED_ARRAYS:
+        clean = [exchange(10 * unit_vectors(*angles), rng, 0, (), array) for angles in directions(rng, 20)]
+        echoing = [exchange(source, rng, 0, images, array) for source, images in corridor_cases(rng, 20, 0.5)]
+        for label, ramps, kind in (
+            ("Open", clean, "float64"),
+            ("Open", clean, "float32"),
+            ("Corridor", echoing, "float64"),
+        ):
+            ramps = [r._replace(up=r.up.astype(kind), down=r.down.astype(kind)) for r in ramps]
+            runners = [lambda r, f=f: (f.rfft(r.up), f.rfft(r.down)) for f in (np.fft, fft)]
+            runners += [beamformer(array, direction=m).process for m in ("leading_edge", "delay_and_sum", "resolve")]
+            in_numpy, in_scipy, *times = race(runners, ramps)
+            cells = " | ".join(f"{spent / in_numpy:.2f} / {spent / in_scipy:.2f}" for spent in times)
+            print(f"| `{array}` | {label}, {kind} | {in_numpy:.0f} / {in_scipy:.0f} | {cells} |")
     axis = np.radians(np.arange(-60, 60.1, 0.5))
     grid = np.array(list(itertools.product(axis, axis)))
     table = np.exp(1j * WAVENUMBER * unit_vectors(*grid.T) @ PLANAR.T)

@@ -62,11 +62,34 @@ def peer(args: argparse.Namespace, scratch: Path) -> None:
         compare(recording.name, replay(recording, scratch), theirs, args.runs)
 
 
+def smooth(args: argparse.Namespace, scratch: Path) -> None:
+    """`--smooth` beside the GTSAM batch solution."""
+    for recording in args.recordings:
+        theirs = replay(recording, scratch / "peer", (sys.executable, Path(__file__).with_name("gtsam_replay.py")))
+        compare(recording.name, [*replay(recording, scratch), "--smooth"], theirs, args.runs)
+
+
+def source(args: argparse.Namespace, scratch: Path) -> None:
+    """Uncompiled beside compiled."""
+    for recording in args.recordings:
+        uncompiled = replay(recording, scratch / "source", ("env", "RADAR_LOC_COMPILED=0", RUN))
+        compare(recording.name, uncompiled, replay(recording, scratch), args.runs)
+
+
+def compare_commands(label: str, large: Path, small: Path, scratch: Path, runs: int) -> None:
+    for name, command in (
+        ("replay", lambda recording: replay(recording, scratch)),
+        ("--smooth", lambda recording: [*replay(recording, scratch), "--smooth"]),
+        ("check", lambda recording: [RUN, "check", recording, "--site", recording / "site.yaml"]),
+    ):
+        compare(f"{label} | `{name}`", command(large), command(small), runs)
+
+
 def duration(args: argparse.Namespace, scratch: Path) -> None:
-    """1200 simulated seconds beside 120."""
-    for seconds in ("1200", "120"):
+    """3000 simulated seconds beside 300."""
+    for seconds in ("3000", "300"):
         cost([RUN, "simulate", "hall", "--duration", seconds, "-o", scratch / seconds])
-    compare("ten times as long", replay(scratch / "1200", scratch), replay(scratch / "120", scratch), args.runs)
+    compare_commands("ten times as long", scratch / "3000", scratch / "300", scratch, args.runs)
 
 
 def write_circle(folder: Path, anchors: int, heard: int) -> Path:
@@ -91,11 +114,11 @@ def write_circle(folder: Path, anchors: int, heard: int) -> Path:
 
 
 def anchors(args: argparse.Namespace, scratch: Path) -> None:
-    """500 anchors beside 5, with the same number of measurements."""
-    few = replay(write_circle(scratch / "few", 5, 5), scratch)
-    for heard in (5, 500):
-        many = replay(write_circle(scratch / f"heard_{heard}", 500, heard), scratch)
-        compare(f"500 anchors, {heard} heard in turn", many, few, args.runs)
+    """50 and 500 anchors beside 5, with the same number of measurements."""
+    few = write_circle(scratch / "few", 5, 5)
+    for count, heard in ((50, 5), (50, 50), (500, 500)):
+        many = write_circle(scratch / f"{count}_{heard}", count, heard)
+        compare_commands(f"{count} anchors, {heard} heard in turn", many, few, scratch, args.runs)
 
 
 def endurance(args: argparse.Namespace, _: Path) -> None:
@@ -141,11 +164,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=5, help="pairs of processes per comparison")
     parts = parser.add_subparsers(required=True)
-    for part in (peer, duration, anchors, endurance):
+    for part in (peer, smooth, source, duration, anchors, endurance):
         command = parts.add_parser(part.__name__, help=part.__doc__)
         command.set_defaults(part=part)
         if part is peer:
             command.add_argument("command", help="the peer's command, in quotes")
+        if part in (peer, smooth, source):
             command.add_argument("recordings", type=Path, nargs="+", help="folders that each hold a site.yaml")
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:

@@ -38,10 +38,12 @@ def learn_site(readings: Sequence[Reading], site: Site, passes: Iterable[int]) -
 def learn(readings: Iterable[Reading], site: Site, passes: Iterable[int]) -> Learning:
     """`readings` are gone through once or twice in each pass."""
     calibration, diagnosis, findings = site.calibration, Diagnosis(), []
+    is_sound = False
     for number in passes:
         # Every pass starts from the same belief about the calibration, or the data would count once per pass.
-        localizer = _one_pass(readings, diagnosis.with_geometry(site)[0], adaptive=number == 0)
+        localizer = _one_pass(readings, diagnosis.with_geometry(site)[0], number == 0, is_sound)
         if number == 0:
+            is_sound = not localizer.integrity.recovery.has_acted
             diagnosis, findings = localizer.integrity.diagnosis(), localizer.integrity.findings.summary()
             if any(diagnosis):
                 site = diagnosis.with_biases(site)
@@ -51,11 +53,13 @@ def learn(readings: Iterable[Reading], site: Site, passes: Iterable[int]) -> Lea
     return Learning(_restate_noise(replace(site, calibration={**site.calibration, **calibration})), diagnosis, findings)
 
 
-def _one_pass(readings: Iterable[Reading], site: Site, adaptive: bool) -> Localizer:
+def _one_pass(readings: Iterable[Reading], site: Site, adaptive: bool, is_sound: bool = False) -> Localizer:
     """The first pass adapts as it goes, which gets near from far. Later ones hold the levels, to judge them exactly."""
     run = Replay(readings, site if adaptive else replace(site, tuning=replace(site.tuning, noise_memory=0.0)))
     assert isinstance(run.localizer, Localizer)
     run.localizer.keep_history()
+    if is_sound:
+        run.localizer.integrity.trust_data()
     run.finish()
     used = sum(anchor["accepted"] for anchor in run.summary()["anchors"].values())
     if used < MIN_MEASUREMENTS:

@@ -80,6 +80,11 @@ def add_outer(total: Array, left: Array, right: Array, factor: float) -> None:
     total += left.T.dot(right if factor == 1 else factor * right)
 
 
+def centre(array: Array) -> None:
+    """Take each column's mean off."""
+    array -= array.sum(axis=0) / len(array)
+
+
 def transform(square: Array, jacobian: Array) -> None:
     """Replace the first axes of a symmetric matrix by linear functions of its first axes, one for each row."""
     moved, used = jacobian.shape

@@ -174,6 +174,17 @@ cpdef add_outer(total, left, right, double factor):
             add_row(out, row, b, k, factor * at(a, k, row)[0])
 
 
+cpdef centre(array):
+    cdef View out = writable(array)
+    cdef double total
+    for column in range(out.columns):
+        total = 0
+        for row in range(out.rows):
+            total += at(out, row, column)[0]
+        for row in range(out.rows):
+            at(out, row, column)[0] -= total / out.rows
+
+
 cpdef transform(square, jacobian):
     rows = dot(jacobian, square)
     corner = dot_rows(rows, jacobian)

@@ -13,6 +13,7 @@ from radar_loc.core.errors import InputError, Notice
 from radar_loc.core.estimate import Estimate, Status
 from radar_loc.core.geometry import Pose, Pose2
 from radar_loc.core.measurements import Odometry, Reading
+from radar_loc.core.records import quick
 from radar_loc.estimation.filter.ekf import Filter, MotionModel
 from radar_loc.estimation.filter.kalman import OutputStep
 from radar_loc.estimation.filter.smoother import smooth_backward
@@ -30,6 +31,7 @@ CORRECTED = ("range_offsets", "anchor_position", "anchor_heights", "floor_height
 PASSES = 2  # of learning first: the smoother is linear about the filter's path, so that path should be good
 
 
+@quick
 class _Taken(NamedTuple):
     filter: Filter[MotionModel] | None
     estimate: Estimate

@@ -11,5 +11,5 @@ cdef class ProbabilityGate:
     cdef dict __dict__
     cdef public double _sure
 
-    @cython.locals(sure=double)
+    @cython.locals(sure=double, whole=double)
     cpdef judge(self, residuals, covariance)

@@ -12,5 +12,5 @@ cdef class Kalman:
     cpdef correct(self, jacobian, cross, precision, innovation, parts)
 
 
-@cython.locals(a=double, b=double, c=double, d=double, e=double, f=double)
+@cython.locals(a=double, b=double, c=double, d=double, e=double, f=double, k=double, m=double)
 cpdef list invert(matrix)

@@ -122,6 +122,10 @@ class IntegrityMonitor:
         """What has been corrected so far, for another run over the same data."""
         return Diagnosis(self.recovery.model, self.clock.offset)
 
+    def trust_data(self) -> None:
+        """Leave the periodic checks out, for data in which an earlier run has found nothing to correct."""
+        self._due = math.inf
+
     def is_due(self, t: float) -> bool:
         return t >= self._due and bool(self._heard)
 

@@ -136,31 +136,39 @@ class RangeProblem:
         return self._residuals(positions, vector)[0]
 
     def fit(self, mean: Array, sigmas: Array, start: Array, positions: Array, steps: int = 7) -> RangeFit:
-        """Gauss-Newton from `start`, with the positions eliminated by their Schur complement."""
-        (epochs, count), axes, vector = self.ranges.shape, self.axes, start.copy()
-        by_vector, each = np.zeros((epochs, count, len(vector) + 1)), np.arange(count)  # and the residual, last
-        by_vector[:, :, OFFSET] = by_vector[:, each, COMMON + 4 * each] = 1.0
-        places, units = COMMON + 4 * each + np.array([[1], [2], [3]]), np.append(sigmas, 1.0)
-        heard, outer, identity = self.weights.nonzero(), np.outer(units, units), np.eye(len(vector))
+        return self.fits(mean, sigmas[None], start[None], positions[None], steps)[0]
+
+    def fits(self, mean: Array, sigmas: Array, starts: Array, positions: Array, steps: int = 7) -> list[RangeFit]:
+        """Gauss-Newton, with the positions eliminated by their Schur complement.
+
+        All but `mean` have a row for each hypothesis: side by side, they share the overhead of NumPy's calls.
+        """
+        (cases, size), axes, each, vectors = starts.shape, self.axes, np.arange(len(self.names)), starts.copy()
+        by_vector = np.zeros((cases, *self.ranges.shape, size + 1))  # and the residual, last
+        by_vector[..., OFFSET] = by_vector[..., each, COMMON + 4 * each] = 1.0
+        places, units = COMMON + 4 * each[:, None] + (1, 2, 3), np.column_stack([sigmas, np.ones(cases)])
+        (epoch, anchor), outer, identity = self.weights.nonzero(), units[:, None] * units[..., None], np.eye(size)
         for step in range(steps):
-            residuals, slopes, distances = self._residuals(positions, vector)
-            by_vector[:, :, SCALE], by_vector[:, :, FLOOR] = distances, slopes[2] * (axes == 2)
-            by_vector[:, each, places], by_vector[:, :, -1] = -slopes.swapaxes(0, 1), residuals
+            residuals, slopes, distances = self._residuals(positions, vectors)
+            by_position = slopes.transpose(1, 2, 3, 0)
+            by_vector[..., SCALE], by_vector[..., FLOOR] = distances, slopes[2] * (axes == 2)
+            by_vector[..., each[:, None], places], by_vector[..., -1] = -by_position, residuals
             weights = self._robust(residuals, step >= 2)
-            own = (slopes[:axes] * weights).swapaxes(0, 1)
+            own = (slopes[:axes] * weights).transpose(1, 2, 0, 3)
             shared = own @ by_vector
-            gain = _damped_inverse(own @ slopes[:axes].transpose(1, 2, 0)) @ shared
-            rows = by_vector[heard] * np.sqrt(weights[heard])[:, None]
-            sums = (rows.T @ rows - shared.reshape(-1, len(units)).T @ gain.reshape(-1, len(units))) * outer
-            information = sums[:-1, :-1] + identity
-            change = np.linalg.solve(information, sums[:-1, -1] - (vector - mean) / sigmas) * sigmas
-            vector += change
-            positions = positions + gain[:, :, -1] - gain[:, :, :-1] @ change
-        residuals, prior = self._residuals(positions, vector)[0], (vector - mean) / sigmas
-        cost = self._losses(residuals).sum() + prior @ prior + np.linalg.slogdet(information)[1]
-        last = gain[-1, :, :-1] * sigmas
-        covariance = last @ np.linalg.solve(information, last.T)
-        return RangeFit(self.model(vector), positions, residuals, float(cost), covariance)
+            gain = _damped_inverse(own @ by_position[..., :axes]) @ shared
+            rows = by_vector[:, epoch, anchor] * np.sqrt(weights[..., epoch, anchor, None])
+            eliminated = shared.reshape(cases, -1, size + 1).swapaxes(1, 2) @ gain.reshape(cases, -1, size + 1)
+            sums = (rows.swapaxes(1, 2) @ rows - eliminated) * outer
+            information, pull = sums[:, :-1, :-1] + identity, sums[:, :-1, -1] - (vectors - mean) / sigmas
+            change = np.linalg.solve(information, pull[..., None]) * sigmas[..., None]
+            vectors += change[..., 0]
+            positions = positions + gain[..., -1] - (gain[..., :-1] @ change[:, None])[..., 0]
+        residuals, priors = self._residuals(positions, vectors)[0], (vectors - mean) / sigmas
+        costs = self._losses(residuals).sum(axis=(1, 2)) + (priors**2).sum(axis=1) + np.linalg.slogdet(information)[1]
+        last = gain[:, -1, :, :-1] * sigmas[:, None]
+        covariances = last @ np.linalg.solve(information, last.swapaxes(1, 2))
+        return list(map(RangeFit, map(self.model, vectors), positions, residuals, costs.tolist(), covariances))
 
     def _linear(self, vector: Array, along: Array, flat: bool) -> tuple[Array, Array]:
         """Squared ranges are linear in the position along some axes, and in the square of what is left."""
@@ -178,15 +186,17 @@ class RangeProblem:
         return self.centre + place @ along, solution[:, -1] - (place * place).sum(axis=1)
 
     def _residuals(self, positions: Array, vector: Array) -> tuple[Array, Array, Array]:
-        """With the ranges' slopes by x, by y and by z, and the distances."""
-        errors = vector[COMMON:].reshape(-1, 4).T
+        """With the ranges' slopes by x, by y and by z, and the distances. `vector` may have rows, as in `fits`."""
+        common, own = vector[..., None, :COMMON], vector[..., None, COMMON:]
         offsets = np.empty((3, *positions.shape[:-1], len(self.names)))
-        for axis, places in enumerate(self.stated.T + errors[1:]):
-            own = positions[..., axis, None] if axis < self.axes else vector[FLOOR] + self._heights[:, None]
-            np.subtract(own, places, offsets[axis])
+        for axis in range(3):
+            place = (
+                positions[..., axis, None] if axis < self.axes else common[..., FLOOR, None] + self._heights[:, None]
+            )
+            np.subtract(place, self.stated[:, axis] + own[..., 1 + axis :: 4], offsets[axis])
         distances = np.sqrt(np.einsum("i...,i...->...", offsets, offsets) + 1e-9)
-        residuals = self.ranges - distances * (1 + vector[SCALE]) - (vector[OFFSET] + errors[0])
-        return residuals * self._heard, offsets / distances, distances
+        predicted = distances * (1 + common[..., SCALE, None]) + (common[..., OFFSET, None] + own[..., ::4])
+        return (self.ranges - predicted) * self._heard, offsets / distances, distances
 
     def _robust(self, residuals: Array, on: bool) -> Array:
         if not on:

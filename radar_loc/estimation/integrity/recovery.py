@@ -87,6 +87,7 @@ class Recovery:
         self.model: RangeModel | None = None  # the correction that the estimator runs on
         self.floor = 0.0  # the height of the base, as it was given
         self.lift = 0.0  # by which the estimator's own frame lies below the map's
+        self.has_acted = False  # whether the estimator was ever restarted or placed
         self._checkpoints: deque[tuple[float, Learned]] = deque(maxlen=CHECKPOINTS)
 
     @property
@@ -143,8 +144,10 @@ class Recovery:
             site = replace(
                 site, calibration={**site.calibration, **calibration}, noise_factors={**site.noise_factors, **factors}
             )
+        self.has_acted = True
         self._estimator.restart(site)
 
     def place(self, pose: Pose, sigma: float, yaw_sigma: float) -> None:
         variances = np.diag(np.square([sigma, sigma, sigma, 0.3, 0.3, yaw_sigma]))
+        self.has_acted = True
         self._estimator.place(self.lowered(pose), variances.ravel().tolist())

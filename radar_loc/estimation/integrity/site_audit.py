@@ -1,9 +1,9 @@
-"""Tests the site file against the raw ranges of the places that the robot has passed, one suspect at a time."""
+"""Tests the site file against the raw ranges of the places that the robot has passed, suspect by suspect."""
 
 import itertools
 import math
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -25,6 +25,7 @@ from radar_loc.site import Site
 
 PLACES, PLACE_STEP = 60, 0.6  # how many are kept, and the change of a range that makes a new one, m
 MAX_ANCHORS = 16
+BATCH = 7  # suspects that are fitted at once: each takes up to a megabyte
 # One sigma of each parameter on a sound site, and where it is the suspect.
 SOUND_OFFSET, SOUND_SCALE, SOUND_FLOOR, SOUND_ANCHOR, SOUND_SURVEY = 0.25, 0.004, 0.05, 0.05, 0.03
 WRONG_SCALE, WRONG_FLOOR, WRONG_OFFSET, WRONG_PLACE, WRONG_HEIGHT = 0.05, 6.0, 0.6, 1.2, 0.6
@@ -37,6 +38,13 @@ TEMPER = 2.0  # on differences of cost: neighbouring places share their errors
 CLEAN_SHARE = 0.8  # of the places, in which every range must fit for a hypothesis to explain them
 EXPLAINED = 0.7  # of the mean residual, the most that a fault may leave
 UNITS = {100.0: "centimetres", 1000.0: "millimetres"}
+
+
+class _Suspect(NamedTuple):
+    kind: str
+    anchors: tuple[str, ...] = ()
+    opened: Mapping[int, float] = {}  # the parameters that may be far off, with their sigmas
+    start: tuple[Array, Array] | None = None  # parameters and positions, if not those of the stated site
 
 
 class Hypothesis(NamedTuple):
@@ -117,7 +125,8 @@ class SiteAuditor:
             [SOUND_OFFSET, SOUND_SCALE, SOUND_FLOOR, *[SOUND_ANCHOR, *[SOUND_SURVEY] * 3] * len(problem.names)]
         )
         positions = problem.locate(mean)
-        found = [self._judged(problem, "", (), problem.fit(mean, sound, mean, positions))]
+        offsets = {OFFSET: WRONG_OFFSET / 2} | dict.fromkeys(range(COMMON, len(mean), 4), WRONG_OFFSET)
+        found = self._tried(problem, mean, sound, positions, [_Suspect(""), _Suspect("range_offsets", (), offsets)])
         misfit = math.sqrt(float((found[0].fit.residuals ** 2).sum() / (problem.weights > 0).sum()))
         if unit := self._unit(problem):
             return Audit([found[0]._replace(weight=1.0)], problem, misfit, 0.0, unit)
@@ -132,12 +141,11 @@ class SiteAuditor:
             return hypothesis._replace(fit=fit._replace(cost=fit.cost + cost))
 
         # Offsets mimic most faults in part. Where not even they help, the other suspects are not tried.
-        suspects = self._suspects(problem, mean, sound, positions)
         spare = (problem.weights > 0).sum() - self._axes * len(places)
         poor = found[0].fit.cost > 0.5 * spare + 15
-        found = [shaped(found[0]), shaped(next(suspects))]
+        found = list(map(shaped, found))
         if poor or found[1].fit.cost < found[0].fit.cost:
-            found += map(shaped, suspects)
+            found += map(shaped, self._suspects(problem, mean, sound, positions))
         if found[0].clean < 0.5:
             found += map(shaped, self._swaps(places[::-1], mean, sound))
         if self._axes == 3:  # with no odometry to bear it out, a fault must explain much
@@ -154,36 +162,37 @@ class SiteAuditor:
         usable = (good > self._axes + (short > 0)) & (short <= 1)
         return Audit(ranked, problem, misfit, float(usable.mean()))
 
-    def _suspects(self, problem: RangeProblem, mean: Array, sound: Array, positions: Array) -> Iterator[Hypothesis]:
-        def tried(kind: str, anchors: tuple[str, ...], opened: dict[int, float], start: Array = mean) -> Hypothesis:
-            sigmas = sound.copy()
-            sigmas[list(opened)] = list(opened.values())
-            fit = problem.fit(mean, sigmas, start, positions if start is mean else problem.locate(start))
-            return self._judged(problem, kind, anchors, fit)
-
-        firsts = range(COMMON, len(mean), 4)
-        yield tried("range_offsets", (), {OFFSET: WRONG_OFFSET / 2} | dict.fromkeys(firsts, WRONG_OFFSET))
-        scaled = tried("range_scale", (), {SCALE: WRONG_SCALE})
+    def _suspects(self, problem: RangeProblem, mean: Array, sound: Array, positions: Array) -> list[Hypothesis]:
+        (scaled,) = self._tried(problem, mean, sound, positions, [_Suspect("range_scale", (), {SCALE: WRONG_SCALE})])
         if abs(scaled.fit.model.scale - mean[SCALE]) > 3 * SOUND_SCALE and scaled.clean >= CLEAN_SHARE:
             # Any other fault comes on top. The places are found anew: unscaled, some may have taken the wrong side.
             sound = np.where(np.arange(len(sound)) == SCALE, WRONG_SCALE, sound)
             positions = problem.locate(problem.vector(scaled.fit.model))
-            scaled = min(scaled, tried("range_scale", (), {}), key=lambda hypothesis: hypothesis.fit.cost)
-        yield scaled
+            (again,) = self._tried(problem, mean, sound, positions, [_Suspect("range_scale")])
+            scaled = min(scaled, again, key=lambda hypothesis: hypothesis.fit.cost)
+        firsts, suspects = range(COMMON, len(mean), 4), []
         for name, first in zip(problem.names, firsts, strict=True):
-            opened = {
-                first + 1: WRONG_PLACE,
-                first + 2: WRONG_PLACE,
-                first + 3: WRONG_PLACE if self._axes == 3 else 0.2,
-            }
-            yield tried("anchor_position", (name,), opened)
-        heights, start = {first + 3: WRONG_HEIGHT for first in firsts}, mean
+            upward = WRONG_PLACE if self._axes == 3 else 0.2
+            opened = {first + 1: WRONG_PLACE, first + 2: WRONG_PLACE, first + 3: upward}
+            suspects.append(_Suspect("anchor_position", (name,), opened))
+        heights, start = {first + 3: WRONG_HEIGHT for first in firsts}, None
         if self._axes == 2:
-            start = mean.copy()
-            start[FLOOR] = problem.floor_guess()
-            heights[FLOOR] = WRONG_FLOOR
-            yield tried("floor_height", (), {FLOOR: WRONG_FLOOR}, start)
-        yield tried("anchor_heights", (), heights, start)
+            vector = np.where(np.arange(len(mean)) == FLOOR, problem.floor_guess(), mean)
+            heights[FLOOR], start = WRONG_FLOOR, (vector, problem.locate(vector))
+            suspects.append(_Suspect("floor_height", (), {FLOOR: WRONG_FLOOR}, start))
+        suspects.append(_Suspect("anchor_heights", (), heights, start))
+        batches = (suspects[first : first + BATCH] for first in range(0, len(suspects), BATCH))
+        return [scaled, *(found for batch in batches for found in self._tried(problem, mean, sound, positions, batch))]
+
+    def _tried(
+        self, problem: RangeProblem, mean: Array, sound: Array, positions: Array, suspects: list[_Suspect]
+    ) -> list[Hypothesis]:
+        sigmas = np.tile(sound, (len(suspects), 1))
+        for row, suspect in zip(sigmas, suspects, strict=True):
+            row[list(suspect.opened)] = list(suspect.opened.values())
+        vectors, places = zip(*(suspect.start or (mean, positions) for suspect in suspects), strict=True)
+        fits = problem.fits(mean, sigmas, np.array(vectors), np.array(places))
+        return [self._judged(problem, one.kind, one.anchors, fit) for one, fit in zip(suspects, fits, strict=True)]
 
     def _swaps(self, places: list[Epoch], mean: Array, sound: Array) -> list[Hypothesis]:
         """The pairs that fit best at a few places are tried at all."""

@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from radar_loc.core.geometry import Array, Vector
+from radar_loc.core import dense
+from radar_loc.core.geometry import Array, Vector, wrap
 from radar_loc.core.models import Frame, Residual
 from radar_loc.core.rotations import times, transposed_times
 from radar_loc.estimation.sensors.links import Link
@@ -21,6 +22,8 @@ from radar_loc.site import Site
 
 _ONES = np.ones(3)
 _UNSEEN = 1e-9  # of the information: a direction with less is not measured
+
+_Element = tuple[int, float, float, float]  # its place among the phases, and its position
 
 
 class Antenna(NamedTuple):
@@ -59,6 +62,10 @@ class Aperture:
         together = (owner[:, None] == owner) * live[:, None]
         self._together = together.astype(complex)
         self._whiten = (np.diag(live * 1.0) - together * live / together.sum(axis=0)) * self._wavenumber / sigma
+        self._measured: list[list[_Element]] = [[] for _ in antennas]
+        for index, (x, y, z) in enumerate(self._elements.T.tolist()):
+            if live[index]:
+                self._measured[owner[index]].append((index, x, y, z))
         self.differences = int(live.sum()) - len(antennas)
         self.variance = float(np.mean(sigma**2))
         self._coupling = None
@@ -70,9 +77,13 @@ class Aperture:
 
     def sums(self, points: Array, phases: Array) -> Array:
         """Per point, [H r]' inv(R) [H r] for the Jacobian H, the wrapped innovations r and the nominal noise R."""
-        product = np.ndarray.dot if points.ndim == 1 else np.matmul  # the first has half the overhead
+        if points.ndim == 1 and self._coupling is None:
+            sums, phases = dense.zeros(4, 4), np.asarray(phases, float)
+            for index, antenna in enumerate(self.antennas):
+                _add_sums(sums, antenna, self._measured[index], points.tolist(), phases)
+            return sums
         offsets = points[..., None] - self._elements
-        distances = np.sqrt(product(_ONES, offsets * offsets))
+        distances = np.sqrt(_ONES @ (offsets * offsets))
         table = np.empty((*points.shape[:-1], 4, len(phases)))
         slopes = np.divide(offsets, distances[..., None, :], out=table[..., :3, :])
         predicted = distances * self._wavenumber
@@ -82,11 +93,10 @@ class Aperture:
             slopes[:] = ((slopes * waves[..., None, :]) @ self._coupling / coupled[..., None, :]).real
             predicted = np.angle(coupled)
         turns = np.exp(1j * (phases - predicted))
-        turns /= product(turns, self._together)  # wraps about each row's own offset
+        turns /= turns @ self._together  # wraps about each row's own offset
         np.divide(np.arctan2(turns.imag, turns.real), self._wavenumber, out=table[..., 3, :])
-        table = product(table, self._whiten)
-        sums: Array = product(table, table.swapaxes(-1, -2))
-        return sums
+        table = table @ self._whiten
+        return table @ table.swapaxes(-1, -2)
 
     def coherence(self, points: Array, phases: Array) -> Array:
         """How well each of many points fits, roughly: the share of the elements that add up in phase."""
@@ -104,14 +114,36 @@ class Aperture:
         return np.asarray(total / self.live.sum())
 
 
+def _add_sums(sums: Array, antenna: Antenna, elements: list[_Element], point: Sequence[float], phases: Array) -> None:
+    """One array's part of `Aperture.sums` at one point, in a loop: for so few elements, NumPy is all overhead."""
+    (px, py, pz), k = point, antenna.wavenumber
+    count, c, s = len(elements), 0.0, 0.0
+    table = dense.zeros(count, 4)
+    for row in range(count):
+        index, x, y, z = elements[row]
+        distance = math.hypot(px - x, py - y, pz - z) or math.nan
+        turn = dense.item(phases, index) - k * distance
+        c, s = c + math.cos(turn), s + math.sin(turn)
+        dense.set_entry(table, row, 0, (px - x) / distance)
+        dense.set_entry(table, row, 1, (py - y) / distance)
+        dense.set_entry(table, row, 2, (pz - z) / distance)
+        dense.set_entry(table, row, 3, turn)
+    offset = math.atan2(s, c)
+    for row in range(count):
+        dense.set_entry(table, row, 3, wrap(dense.entry(table, row, 3) - offset) / k)
+    dense.centre(table)
+    dense.add_outer(sums, table, table, (k / antenna.sigma) ** 2)
+
+
 def source_point(link: Link, frame: Frame) -> tuple[Vector, Vector]:
     """The source in its arrays' frame, and the arm by which a turn of the base moves it, as in `LinkGeometry`."""
     x, y, z = frame.position
     if link.on_robot:
         a, b, c = link.anchor_position
         return transposed_times(frame.rotation, a - x, b - y, c - z), (a - x, b - y, c - z)
-    a, b, c = arm = times(frame.rotation, *link.lever)
-    return (x + a, y + b, z + c), arm
+    a, b, c = link.lever
+    a, b, c = times(frame.rotation, a, b, c)
+    return (x + a, y + b, z + c), (a, b, c)
 
 
 def by_pose(gradient: Vector, link: Link, frame: Frame, arm: Vector) -> tuple[float, ...]:
@@ -151,7 +183,7 @@ def phase_residuals(
     sums: Array, link: Link, frame: Frame, arm: Vector, noise: tuple[int, float]
 ) -> tuple[list[Residual], float]:
     """The filter's rows, and the misfit. `noise` is the source of the phases' noise, and its level."""
-    lines, misfit = compress(sums.tolist())
+    lines, misfit = compress(dense.lists(sums))
     parts = (noise,)
     return [
         Residual("phase", value, by_pose(line, link, frame, arm), (), parts, math.inf) for line, value in lines

@@ -10,10 +10,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from radar_loc.core import dense
 from radar_loc.core.geometry import Array, wrap
+from radar_loc.core.records import quick
 from radar_loc.site.arrays import boresights, is_ring
 
 Complex = NDArray[np.complex128]
+_Channel = tuple[list[float], complex, float]  # an element's position, value and gain
 
 FAR = 1e5  # m
 NEAREST = 0.2  # m, when a distance is searched for
@@ -28,6 +31,7 @@ _ITERATIONS = 8
 _CONVERGED = 0.03  # rad of rms phase: the step after one this small would be lost in the noise
 
 
+@quick
 class Bearing(NamedTuple):
     """`fit` is the share of the power that one wave from there explains, and `rival` that of the next best lobe."""
 
@@ -40,7 +44,7 @@ class Bearing(NamedTuple):
 
     @property
     def unit(self) -> Array:
-        return np.array(_frame(self.azimuth, self.elevation)[0])
+        return dense.vector(_frame(self.azimuth, self.elevation)[0])
 
 
 class DirectionFinder:
@@ -60,6 +64,7 @@ class DirectionFinder:
         self.wavenumber = math.tau / wavelength
         self.boresights = boresights(design) if is_ring(design) else None
         self._squares = (self.elements**2).sum(axis=1)
+        self._places = self.elements.tolist()
         self._doubled = -2 * self.elements.T
         self.reach = 1.5 * math.sqrt(self._squares.max())  # m: no source is nearer than this
         spreads, axes = np.linalg.svd((design - design.mean(axis=0)) * self.wavenumber / math.sqrt(len(design)))[1:]
@@ -158,33 +163,18 @@ class DirectionFinder:
         return np.flatnonzero(closeness > self._half_squares[index] - 1)
 
     def _same_lobe(self, one: Bearing, other: Bearing) -> bool:
-        change = (one.unit - other.unit) @ self._metric
-        return bool(change @ change < 1)
+        change = dense.dot(one.unit - other.unit, self._metric)
+        return bool(change.dot(change) < 1)
 
     def refine(self, values: Complex, gains: Array, azimuth: float, elevation: float, distance: float = FAR) -> Bearing:
         """Climb the lobe that holds the given direction, by Gauss-Newton."""
-        weights = gains * gains
-        total = sum(weights.tolist())
-        matched = values * (gains / math.sqrt(np.vdot(values, values).real * total))
-        weights = weights / total
-        k = self.wavenumber  # lengths below are in radians
-        base, scaled = (self._squares + distance**2) * k**2, self._doubled * (distance * k**2)
+        channels = self._channels(values, gains) if self._coupling is None else []
         for _ in range(_ITERATIONS):
-            along = np.array(_frame(azimuth, elevation)).dot(scaled)
-            ranges = np.sqrt(base + along[0])
-            slopes = along[1:] / (ranges + ranges)
-            if self._coupling is None:
-                aligned = matched * np.exp(-1j * ranges)
-            else:
-                wave = np.exp(1j * ranges)
-                expected = self._coupling @ wave
-                slopes = ((slopes * wave) @ self._coupling.T / expected).real
-                weights = gains * np.abs(expected)
-                aligned, weights = values * gains * expected.conj() / weights.sum(), weights / weights.sum()
-            slopes -= slopes.dot(weights)[:, None]
-            (aa, ae), (_, ee) = (slopes * weights).dot(slopes.T).tolist()
-            whole = sum(aligned.tolist()) or 1e-12
-            pull_a, pull_e = slopes.dot((aligned / whole).imag).tolist()
+            aa, ae, ee, pull_a, pull_e, match = (
+                _linearized(channels, self.wavenumber, azimuth, elevation, distance)
+                if self._coupling is None
+                else self._linearized_with(self._coupling, values, gains, azimuth, elevation, distance)
+            )
             a, e = aa + 1e-3 if self.free[0] else 1e12, ee + 1e-3 if self.free[1] else 1e12
             step_a, step_e = (e * pull_a - ae * pull_e) / (a * e - ae**2), (a * pull_e - ae * pull_a) / (a * e - ae**2)
             if abs(step_e) > self.step:  # near a plane's own horizon, where elevation hardly matters
@@ -195,14 +185,37 @@ class DirectionFinder:
             azimuth, elevation = azimuth + step_a, elevation + step_e
             if aa * step_a**2 + ee * step_e**2 < _CONVERGED**2:
                 break
-        fit = min(abs(whole) ** 2 * (1 + min(max(pull_a * step_a + pull_e * step_e, 0.0), 1e-3)), 1.0)
-        return Bearing(*self.in_front(azimuth, elevation), fit, (2 * aa, 2 * ae, 2 * ee), 0.0, distance)
+        fit = min(match * (1 + min(max(pull_a * step_a + pull_e * step_e, 0.0), 1e-3)), 1.0)
+        azimuth, elevation = self.in_front(azimuth, elevation)
+        return Bearing(azimuth, elevation, fit, (2 * aa, 2 * ae, 2 * ee), 0.0, distance)
+
+    def _channels(self, values: Complex, gains: Array) -> list[_Channel]:
+        return list(zip(self._places, values.tolist(), gains.tolist(), strict=True))
+
+    def _linearized_with(
+        self, coupling: Complex, values: Complex, gains: Array, azimuth: float, elevation: float, distance: float
+    ) -> tuple[float, ...]:
+        """As `_linearized`, for the phases of coupled elements."""
+        k = self.wavenumber  # lengths below are in radians
+        along = np.array(_frame(azimuth, elevation)).dot(self._doubled * (distance * k**2))
+        ranges = np.sqrt((self._squares + distance**2) * k**2 + along[0])
+        wave = np.exp(1j * ranges)
+        expected = coupling @ wave
+        slopes = ((along[1:] / (ranges + ranges) * wave) @ coupling.T / expected).real
+        weights = gains * np.abs(expected)
+        aligned, weights = values * gains * expected.conj() / weights.sum(), weights / weights.sum()
+        slopes -= slopes.dot(weights)[:, None]
+        (aa, ae), (_, ee) = (slopes * weights).dot(slopes.T).tolist()
+        whole = sum(aligned.tolist()) or 1e-12
+        return aa, ae, ee, *slopes.dot((aligned / whole).imag).tolist(), abs(whole) ** 2
 
     def in_front(self, azimuth: float, elevation: float) -> tuple[float, float]:
         """The direction or its mirror image, whichever is on the side that is searched."""
-        x, y, z = unit = _frame(azimuth, elevation)[0]
-        if self._front is not None and (ahead := float(self._front.dot(unit))) < 0:
-            x, y, z = (unit - 2 * ahead * self._front).tolist()
+        x, y, z = _frame(azimuth, elevation)[0]
+        if self._front is not None:
+            a, b, c = self._front.tolist()
+            behind = min(a * x + b * y + c * z, 0.0)
+            x, y, z = x - 2 * behind * a, y - 2 * behind * b, z - 2 * behind * c
         return wrap(math.atan2(y, x)), math.atan2(z, math.hypot(x, y))
 
     def focus(self, values: Complex, gains: Array) -> Bearing:
@@ -223,6 +236,31 @@ class DirectionFinder:
         aa, ae, ee = aa * snr + self._priors[0], ae * snr, ee * snr + self._priors[1]
         determinant = max(aa * ee - ae**2, 1.0)
         return math.sqrt(ee / determinant), math.sqrt(aa / determinant)
+
+
+def _linearized(
+    channels: list[_Channel], k: float, azimuth: float, elevation: float, distance: float
+) -> tuple[float, ...]:
+    """The curvature (azimuth, mixed, elevation) and the gradient of a wave's fit, and that fit. `k` is the wavenumber.
+
+    A loop, since for so few elements NumPy is all overhead.
+    """
+    ca, sa, ce, se = math.cos(azimuth), math.sin(azimuth), math.cos(elevation), math.sin(elevation)
+    total = energy = mean_a = mean_e = aa = ae = ee = 0.0
+    whole = pull_a = pull_e = 0j
+    for (x, y, z), value, gain in channels:
+        level = ca * x + sa * y
+        length = math.sqrt(x * x + y * y + z * z + distance * (distance - 2 * (ce * level + se * z)))
+        a, e = k * distance / length * ce * (sa * x - ca * y), k * distance / length * (se * level - ce * z)
+        turn, weight = k * (length - distance), gain * gain
+        aligned = value * gain * (math.cos(turn) - 1j * math.sin(turn))
+        total, energy = total + weight, energy + value.real**2 + value.imag**2
+        mean_a, mean_e = mean_a + weight * a, mean_e + weight * e
+        aa, ae, ee = aa + weight * a * a, ae + weight * a * e, ee + weight * e * e
+        whole, pull_a, pull_e = whole + aligned, pull_a + a * aligned, pull_e + e * aligned
+    a, e, match = mean_a / total, mean_e / total, (whole.real**2 + whole.imag**2) / (energy * total)
+    pull_a, pull_e = (pull_a / whole, pull_e / whole) if match else (0j, 0j)
+    return aa / total - a * a, ae / total - a * e, ee / total - e * e, pull_a.imag, pull_e.imag, match
 
 
 def unit_vectors(azimuth: Array, elevation: Array) -> Array:

@@ -25,6 +25,7 @@ CLIPPED_SHARE = 0.06  # of a channel's samples at its very highest value; a clea
 
 _SIDE = 16  # bins on each side of a peak, which hold 96 % of the information on its frequency
 _NEAR = np.arange(-_SIDE, _SIDE + 1)
+_SIGNS = (-1.0) ** _NEAR[:, None] / math.pi
 _STEP = 1 / 32
 _OFFSETS = np.arange(-1, 1 + _STEP, _STEP)
 _HEAD = 128  # samples of each ramp that are checked for clipping
@@ -93,7 +94,8 @@ class Reply:
     def taps(self, lags: Array) -> Complex:
         """`values` at `lags` bins beyond the peak, channel by lag. A path of lag x adds sinc(lags - x) to each."""
         at = np.array([self._offsets[0] + lags, self._offsets[1] - lags])
-        up, down = self._near @ np.sinc(_NEAR[:, None] - at[:, None, :])
+        at += 1e-8 * (np.abs(at - at.round()) < 1e-8)
+        up, down = self._near @ (_SIGNS * np.sin(math.pi * at)[:, None] / (at[:, None] - _NEAR[:, None]))  # sinc
         return _combined(up, down)
 
     def dead(self, directional: bool) -> NDArray[np.bool_]:
