@@ -92,7 +92,7 @@ def _nodes(plan: LaunchPlan, file: Path, ends_launch: bool = True) -> list[Any]:
             # The matrices are small: threads only cost time.
             additional_env={"OPENBLAS_NUM_THREADS": "1", graph.LAUNCHER: str(os.getpid())},
             respawn=respawn,
-            respawn_delay=0.5,
+            respawn_delay=graph.RESPAWN_DELAY,
             on_exit=partial(_on_exit, respawn, executable) if ends_launch else None,
             **_common(plan),
         )

@@ -118,7 +118,7 @@ def odometry_path(odometry: OdometryBuffer, times: Array, lever: Vector, mirrore
 
 
 def _interpolated(stamps: Array, poses: Array, times: Array, lever: Vector, mirrored: bool) -> Path:
-    path = np.interp(times, stamps, poses[:, 0] + 1j * poses[:, 1], np.nan, np.nan)
+    path = np.asarray(np.interp(times, stamps, poses[:, 0] + 1j * poses[:, 1], np.nan, np.nan), complex)
     if lever[0] or lever[1]:
         yaw = np.interp(times, stamps, poses[:, 2])
         path += np.exp(1j * yaw) * complex(lever[0], -lever[1] if mirrored else lever[1])

@@ -215,4 +215,4 @@ def _damped_inverse(information: Array) -> Array:
     if information.shape[-1] != 2:
         return np.linalg.inv(information)
     determinant = information[..., 0, 0] * information[..., 1, 1] - information[..., 0, 1] * information[..., 1, 0]
-    return information[..., ::-1, ::-1] * (_COFACTORS / determinant[..., None, None])
+    return np.asarray(information[..., ::-1, ::-1] * (_COFACTORS / determinant[..., None, None]))

@@ -2,7 +2,6 @@ cimport cython
 
 cimport radar_loc.core.c_math as math
 from radar_loc.core cimport dense
-from radar_loc.core.geometry cimport wrap
 from radar_loc.core.rotations cimport times, transposed_times
 
 @cython.locals(px=double, py=double, pz=double, k=double, x=double, y=double, z=double, index=Py_ssize_t, row=Py_ssize_t)

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from radar_loc.core import dense
-from radar_loc.core.geometry import Array, Vector, wrap
+from radar_loc.core.geometry import Array, Vector
 from radar_loc.core.models import Frame, Residual
 from radar_loc.core.rotations import times, transposed_times
 from radar_loc.estimation.sensors.links import Link
@@ -102,7 +102,8 @@ class Aperture:
         """How well each of many points fits, roughly: the share of the elements that add up in phase."""
         total, start = np.zeros(len(points)), 0
         for antenna in self.antennas:
-            span = slice(start, start := start + len(antenna.elements))
+            span = slice(start, start + len(antenna.elements))
+            start = span.stop
             near, far = antenna.elements - antenna.centre, points - antenna.centre
             squares = (near * near).sum(axis=1)[:, None] - 2 * near @ far.T + np.einsum("ij,ij->i", far, far)
             angles = (np.sqrt(np.abs(squares)) * antenna.wavenumber).astype(np.float32)
@@ -130,7 +131,8 @@ def _add_sums(sums: Array, antenna: Antenna, elements: list[_Element], point: Se
         dense.set_entry(table, row, 3, turn)
     offset = math.atan2(s, c)
     for row in range(count):
-        dense.set_entry(table, row, 3, wrap(dense.entry(table, row, 3) - offset) / k)
+        turn = dense.entry(table, row, 3) - offset
+        dense.set_entry(table, row, 3, (turn - math.tau * ((turn + math.pi) // math.tau)) / k)
     dense.centre(table)
     dense.add_outer(sums, table, table, (k / antenna.sigma) ** 2)
 

@@ -1,0 +1,181 @@
+"""The localizing nodes beside a bare rclpy node: CPU, memory, the delay to the transform, and the gap after a kill.
+
+./run python benchmarks/live_cpu.py [--seconds 30] [--kills 5]
+
+All arrangements run at once, each in a namespace, so they share the machine's load. A simulated robot sends each its
+odometry and that transform at 50 Hz, and ranges at 40 Hz, and listens as Nav2 does. Linux only.
+"""
+
+import argparse
+import os
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import rclpy
+from geometry_msgs.msg import PoseWithCovarianceStamped
+from nav_msgs.msg import Odometry as OdometryMessage
+from rclpy.serialization import serialize_message
+from std_msgs.msg import Bool
+from tf2_msgs.msg import TFMessage
+
+from radar_loc.core.geometry import Pose
+from radar_loc.core.measurements import Odometry, Radio
+from radar_loc.kinds.messages import stamp_seconds
+from radar_loc.nodes import graph, qos
+from radar_loc.nodes.conversions import message_class, odometry_message, to_message, transform_message
+from radar_loc.nodes.process import create_executor
+from radar_loc.nodes.staging import simulator_for
+
+SCENARIO = "extends: ranges\nodometry: {rate: 50}\nradio: {rate: 10}\n"  # of each of four anchors
+NODES = (*graph.GRAPHS["robot"], "viewer")
+WARM_UP, BETWEEN_KILLS = 10.0, 6.0  # s
+
+
+class Arrangement:
+    """Some processes in one namespace, and the robot's ends of their topics."""
+
+    def __init__(self, probe: Any, name: str, commands: Sequence[Sequence[str]], site: Path, ahead: float) -> None:
+        self.name, self._ahead = name, ahead
+        settings = ["-r", f"__ns:=/{name}", "-p", f"site:={site}", "-p", f"pose_file:={site.with_name(name)}"]
+        self.commands = [[sys.executable, *command, "--ros-args", *settings] for command in commands]
+        self.processes = [subprocess.Popen(command, stdout=sys.stderr) for command in self.commands]
+        self.outputs = {
+            topic: probe.create_publisher(kind, f"/{name}/{topic}", qos.RELIABLE)
+            for topic, kind in (("odom", OdometryMessage), ("tf", TFMessage), ("radio", message_class(Radio)))
+        }
+        self.sent: dict[int, float] = {}  # by the odometry's stamp in ms, when it left
+        self.arrived: dict[int, float] = {}  # and when DDS delivered its transform
+        probe.create_subscription(TFMessage, f"/{name}/tf", self._take, qos.RELIABLE)
+        probe.create_subscription(PoseWithCovarianceStamped, f"/{name}/amcl_pose", lambda _: None, 1, raw=True)
+        probe.create_subscription(Bool, f"/{name}/localization_lost", lambda _: None, 1, raw=True)
+
+    def _take(self, message: TFMessage, info: Any) -> None:
+        if (header := message.transforms[0].header).frame_id == "map":
+            stamp = round(1000 * (stamp_seconds(header.stamp) - self._ahead))
+            self.arrived.setdefault(stamp, info["received_timestamp"] / 1e9)
+
+    def cpu_seconds(self) -> float:
+        threads = (path for process in self.processes for path in Path(f"/proc/{process.pid}/task").iterdir())
+        return sum(int((thread / "schedstat").read_text().split()[0]) for thread in threads) / 1e9
+
+    def megabytes(self) -> float:
+        """Resident."""
+        pages = sum(int(Path(f"/proc/{process.pid}/statm").read_text().split()[1]) for process in self.processes)
+        return pages * os.sysconf("SC_PAGE_SIZE") / 1e6
+
+    def stop(self) -> None:
+        for process in self.processes:
+            process.send_signal(signal.SIGINT)
+        for process in self.processes:
+            process.wait()
+        self.processes = []
+
+
+def node(name: str, *words: str) -> list[str]:
+    return ["-P", "-c", f"import sys; from radar_loc.nodes.{name} import main; sys.exit(main())", *words]
+
+
+def drive(events: Sequence[Any], arrangements: list[Arrangement], executor: Any) -> Iterator[float]:
+    """Sends the events in real time, and yields the time since the first. Each arrangement is served first in turn."""
+    shift = round(time.time()) + 1 - events[0].t
+    for count, event in enumerate(events):
+        t = event.t + shift
+        if isinstance(event, Odometry):
+            pose = Pose((event.x, event.y, 0.0), (0.0, 0.0, event.yaw))
+            frames = "odom", "base_link"
+            messages = {"tf": transform_message(t, *frames, pose), "odom": odometry_message(t, pose, *frames)}
+        else:
+            messages = {"radio": to_message(event._replace(t=t))}
+        encoded = {topic: serialize_message(message) for topic, message in messages.items()}
+        while (wait := t - time.time()) > 0:
+            executor.spin_once(timeout_sec=wait)
+        first = count % len(arrangements)
+        for turn, arrangement in enumerate(arrangements[first:] + arrangements[:first]):
+            if "odom" in encoded:
+                time.sleep(max(t + 0.003 * turn - time.time(), 0))  # so that they do not queue for a core
+                arrangement.sent[round(1000 * t)] = time.time()
+            for topic, message in encoded.items():
+                arrangement.outputs[topic].publish(message)
+        yield event.t - events[0].t
+
+
+def until(clock: Iterator[float], seconds: float) -> None:
+    end = next(clock) + seconds
+    while next(clock) < end:
+        pass
+
+
+def load(clock: Iterator[float], arrangements: list[Arrangement], seconds: float) -> None:
+    start, before = time.time(), [arrangement.cpu_seconds() for arrangement in arrangements]
+    until(clock, seconds)
+    end = time.time()
+    cores = [(each.cpu_seconds() - spent) / (end - start) for each, spent in zip(arrangements, before, strict=True)]
+    until(clock, 0.5)
+    print("| Arrangement | Cores | Times `bare` | MB | Delay, median, ms | 99th percentile | Unanswered |")
+    for each, share in zip(arrangements, cores, strict=True):
+        delays = [each.arrived.get(key, np.inf) - sent for key, sent in each.sent.items() if start < sent < end]
+        median, slow = 1000 * np.percentile(delays, (50, 99), method="higher")
+        print(
+            f"| {each.name} | {share:.3f} | {share / cores[0]:.2f} | {each.megabytes():.0f} | {median:.2f} "
+            f"| {slow:.2f} | {delays.count(np.inf)} |",
+            flush=True,
+        )
+
+
+def gap(clock: Iterator[float], arrangement: Arrangement) -> float:
+    """Between two transforms, when fusion's process is killed and started again as the launch files do."""
+    start = time.time()
+    arrangement.processes[0].kill()
+    arrangement.processes[0].wait()
+    until(clock, graph.RESPAWN_DELAY)
+    arrangement.processes[0] = subprocess.Popen(arrangement.commands[0], stdout=sys.stderr)
+    until(clock, BETWEEN_KILLS)
+    arrivals = sorted(t for t in arrangement.arrived.values() if t > start - 1)
+    return float(np.diff([*arrivals, time.time()]).max())
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seconds", type=float, default=30.0)
+    parser.add_argument("--kills", type=int, default=5)
+    args = parser.parse_args()
+    os.environ.update(ROS_AUTOMATIC_DISCOVERY_RANGE="LOCALHOST", OPENBLAS_NUM_THREADS="1")
+    os.environ.setdefault("ROS_DOMAIN_ID", "101")
+    rclpy.init()
+    probe, executor = rclpy.create_node("probe"), create_executor(rclpy.get_default_context())
+    bare, tolerance = str(Path(__file__).with_name("bare_node.py")), graph.PARAMETERS["transform_tolerance"].default
+    with tempfile.TemporaryDirectory() as scratch:
+        Path(scratch, "drive.yaml").write_text(SCENARIO)
+        duration = WARM_UP + args.seconds + 2 * args.kills * (BETWEEN_KILLS + 1) + 5
+        simulator = simulator_for({"scenario": f"{scratch}/drive.yaml", "duration": duration})
+        events = [event for event in simulator.events() if isinstance(event, Odometry | Radio)]
+        site, apart = simulator.write_site(Path(scratch)), sorted(NODES, key=lambda name: name != "fusion")
+        everyone = [
+            Arrangement(probe, "bare", [[bare]], site, 0.0),
+            Arrangement(probe, "bare_spin", [[bare, "spin"]], site, 0.0),
+            Arrangement(probe, "one_process", [node("container", *NODES)], site, float(tolerance)),
+            Arrangement(probe, "separate", [node(name) for name in apart], site, float(tolerance)),
+        ]
+        executor.add_node(probe)
+        try:
+            clock = drive(events, everyone, executor)
+            until(clock, WARM_UP)
+            load(clock, everyone, args.seconds)
+            for arrangement in everyone[2:] if args.kills else ():
+                gaps = [gap(clock, arrangement) for _ in range(args.kills)]
+                print(f"{arrangement.name}: gap after a kill {np.median(gaps):.2f} s, at most {max(gaps):.2f} s")
+        finally:
+            for arrangement in everyone:
+                arrangement.stop()
+            executor.shutdown()
+
+
+if __name__ == "__main__":
+    main()
