@@ -12,6 +12,7 @@ from geometry_msgs.msg import PoseWithCovarianceStamped, TransformStamped
 from nav_msgs.msg import Odometry
 from rclpy.executors import ExternalShutdownException
 from rclpy.node import Node
+from rclpy.task import Future
 from std_msgs.msg import Bool
 from tf2_msgs.msg import TFMessage
 
@@ -42,4 +43,10 @@ class BareNode(Node):
 if __name__ == "__main__":
     rclpy.init()
     with suppress(KeyboardInterrupt, ExternalShutdownException):
-        rclpy.spin(BareNode(), None if "spin" in sys.argv else create_executor(rclpy.get_default_context()))
+        if "spin" in sys.argv:
+            rclpy.spin(BareNode())
+        else:
+            node, executor = BareNode(), create_executor(rclpy.get_default_context())
+            executor.add_node(node)
+            while rclpy.ok():
+                executor.spin_until_future_complete(Future(), 1.0)

@@ -30,10 +30,9 @@ from radar_loc.core.measurements import Odometry, Radio
 from radar_loc.kinds.messages import stamp_seconds
 from radar_loc.nodes import graph, qos
 from radar_loc.nodes.conversions import message_class, odometry_message, to_message, transform_message
-from radar_loc.nodes.process import create_executor
 from radar_loc.nodes.staging import simulator_for
 
-SCENARIO = "extends: ranges\nodometry: {rate: 50}\nradio: {rate: 10}\n"  # of each of four anchors
+SCENARIO = "extends: ranges\nodometry: {rate: 50}\nradio: {rate: 5}\n"  # 40 ranges a second
 NODES = (*graph.GRAPHS["robot"], "viewer")
 WARM_UP, BETWEEN_KILLS = 10.0, 6.0  # s
 
@@ -50,13 +49,15 @@ class Arrangement:
             topic: probe.create_publisher(kind, f"/{name}/{topic}", qos.RELIABLE)
             for topic, kind in (("odom", OdometryMessage), ("tf", TFMessage), ("radio", message_class(Radio)))
         }
+        self.taken = 0  # messages on TF
         self.sent: dict[int, float] = {}  # by the odometry's stamp in ms, when it left
         self.arrived: dict[int, float] = {}  # and when DDS delivered its transform
-        probe.create_subscription(TFMessage, f"/{name}/tf", self._take, qos.RELIABLE)
+        probe.create_subscription(TFMessage, f"/{name}/tf", self._take, 100_000)  # read at the end
         probe.create_subscription(PoseWithCovarianceStamped, f"/{name}/amcl_pose", lambda _: None, 1, raw=True)
         probe.create_subscription(Bool, f"/{name}/localization_lost", lambda _: None, 1, raw=True)
 
     def _take(self, message: TFMessage, info: Any) -> None:
+        self.taken += 1
         if (header := message.transforms[0].header).frame_id == "map":
             stamp = round(1000 * (stamp_seconds(header.stamp) - self._ahead))
             self.arrived.setdefault(stamp, info["received_timestamp"] / 1e9)
@@ -70,11 +71,17 @@ class Arrangement:
         pages = sum(int(Path(f"/proc/{process.pid}/statm").read_text().split()[1]) for process in self.processes)
         return pages * os.sysconf("SC_PAGE_SIZE") / 1e6
 
+    def delays(self, start: float, end: float) -> list[float]:
+        return [self.arrived.get(key, np.inf) - sent for key, sent in self.sent.items() if start < sent < end]
+
+    def longest_gap(self, start: float, end: float) -> float:
+        return float(np.diff([*sorted(t for t in self.arrived.values() if start - 1 < t < end), end]).max())
+
     def stop(self) -> None:
         for process in self.processes:
             process.send_signal(signal.SIGINT)
         for process in self.processes:
-            process.wait()
+            process.wait(30)
         self.processes = []
 
 
@@ -82,7 +89,7 @@ def node(name: str, *words: str) -> list[str]:
     return ["-P", "-c", f"import sys; from radar_loc.nodes.{name} import main; sys.exit(main())", *words]
 
 
-def drive(events: Sequence[Any], arrangements: list[Arrangement], executor: Any) -> Iterator[float]:
+def drive(events: Sequence[Any], arrangements: list[Arrangement]) -> Iterator[float]:
     """Sends the events in real time, and yields the time since the first. Each arrangement is served first in turn."""
     shift = round(time.time()) + 1 - events[0].t
     for count, event in enumerate(events):
@@ -94,8 +101,7 @@ def drive(events: Sequence[Any], arrangements: list[Arrangement], executor: Any)
         else:
             messages = {"radio": to_message(event._replace(t=t))}
         encoded = {topic: serialize_message(message) for topic, message in messages.items()}
-        while (wait := t - time.time()) > 0:
-            executor.spin_once(timeout_sec=wait)
+        time.sleep(max(t - time.time(), 0))
         first = count % len(arrangements)
         for turn, arrangement in enumerate(arrangements[first:] + arrangements[:first]):
             if "odom" in encoded:
@@ -112,33 +118,37 @@ def until(clock: Iterator[float], seconds: float) -> None:
         pass
 
 
-def load(clock: Iterator[float], arrangements: list[Arrangement], seconds: float) -> None:
-    start, before = time.time(), [arrangement.cpu_seconds() for arrangement in arrangements]
-    until(clock, seconds)
-    end = time.time()
-    cores = [(each.cpu_seconds() - spent) / (end - start) for each, spent in zip(arrangements, before, strict=True)]
-    until(clock, 0.5)
-    print("| Arrangement | Cores | Times `bare` | MB | Delay, median, ms | 99th percentile | Unanswered |")
-    for each, share in zip(arrangements, cores, strict=True):
-        delays = [each.arrived.get(key, np.inf) - sent for key, sent in each.sent.items() if start < sent < end]
-        median, slow = 1000 * np.percentile(delays, (50, 99), method="higher")
-        print(
-            f"| {each.name} | {share:.3f} | {share / cores[0]:.2f} | {each.megabytes():.0f} | {median:.2f} "
-            f"| {slow:.2f} | {delays.count(np.inf)} |",
-            flush=True,
-        )
-
-
-def gap(clock: Iterator[float], arrangement: Arrangement) -> float:
-    """Between two transforms, when fusion's process is killed and started again as the launch files do."""
+def kill(clock: Iterator[float], arrangement: Arrangement) -> tuple[float, float]:
+    """Kills fusion's process, and starts it again as the launch files do. Returns the span of the trial."""
     start = time.time()
     arrangement.processes[0].kill()
     arrangement.processes[0].wait()
     until(clock, graph.RESPAWN_DELAY)
     arrangement.processes[0] = subprocess.Popen(arrangement.commands[0], stdout=sys.stderr)
     until(clock, BETWEEN_KILLS)
-    arrivals = sorted(t for t in arrangement.arrived.values() if t > start - 1)
-    return float(np.diff([*arrivals, time.time()]).max())
+    return start, time.time()
+
+
+def measure(probe: Any, clock: Iterator[float], everyone: list[Arrangement], seconds: float, kills: int) -> None:
+    until(clock, WARM_UP)
+    start, before = time.time(), [each.cpu_seconds() for each in everyone]
+    until(clock, seconds)
+    end, megabytes = time.time(), [each.megabytes() for each in everyone]
+    cores = [(each.cpu_seconds() - spent) / (end - start) for each, spent in zip(everyone, before, strict=True)]
+    until(clock, 0.5)
+    trials = [[kill(clock, each) for _ in range(0 if "bare" in each.name else kills)] for each in everyone]
+    for each in everyone:
+        each.stop()
+    count = -1
+    while count < (count := sum(each.taken for each in everyone)):
+        for _ in range(20):
+            rclpy.spin_once(probe, timeout_sec=0.01)
+    print("| Arrangement | Cores | Times `bare` | MB | Delay, ms: median, 99th percentile | Gap, s: median, most |")
+    for each, share, size, spans in zip(everyone, cores, megabytes, trials, strict=True):
+        median, slow = 1000 * np.percentile(each.delays(start, end), (50, 99), method="higher")
+        gaps = [each.longest_gap(*span) for span in spans]
+        gap = f"{np.median(gaps):.2f}, {max(gaps):.2f}" if gaps else ""
+        print(f"| {each.name} | {share:.3f} | {share / cores[0]:.2f} | {size:.0f} | {median:.2f}, {slow:.2f} | {gap} |")
 
 
 def main() -> None:
@@ -149,7 +159,7 @@ def main() -> None:
     os.environ.update(ROS_AUTOMATIC_DISCOVERY_RANGE="LOCALHOST", OPENBLAS_NUM_THREADS="1")
     os.environ.setdefault("ROS_DOMAIN_ID", "101")
     rclpy.init()
-    probe, executor = rclpy.create_node("probe"), create_executor(rclpy.get_default_context())
+    probe = rclpy.create_node("probe")
     bare, tolerance = str(Path(__file__).with_name("bare_node.py")), graph.PARAMETERS["transform_tolerance"].default
     with tempfile.TemporaryDirectory() as scratch:
         Path(scratch, "drive.yaml").write_text(SCENARIO)
@@ -163,18 +173,11 @@ def main() -> None:
             Arrangement(probe, "one_process", [node("container", *NODES)], site, float(tolerance)),
             Arrangement(probe, "separate", [node(name) for name in apart], site, float(tolerance)),
         ]
-        executor.add_node(probe)
         try:
-            clock = drive(events, everyone, executor)
-            until(clock, WARM_UP)
-            load(clock, everyone, args.seconds)
-            for arrangement in everyone[2:] if args.kills else ():
-                gaps = [gap(clock, arrangement) for _ in range(args.kills)]
-                print(f"{arrangement.name}: gap after a kill {np.median(gaps):.2f} s, at most {max(gaps):.2f} s")
+            measure(probe, drive(events, everyone), everyone, args.seconds, args.kills)
         finally:
             for arrangement in everyone:
                 arrangement.stop()
-            executor.shutdown()
 
 
 if __name__ == "__main__":

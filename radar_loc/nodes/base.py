@@ -19,6 +19,7 @@ from rclpy.validate_topic_name import validate_topic_name
 
 from radar_loc.core.errors import InputError, Notice, since_start
 from radar_loc.nodes import graph, qos
+from radar_loc.nodes.commons import Commons, Outlet
 from radar_loc.nodes.mounts import mounted
 from radar_loc.site import Site
 from radar_loc.site.file import load_site
@@ -39,8 +40,9 @@ MIN_CLOCK_JUMP = 0.1  # s
 class BaseNode(Node):
     """A node of `radar_loc.nodes.graph`. Its parameters are read once, into `settings`."""
 
-    def __init__(self, name: str, **options: Any) -> None:
+    def __init__(self, name: str, commons: Commons | None = None, **options: Any) -> None:
         super().__init__(name, **options)
+        self._commons = commons
         self.finished = False  # set it to end the process
         self.failure: InputError | None = None  # why it ended: the executor would print a raised one's stack
         self.settings: dict[str, Any] = {}
@@ -81,9 +83,12 @@ class BaseNode(Node):
 
     def every(self, period: float, callback: Callable[[], None]) -> None:
         """Call back in real time, so also while the ROS clock is paused or missing."""
+        if not (self._commons and self._commons.schedule(period, self._guarded(callback))):
+            self.start_timer(period, self._guarded(callback))
+
+    def start_timer(self, period: float, callback: Callable[[], None]) -> None:
         # A clock for each: the events executor prints a warning when one clock has many timers.
-        steady = Clock(clock_type=ClockType.STEADY_TIME)
-        self.create_timer(period, self._guarded(callback), clock=steady)
+        self.create_timer(period, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
     def on_clock_back(self, callback: Callable[[], None]) -> None:
         """Call back when the ROS clock jumps backward, as it does when a bag loops."""
@@ -121,6 +126,34 @@ class BaseNode(Node):
             self._heard[watch] = time.monotonic()
             self._watched.setdefault(watch, []).append(subscription)
         return subscription
+
+    def offer(self, outlet: Outlet) -> Outlet:
+        """To the nodes that are made after this one."""
+        if self._commons:
+            self._commons.outlets[outlet.topics[0]] = outlet
+        return outlet
+
+    def receive(self, topic: str, callback: Callable[..., None], subscribe: Callable[[], object], watch: str) -> None:
+        """Take the values of an outlet in this process, until its topics get another publisher. Else `subscribe`."""
+        outlet = self._commons.outlets.get(self.resolve_topic_name(topic)) if self._commons else None
+        if outlet is None:
+            subscribe()
+            return
+
+        def heard(*values: Any) -> None:
+            if watch:
+                self._heard[watch] = time.monotonic()
+            callback(*values)
+
+        def look_for_others() -> None:
+            if heard in outlet.receivers and any(self.count_publishers(name) > 1 for name in outlet.topics):
+                outlet.receivers.remove(heard)
+                subscribe()
+
+        outlet.receivers.append(heard)
+        self.every(DIAGNOSTICS_PERIOD, look_for_others)
+        if watch:
+            self.expect(watch)
 
     def expect(self, watch: str) -> None:
         """Report this input's silence, though it has no subscription yet."""
@@ -238,6 +271,12 @@ class BaseNode(Node):
             elif self._notices.pop(f"silent {watch}", None):
                 del self._logged[f"silent {watch}"]
                 self.get_logger().info(f"{watch}: messages are arriving")
+        if publishers := [publisher for publisher in self._diagnostics if publisher.get_subscription_count()]:
+            message = self._diagnostics_message(now, unmatched)
+            for publisher in publishers:
+                publisher.publish(message)
+
+    def _diagnostics_message(self, now: float, unmatched: list[str]) -> DiagnosticArray:
         values = {
             **self.report(),
             "lost_messages": self._lost,
@@ -256,8 +295,7 @@ class BaseNode(Node):
         )
         message = DiagnosticArray(status=[status])
         message.header.stamp = self.get_clock().now().to_msg()
-        for publisher in self._diagnostics:
-            publisher.publish(message)
+        return message
 
 
 def _flatten(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:

@@ -40,6 +40,10 @@ def header(t: float, frame: str = "") -> Header:
     return Header(stamp=stamp(t), frame_id=frame)
 
 
+def fill_stamp(time: Time, t: float) -> None:
+    time.sec, time.nanosec = split_stamp(t)
+
+
 def fill_pose(position: Any, orientation: Any, pose: Pose) -> None:
     """Write `pose` into the two halves of a Pose or a Transform message."""
     position.x, position.y, position.z = map(float, pose.position)

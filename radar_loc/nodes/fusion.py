@@ -6,6 +6,7 @@ import time
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from itertools import zip_longest
 from typing import Any
 
@@ -64,10 +65,9 @@ class FusionNode(BaseNode):
         self._cloud_shown = False
         self.every(CLOUD_PERIOD, self._publish_cloud)
         self._batch_arrived = self._sequence_end = -math.inf
-        self.listen(msg.Sequence, "sequence", self._take_sequence, qos.RELIABLE, watch="sequence")
-        self.listen(msg.Measurements, "measurements", self._take_batch, qos.RELIABLE)
+        self.receive("sequence", self._fuse, self._listen_to_batches, watch="sequence")
         if self.has_odometry:
-            self.listen(msg.Motion, "motion", self._carry)
+            self.receive("motion", self._carry, partial(self.listen, msg.Motion, "motion", self._take_motion), watch="")
         self.listen(PoseWithCovarianceStamped, "initialpose", self._set_pose)
         self.create_service(Empty, "reinitialize_global_localization", self._reinitialize)
         self.create_service(Empty, "request_nomotion_update", self._repeat_pose)
@@ -148,6 +148,10 @@ class FusionNode(BaseNode):
         self._announce()
         return response
 
+    def _listen_to_batches(self) -> None:
+        self.listen(msg.Sequence, "sequence", self._take_sequence, qos.RELIABLE, watch="sequence")
+        self.listen(msg.Measurements, "measurements", self._take_batch, qos.RELIABLE)
+
     def _take_sequence(self, sequence: msg.Sequence) -> None:
         """While `measurements` runs, that has all of these and more."""
         if time.monotonic() - self._batch_arrived > self.settings["input_timeout"]:
@@ -209,8 +213,11 @@ class FusionNode(BaseNode):
                 self._cloud.publish(particles_message(self.now(), particles, self.settings["global_frame_id"]))
             self._cloud_shown = len(particles) > 0
 
-    def _carry(self, message: msg.Motion) -> None:
-        motion, previous = motion_from_message(message), self._motion
+    def _take_motion(self, message: msg.Motion) -> None:
+        self._carry(motion_from_message(message), message.twist)
+
+    def _carry(self, motion: Motion, twist: Any) -> None:
+        previous = self._motion
         # The reset comes by another topic, so a motion from before it can follow it, and bar every later stamp.
         if previous and motion.t < previous.t and motion.since != previous.since:
             self._output.restart()
@@ -221,7 +228,7 @@ class FusionNode(BaseNode):
         if estimate:
             self._start.note(estimate, motion.pose)
         if estimate and self._lifecycle.active:
-            self._output.publish(estimate, motion.pose, message.twist)
+            self._output.publish(estimate, motion.pose, twist)
 
     def _set_pose(self, message: PoseWithCovarianceStamped) -> None:
         frame, expected = message.header.frame_id.lstrip("/"), self.settings["global_frame_id"]

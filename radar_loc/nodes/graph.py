@@ -16,7 +16,7 @@ from radar_loc.site import ODOMETRY_SOURCES, Site
 Setting = bool | int | float | str
 
 LAUNCHER = "RADAR_LOC_LAUNCHER"  # the environment variable with the id of the process that the nodes must not outlive
-RESPAWN_DELAY = 0.5  # s
+RESPAWN_DELAY = 0.1  # s
 RECORDING_FOLDER = "recording"  # inside the recorder's output
 
 _FLAGS = {"true": True, "false": False}

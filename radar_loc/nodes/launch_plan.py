@@ -62,7 +62,7 @@ def arguments(name: str) -> dict[str, Parameter]:
         meaning = f"Add {node}. With auto: if the site, and any recording, have what it needs"
         found[node] = Parameter("auto", meaning, choices=_SWITCH)
     found |= {node: Parameter(False, meaning) for node, meaning in _ON_REQUEST.items() if node in nodes}
-    found |= {"one_process": Parameter(False, "Run the nodes in one process"), "rviz": Parameter(False, "Start RViz")}
+    found |= {"one_process": Parameter(True, "Run the nodes in one process"), "rviz": Parameter(False, "Start RViz")}
     meaning = "Follow /clock. With auto: as params_file says, or else if the simulator or the player runs"
     return found | {"use_sim_time": Parameter("auto", meaning, choices=_SWITCH)}
 
@@ -142,7 +142,7 @@ def resolve_fleet(words: Mapping[str, str], scratch: Path) -> list[LaunchPlan]:
     fleet = load_scenario(os.path.expanduser(given["scenario"])).fleet
     if not fleet:
         raise InputError(f"the scenario {given['scenario']} has no `fleet`; use simulation.launch.py")
-    given |= {"use_sim_time": "false", "one_process": "true", "viewer": "false", "start_time": f"{time.time():.3f}"}
+    given |= {"use_sim_time": "false", "viewer": "false", "start_time": f"{time.time():.3f}"}
     plans = []
     for name in (robot.name for robot in fleet):
         (scratch / name).mkdir()

@@ -16,6 +16,8 @@ from radar_loc.nodes.conversions import header
 from radar_loc.nodes.graph import PARAMETERS
 from radar_loc.pipeline.odometry_source import TOPIC_PATIENCE, OdometrySource
 
+BACKLOG = 0.1  # s: what TF queued up during a slow start must not pass for a silence of the topic
+
 
 def listen_to_odometry(node: BaseNode, take: Callable[[Any, Odometry], None], watch: bool) -> None:
     """Hand `take` each odometry reading, with a message that has its frame and the base's twist."""
@@ -32,13 +34,14 @@ class _OdometryInput:
         self._source = OdometrySource(choice, self._frame, settings["base_frame_id"], TransformTree())
         self._watch = (self._topic if choice != "tf" else "tf") if watch else ""
         self._tf: Any = None
-        self._arrived = -math.inf
+        self._odom: Any = None
+        self._arrived, self._first_tf = -math.inf, 0.0
         node.listen(TFMessage, "tf_static", self._source.frames.add_static, qos.STATIC)
         node.on_clock_back(self._source.reset)
         if choice == "tf":
             node.listen(TFMessage, "tf", self._from_tf, watch=self._watch)
         else:
-            node.listen(Odometry, self._topic, self._from_topic, watch=self._watch)
+            self._odom = node.listen(Odometry, self._topic, self._from_topic, watch=self._watch)
         if choice == "auto":
             self._choose_topics()
             node.every(TOPIC_PATIENCE / 2, self._choose_topics)
@@ -57,6 +60,9 @@ class _OdometryInput:
         self._pass_on(self._source.from_topic(message, t), message)
 
     def _from_tf(self, message: TFMessage) -> None:
+        self._first_tf = self._first_tf or time.monotonic()
+        if time.monotonic() - self._first_tf < BACKLOG and self._odom and self._node.publisher_count(self._odom):
+            return
         if odometry := self._source.from_tf(message):
             if self._watch:
                 self._node.heard(self._watch)

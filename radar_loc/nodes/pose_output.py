@@ -12,7 +12,7 @@ from radar_loc.core.estimate import Estimate
 from radar_loc.core.geometry import Pose, Pose2
 from radar_loc.nodes import qos
 from radar_loc.nodes.base import BaseNode
-from radar_loc.nodes.conversions import fill_pose, header
+from radar_loc.nodes.conversions import fill_pose, fill_stamp, header
 from radar_loc.nodes.transform_output import TransformOutput
 
 PATH_PERIOD = 1.0  # s
@@ -33,7 +33,8 @@ class PoseOutput:
         self.transform = TransformOutput(node) if node.settings["tf_broadcast"] else None
         self._trail: deque[tuple[Estimate, PoseStamped]] = deque(maxlen=PATH_LENGTH)
         self._pose_t = -math.inf
-        self._last: PoseWithCovarianceStamped | None = None
+        self._message = PoseWithCovarianceStamped(header=header(0.0, self._frame))  # filled anew: making one is slow
+        self._has_pose = False
         node.every(PATH_PERIOD, self._publish_path)
 
     def restart(self) -> None:
@@ -50,8 +51,8 @@ class PoseOutput:
 
     def repeat(self) -> None:
         """Publish the last pose again."""
-        if self._last:
-            self._latched.publish(self._last)
+        if self._has_pose:
+            self._latched.publish(self._message)
 
     def publish(self, estimate: Estimate, odometry: Pose2 | None = None, twist: Any = None) -> None:
         """`odometry` is the base in the odometry frame at the estimate's stamp."""
@@ -61,15 +62,15 @@ class PoseOutput:
             self._node.notify([Notice("not finite", "the estimate is not finite, and is not published")])
             return
         self._pose_t = estimate.t
-        pose = Pose(estimate.position, estimate.rpy)
-        message = PoseWithCovarianceStamped(header=header(estimate.t, self._frame))
-        fill_pose(message.pose.pose.position, message.pose.pose.orientation, pose)
-        message.pose.covariance[:] = estimate.covariance
-        self._last = message
-        self._pose.publish(message)
-        self._latched.publish(message)
-        if self.transform:
+        if self.transform:  # first, since Nav2 steers by it
             self.transform.publish(estimate, odometry)
+        message, self._has_pose = self._message, True
+        fill_stamp(message.header.stamp, estimate.t)
+        fill_pose(message.pose.pose.position, message.pose.pose.orientation, Pose(estimate.position, estimate.rpy))
+        message.pose.covariance[:] = estimate.covariance
+        self._latched.publish(message)
+        if self._pose.get_subscription_count():
+            self._pose.publish(message)
         if self._odometry.get_subscription_count():
             base = self._node.settings["base_frame_id"]
             out = Odometry(header=message.header, child_frame_id=base, pose=message.pose)
@@ -77,7 +78,9 @@ class PoseOutput:
                 out.twist = twist
             self._odometry.publish(out)
         if not self._trail or math.dist(self._trail[-1][0].position, estimate.position) >= PATH_STEP:
-            self._trail.append((estimate, PoseStamped(header=message.header, pose=message.pose.pose)))
+            step = PoseStamped(header=header(estimate.t, self._frame))
+            fill_pose(step.pose.position, step.pose.orientation, Pose(estimate.position, estimate.rpy))
+            self._trail.append((estimate, step))
 
     def _publish_path(self) -> None:
         if self._trail and self._path.get_subscription_count():

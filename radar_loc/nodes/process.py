@@ -14,12 +14,16 @@ import rclpy
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.parameter import Parameter
 from rclpy.signals import SignalHandlerOptions
+from rclpy.task import Future
 
 from radar_loc.core.errors import InputError
 from radar_loc.nodes import graph
+from radar_loc.nodes.commons import TICK, Commons
+from radar_loc.nodes.dead_ports import avoiding_dead_ports
 
 ORPHAN_CHECK = 0.5  # s
-POLL = 0.1  # s for which a signal may go unnoticed
+POLL = TICK  # s for which a signal may go unnoticed
+SPIN = 60.0  # s at a time: with no timeout, the events executor takes a whole core
 
 _PROFILE_VARIABLES = ("FASTDDS_DEFAULT_PROFILES_FILE", "FASTRTPS_DEFAULT_PROFILES_FILE")  # Fast DDS 3, and 2
 
@@ -56,7 +60,7 @@ def run(
 ) -> bool:
     """Spin the nodes. Returns whether one of them finished, as opposed to a signal having stopped them.
 
-    `watch` is called between callbacks, with the nodes by name.
+    `watch` is called at every tick, with the nodes by name.
     """
     signals: list[int] = []
     is_played = bool({"radar_simulator", "player"} & set(names))
@@ -72,17 +76,10 @@ def run(
         except RuntimeError as error:
             raise InputError(f"ROS did not start: {error}") from None
         stack.callback(context.try_shutdown)
-        named = {}
-        for name in names:
-            try:
-                named[name] = create_node(name, settings, context=context)
-            except (InputError, OSError) as error:
-                if name not in graph.DISPENSABLE or "fusion" not in names or is_played:
-                    raise
-                print(f"{name}: {error}; localization goes on without it", file=sys.stderr)
-                continue
-            stack.callback(named[name].destroy_node)
-            stack.callback(named[name].close)
+        commons, over = Commons(), Future()
+        if stack.enter_context(avoiding_dead_ports()):
+            print("avoiding the ports of a killed process; Fast DDS may report `Failed init_port`", file=sys.stderr)
+        named = _create_nodes(names, settings, stack, is_played, context=context, commons=commons)
         nodes = list(named.values())
         executor = create_executor(context)
         stack.callback(executor.shutdown)
@@ -90,16 +87,41 @@ def run(
             executor.add_node(node)
         if launcher := os.environ.get(graph.LAUNCHER):
             nodes[0].every(ORPHAN_CHECK, lambda: signals.extend([] if _is_alive(int(launcher)) else [signal.SIGHUP]))
-        gc.freeze()  # a full collection would walk every imported module, and hold a pose up for tens of ms
-        stack.callback(gc.unfreeze)
-        while not signals and not any(node.finished for node in nodes):
-            executor.spin_once(timeout_sec=POLL)
+
+        def tick() -> None:
+            commons.tick()
             if watch:
                 watch(named)
+            if not over.done() and (signals or any(node.finished for node in nodes)):
+                over.set_result(None)
+
+        nodes[0].start_timer(TICK, tick)
+        gc.freeze()  # a full collection would walk every imported module, and hold a pose up for tens of ms
+        stack.callback(gc.unfreeze)
+        while not over.done():
+            executor.spin_until_future_complete(over, SPIN)
     for node in nodes:
         if node.failure:
             raise node.failure
     return not signals
+
+
+def _create_nodes(
+    names: Sequence[str], settings: Mapping[str, graph.Setting], stack: ExitStack, is_played: bool, **options: Any
+) -> dict[str, Any]:
+    """The localizer's own come first and in their order, so that each finds the outlet of the one before."""
+    named: dict[str, Any] = {}
+    for name in dict.fromkeys([*(name for name in graph.GRAPHS["robot"] if name in names), *names]):
+        try:
+            named[name] = create_node(name, settings, **options)
+        except (InputError, OSError) as error:
+            if name not in graph.DISPENSABLE or "fusion" not in names or is_played:
+                raise
+            print(f"{name}: {error}; localization goes on without it", file=sys.stderr)
+            continue
+        stack.callback(named[name].destroy_node)
+        stack.callback(named[name].close)
+    return named
 
 
 def _is_alive(pid: int) -> bool:

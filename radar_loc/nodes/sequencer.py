@@ -1,6 +1,7 @@
 """The sequencer's node: every measurement in, one ordered topic out."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import radar_loc.msg as msg
@@ -8,6 +9,7 @@ from radar_loc.core.measurements import Phases
 from radar_loc.kinds.messages import phases_from_message
 from radar_loc.nodes import qos
 from radar_loc.nodes.base import BaseNode
+from radar_loc.nodes.commons import Outlet
 from radar_loc.nodes.conversions import motion_from_message, wall_tag_from_message
 from radar_loc.nodes.inputs import CHANNEL_PHASES, listen_to_sensors
 from radar_loc.nodes.process import run_executable
@@ -24,10 +26,12 @@ class SequencerNode(BaseNode):
         self._last_input, self._quiet = 0.0, False
         self._sequence = self.create_publisher(msg.Sequence, "sequence", qos.RELIABLE)
         self._all = self.create_publisher(msg.Measurements, "measurements", qos.RELIABLE)
+        self._outlet = self.offer(Outlet([self._sequence, self._all], self._publish))
         self._has_others = False  # whether a kind has come for which `sequence` has no list
         if self.settings["use_odometry"]:
             watch = "motion" if self.has_odometry else ""
-            self.listen(msg.Motion, "motion", lambda message: self._push(motion_from_message(message)), watch=watch)
+            subscribe = partial(self.listen, msg.Motion, "motion", self._take_motion, watch=watch)
+            self.receive("motion", lambda motion, _: self._push(motion), subscribe, watch)
         streams = fused(self.site, self.settings)
         listen_to_sensors(self, self._push, watch=True, streams=streams)
         if Phases in streams:
@@ -38,6 +42,9 @@ class SequencerNode(BaseNode):
 
     def report(self) -> Mapping[str, Any]:
         return {"waiting": len(self._sequencer), **self._sequencer.counts}
+
+    def _take_motion(self, message: msg.Motion) -> None:
+        self._push(motion_from_message(message))
 
     def _push(self, measurement: Any) -> None:
         self._last_input, self._quiet = self.now(), False
@@ -52,11 +59,14 @@ class SequencerNode(BaseNode):
     def _send(self, released: Sequence[Any]) -> None:
         self.notify(self._sequencer.take_notices())
         if released:
-            sequence = pack(released)
-            self._has_others |= len(sequence.order) < len(released)
-            if self._has_others:
-                self._all.publish(pack_all(released, sequence))
-            self._sequence.publish(sequence)
+            self._outlet.send(released)
+
+    def _publish(self, released: Sequence[Any]) -> None:
+        sequence = pack(released)
+        self._has_others |= len(sequence.order) < len(released)
+        if self._has_others:
+            self._all.publish(pack_all(released, sequence))
+        self._sequence.publish(sequence)
 
 
 def main() -> int:

@@ -40,9 +40,9 @@ class StartPose:
         node.every(SAVE_PERIOD, self.save)
 
     def observe(self, measurement: Sequenced) -> None:
-        restorer, log = self._restorer, self._node.get_logger()
-        if restorer is None:
+        if (restorer := self._restorer) is None:
             return
+        log = self._node.get_logger()
         self._start = min(self._start, measurement.t)
         rewound = self._node.get_parameter("use_sim_time").value and measurement.t < restorer.saved.t - PATIENCE
         if pose := None if rewound else restorer.observe(measurement):

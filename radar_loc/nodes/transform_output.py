@@ -14,7 +14,7 @@ from radar_loc.core.transforms import Transform, TransformTree
 from radar_loc.kinds.messages import split_stamp, stamp_seconds
 from radar_loc.nodes import qos
 from radar_loc.nodes.base import BaseNode
-from radar_loc.nodes.conversions import transform_message
+from radar_loc.nodes.conversions import fill_pose, fill_stamp, transform_message
 
 HOLD_PERIOD = 0.1  # s between repeats of the transform while the odometry is silent
 KNOWN_HEADING, UNKNOWN_HEADING = 0.2, 0.8  # rad: the transform starts below one sigma, and is held above the other
@@ -42,6 +42,7 @@ class TransformOutput:
             node.settings[f"{key}_frame_id"].lstrip("/") for key in ("global", "odom", "base")
         )
         self._tf = node.create_publisher(TFMessage, "tf", 100)
+        self._message = transform_message(0.0, self._map, "", Pose())  # filled anew: making one is slow
         self._sent: deque[tuple[int, int]] = deque(maxlen=_SENT)
         self._waiting: deque[Estimate] = deque(maxlen=1000)  # for TF to reach their stamps
         self._pose: Pose | None = None  # of the odometry frame
@@ -176,7 +177,11 @@ class TransformOutput:
 
     def _broadcast(self, t: float, child: str, pose: Pose) -> None:
         self._sent.append(split_stamp(t))
-        self._tf.publish(transform_message(t, self._map, child, pose))
+        link = self._message.transforms[0]
+        link.child_frame_id = child
+        fill_stamp(link.header.stamp, t)
+        fill_pose(link.transform.translation, link.transform.rotation, pose)
+        self._tf.publish(self._message)
 
     def _say(self, key: str, text: str) -> None:
         self._node.notify([Notice(f"tf {key}", text)])

@@ -213,6 +213,6 @@ def _damped_inverse(information: Array) -> Array:
     """Of a stack of matrices, each with a weak prior that the position stays. LAPACK is slow on many of 2 x 2."""
     information = information + 0.5 * np.eye(information.shape[-1])
     if information.shape[-1] != 2:
-        return np.linalg.inv(information)
+        return np.asarray(np.linalg.inv(information), float)
     determinant = information[..., 0, 0] * information[..., 1, 1] - information[..., 0, 1] * information[..., 1, 0]
     return np.asarray(information[..., ::-1, ::-1] * (_COFACTORS / determinant[..., None, None]))

@@ -1,5 +1,6 @@
 """What the map says of a position: the robot is on free floor, and probably in sight of the anchors that it hears."""
 
+import math
 from collections.abc import Iterable
 from functools import lru_cache
 
@@ -34,8 +35,12 @@ class Occlusion:
 
     def _cast(self, anchor: Vector, column: int, row: int) -> bool:
         """Only if all of the tile is hidden: a ray may pass a door frame by less than the pose is known."""
-        x, y = (column + np.array([0, -1, 1, 0, 0])) * TILE, (row + np.array([0, 0, 0, -1, 1])) * TILE
-        return not _in_sight(self._grid, anchor, x, y).any()
+        for right, up in ((0, 0), (-1, 0), (1, 0), (0, -1), (0, 1)):
+            x, y = (column + right) * TILE, (row + up) * TILE
+            dx, dy = anchor[0] - x, anchor[1] - y
+            if self._grid.is_clear(x, y, math.atan2(dy, dx), max(math.hypot(dx, dy) - MOUNT, 0.0)):
+                return False
+        return True
 
 
 def _in_sight(grid: Grid, anchor: Vector, x: Array, y: Array) -> NDArray[np.bool_]:

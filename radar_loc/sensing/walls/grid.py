@@ -67,6 +67,33 @@ class Grid:
         distance = np.where(self.occupancy(x, y) >= _WALL_LEVEL, 0.0, np.minimum(first, second) * self.resolution)
         return distance.reshape(rays[0].shape)
 
+    def is_clear(self, x: float, y: float, direction: float, reach: float) -> bool:
+        """Whether `cast` would meet no wall. For a single ray, a loop is much quicker."""
+        c, s = math.cos(self.origin.yaw) / self.resolution, math.sin(self.origin.yaw) / self.resolution
+        dx, dy, turn = x - self.origin.x, y - self.origin.y, direction - self.origin.yaw
+        column, row, along, across = c * dx + s * dy, c * dy - s * dx, math.cos(turn), math.sin(turn)
+        (rows, columns), limit = self.walls.shape, reach / self.resolution
+        if 0 <= row < rows and 0 <= column < columns and self.walls[int(row), int(column)]:
+            return False
+        return not (
+            _enters(self.walls, column, row, along, across, limit)
+            or _enters(self.walls.T, row, column, across, along, limit)
+        )
+
+
+def _enters(walls: NDArray[np.bool_], u: float, v: float, du: float, dv: float, limit: float) -> bool:
+    """Whether `_first_entry` is finite for one ray."""
+    if not (abs(du) > 1e-12 and math.isfinite(u + v)):
+        return False
+    cells, (rows, columns), step = walls.data, walls.shape, 1 if du > 0 else -1
+    column = int(min(max(u // 1, -1), columns)) + step
+    while 0 <= column < columns and (run := (column + (step < 0) - u) / du) <= limit:
+        row = v + run * dv
+        if 0 <= row < rows and cells[int(row), column]:
+            return True
+        column += step
+    return False
+
 
 def _first_entry(walls: NDArray[np.bool_], u: Array, v: Array, du: Array, dv: Array, limit: Array) -> Array:
     """How many cells each ray runs before it enters a wall through a side between two columns."""
