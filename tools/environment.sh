@@ -31,10 +31,11 @@ once() {
   (
     python3 -c 'import fcntl; fcntl.flock(9, fcntl.LOCK_EX)' || exit  # flock(1) is not on macOS
     is_done "$stamp" "$inputs" && exit
-    echo "run: ${step//_/ } (first use only)" >&2
+    echo "run: ${step//_/ } (first use, or changed)" >&2
     rm -f "$stamp"
     if (cd "$root" && "$step") </dev/null >"$log" 2>&1; then
       echo "$inputs" >"$stamp"
+      sed -n 's/^warning: radar_loc/run: radar_loc/p' "$log" >&2
     else
       echo "run: could not ${step//_/ }: $(cause_in "$log"); the log is $log" >&2
       exit 1
@@ -62,7 +63,10 @@ create_the_environment() {
 install_the_dependencies() { pip_install -r requirements/runtime.txt; }
 
 # With no compiler it succeeds too: the package then runs from its source, and `--version` says why.
-compile_the_inner_loop() { pip_install -r requirements/build.txt && "$python" scripts/compile_modules.py "$venv/compiled"; }
+compile_the_inner_loop() {
+  "$python" -c 'import Cython' || pip_install -r requirements/build.txt || return
+  "$python" scripts/compile_modules.py "$venv/compiled"
+}
 
 install_the_test_tools() { pip_install --no-compile -r requirements/dev.txt; }
 

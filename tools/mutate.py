@@ -28,6 +28,8 @@ from typing import Any, NamedTuple
 import coverage
 import pytest
 
+os.environ["RADAR_LOC_COMPILED"] = "0"  # coverage and the mutants both work on the source
+
 ROOT = Path(__file__).resolve().parents[1]
 SOURCE = ROOT / "radar_loc"
 RECORDS = ROOT / "out" / "mutate"

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from importlib.machinery import EXTENSION_SUFFIXES, ExtensionFileLoader, ModuleSpec
 
 SWITCH = "RADAR_LOC_COMPILED"  # 0 runs the source
+_MANIFEST = f"sources{EXTENSION_SUFFIXES[0]}.txt"
 _PACKAGE = os.path.dirname(os.path.dirname(__file__))
 
 
@@ -21,14 +22,11 @@ class CompiledFinder:
         self.cause = f"{SWITCH} is 0" if os.environ.get(SWITCH) == "0" else self._find(search_path, source)
 
     def _find(self, search_path: Sequence[str], source: str) -> str:
-        folders = (os.path.join(place, "_compiled") for place in search_path)
-        folder = next(filter(os.path.isdir, folders), None)
+        folders = [os.path.join(place, "_compiled") for place in search_path]
+        folder = next((folder for folder in folders if os.path.exists(os.path.join(folder, _MANIFEST))), None)
         if folder is None:
-            return "it was installed without a build"
-        try:
-            lines = _read(os.path.join(folder, f"sources{EXTENSION_SUFFIXES[0]}.txt")).decode().splitlines()
-        except FileNotFoundError:
-            return "it has no finished build for this Python"
+            return "there is no finished build for this Python"
+        lines = _read(os.path.join(folder, _MANIFEST)).decode().splitlines()
         if lines[0].startswith("#"):
             return lines[0].lstrip("# ")
         for checksum, path in map(str.split, lines):

@@ -63,6 +63,7 @@ class Pose2(NamedTuple):
         return self.step_to(Pose2())
 
 
+@quick
 class Pose(NamedTuple):
     """A pose in space; `rpy` turns about fixed x, y and z, as in URDF."""
 

@@ -5,6 +5,7 @@ from collections import deque
 from typing import Any, NamedTuple
 
 from radar_loc.core.geometry import Pose, Pose2, Quaternion, Vector, quaternion_from_rpy, rpy_from_quaternion
+from radar_loc.core.records import quick
 
 HISTORY = 500  # samples of each moving link
 MAX_FRAMES = 2000
@@ -12,6 +13,7 @@ MAX_REWIND = 1.0  # s: a stamp that is older than its link's newest by more mean
 _ROUNDING = 1e-6  # s
 
 
+@quick
 class Transform(NamedTuple):
     """A child frame in its parent."""
 

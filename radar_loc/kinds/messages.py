@@ -55,9 +55,19 @@ def odometry_from_message(msg: Any) -> Odometry:
 
 def radio_from_message(msg: Any) -> Radio:
     """From a radar_loc/Radio."""
-    values = {name: getattr(msg, name) if getattr(msg, f"has_{name}") else None for name in _FLAGGED}
-    sigmas = {name: getattr(msg, name) or None for name in _SIGMAS}
-    return Radio(stamp_seconds(msg.header.stamp), msg.observer, msg.target, **values, **sigmas)
+    return Radio(
+        stamp_seconds(msg.header.stamp),
+        msg.observer,
+        msg.target,
+        msg.range if msg.has_range else None,
+        msg.azimuth if msg.has_azimuth else None,
+        msg.elevation if msg.has_elevation else None,
+        msg.range_sigma or None,
+        msg.azimuth_sigma or None,
+        msg.elevation_sigma or None,
+        msg.quality if msg.has_quality else None,
+        msg.power if msg.has_power else None,
+    )
 
 
 def radio_from_range(msg: Any, observer: str, target: str) -> Radio:

@@ -11,6 +11,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 SHARED_MEMORY = Path("/dev/shm")
+LEASE = 20.0  # s after which peers have given a silent process up
 MAX_PORTS = 16  # the newest, two for each process: older ones have been noticed, and Fast DDS tries only so many
 
 

@@ -16,6 +16,7 @@ from std_msgs.msg import Bool, String
 from std_srvs.srv import Empty
 
 import radar_loc.msg as msg
+from radar_loc.core.compiled import FINDER
 from radar_loc.core.documents import suggestion
 from radar_loc.core.errors import InputError, Notice
 from radar_loc.core.estimate import Status
@@ -51,6 +52,8 @@ class FusionNode(BaseNode):
             raise InputError(f"parameter estimator: {estimator!r} is not known; {suggestion(estimator, ESTIMATORS)}")
         self._start = StartPose(self, self._place, self._biases)
         self._localizer = make_localizer(replace(self.site, initial_pose=self._start.initial), estimator)
+        if FINDER.cause:
+            self.get_logger().info(f"{FINDER.describe()}; the filter takes several times the CPU")
         self._output = PoseOutput(self)
         self._lifecycle = Lifecycle(self, self._transition)
         self._motion: Motion | None = None  # the newest

@@ -19,7 +19,7 @@ from rclpy.task import Future
 from radar_loc.core.errors import InputError
 from radar_loc.nodes import graph
 from radar_loc.nodes.commons import TICK, Commons
-from radar_loc.nodes.dead_ports import avoiding_dead_ports
+from radar_loc.nodes.dead_ports import LEASE, avoiding_dead_ports
 
 ORPHAN_CHECK = 0.5  # s
 POLL = TICK  # s for which a signal may go unnoticed
@@ -77,7 +77,9 @@ def run(
             raise InputError(f"ROS did not start: {error}") from None
         stack.callback(context.try_shutdown)
         commons, over = Commons(), Future()
-        if stack.enter_context(avoiding_dead_ports()):
+        ports = stack.enter_context(ExitStack())
+        if ports.enter_context(avoiding_dead_ports()):
+            commons.schedule(LEASE, ports.close)
             print("avoiding the ports of a killed process; Fast DDS may report `Failed init_port`", file=sys.stderr)
         named = _create_nodes(names, settings, stack, is_played, context=context, commons=commons)
         nodes = list(named.values())

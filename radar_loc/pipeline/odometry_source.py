@@ -13,6 +13,7 @@ TWIST_PROOF = 0.03  # m and rad that the twist must add up to, while the pose ha
 TOPIC_PATIENCE = 1.0  # s for which TF must run with the topic silent
 MOUNT_PATIENCE = 2.0  # s for which the static transform to the topic's child frame may still come
 MAX_STEP = 1.0  # s: a twist says nothing of a longer gap
+_SAME = Transform()
 _NAMES = {"pose": "the odometry topic's pose", "twist": "the odometry topic's twist", "tf": "TF"}
 
 
@@ -54,13 +55,13 @@ class OdometrySource(Notices):
         source = self._choose(raw, rates)
         mount = self._mount(message.child_frame_id.lstrip("/"), raw.t)
         pose, self.twist = self._integrated if source == "twist" else Pose2(*raw[1:]), None
-        if mount != Transform():
+        if mount != _SAME:
             x, y, yaw = step = mount.planar
             self.twist = (*Pose2(yaw=yaw).step_to(Pose2(rates[0] - turn * y, rates[1] + turn * x))[:2], turn)
             parts = message.pose.pose
             child = Transform.from_fields(parts.position, parts.orientation) if source == "pose" else None
             pose = child.compose(mount).planar if child else pose.compose(step)
-        remounted, self._mounted = self._mounted != (mount != Transform()), mount != Transform()
+        remounted, self._mounted = self._mounted != (mount != _SAME), mount != _SAME
         if (source != self.source or remounted) and self._last:
             last = Pose2(*self._last[1:])
             if self.source == "tf":
@@ -115,17 +116,17 @@ class OdometrySource(Notices):
     def _mount(self, child: str, t: float) -> Transform:
         """The base in the topic's child frame."""
         if child in ("", self._base):
-            return Transform()
+            return _SAME
         if mount := self.frames.lookup(self._base, child):
             return mount
         if self._first and abs(t - self._first.t) < MOUNT_PATIENCE:
-            return Transform()
+            return _SAME
         self.notify(
             "child frame",
             f"odometry: TF does not join its child_frame_id {child!r} to the base frame {self._base!r}; taking them "
             "as one. Publish that static transform, or set the base frame",
         )
-        return Transform()
+        return _SAME
 
     def _output(self, source: str, t: float, pose: Pose2) -> Odometry:
         if source != self.source:

@@ -14,7 +14,8 @@ _NEVER = (math.inf, -math.inf)
 
 
 def widened(span: Span, value: float) -> Span:
-    return span if span[0] <= value <= span[1] else (min(span[0], value), max(span[1], value))
+    low, high = span
+    return span if low <= value <= high else (min(low, value), max(high, value))
 
 
 class Clock:

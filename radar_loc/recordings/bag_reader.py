@@ -129,21 +129,22 @@ class BagRecording(Recording):
         static: list[Record] = []
         moving: list[Record] = []
         for record in walk(files, quiet=False):
-            counts[record.channel] += 1
-            if record.channel.topic.endswith("/tf_static") and len(static) < _MAX_STATIC:
+            channel = record.channel
+            counts[channel] += 1
+            if channel not in firsts:
+                firsts[channel] = record
+                if any(spec.match(channel.topic) is not None for spec in self._inputs_named):
+                    mapped[channel] = self._mapped_clock(record, clocks[channel])
+            if len(static) < _MAX_STATIC and channel.topic.endswith("/tf_static"):
                 static.append(record)
-            is_tf = record.channel.type in TF_TYPES and record.channel.topic.endswith("/tf")
+            is_tf = channel.type in TF_TYPES and channel.topic.endswith("/tf")
             if is_tf and len(moving) < _MAX_TF:
                 moving.append(record)
-            if record.channel not in firsts:
-                firsts[record.channel] = record
-                if any(spec.match(record.channel.topic) is not None for spec in self._inputs_named):
-                    mapped[record.channel] = self._mapped_clock(record, clocks[record.channel])
-            if is_tf or record.channel.type in READABLE_TYPES or record.channel in mapped:
-                if stamp_of := mapped.get(record.channel):
-                    clocks[record.channel].add_stamp(record, stamp_of(record))
+            if is_tf or channel.type in READABLE_TYPES or channel in mapped:
+                if mapped and (stamp_of := mapped.get(channel)):
+                    clocks[channel].add_stamp(record, stamp_of(record))
                 else:
-                    clocks[record.channel].add(record, 4 * is_tf)  # the length of its list comes first
+                    clocks[channel].add(record, 4 * is_tf)  # the length of its list comes first
                 newest = max(newest, record.t)
                 lateness = max(lateness, newest - record.t)
         return _Contents(files, counts, clocks, lateness, firsts, static, moving)

@@ -19,6 +19,7 @@ from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
 from radar_loc.core.errors import InputError
+from radar_loc.core.records import quick
 
 MAX_RECORD = 2**30  # bytes in a message or a chunk
 
@@ -32,6 +33,7 @@ class Channel(NamedTuple):
     definition: str  # in .msg syntax, where the bag has it
 
 
+@quick
 class Record(NamedTuple):
     t: int  # ns, when it was recorded
     channel: Channel

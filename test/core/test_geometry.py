@@ -5,7 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.spatial.transform import Rotation
 
-from radar_loc.core.geometry import Pose, Pose2, quaternion_from_rpy, rpy_from_quaternion, wrap, wrap_all
+from radar_loc.core.geometry import Pose, Pose2, median, quaternion_from_rpy, rpy_from_quaternion, wrap, wrap_all
+from radar_loc.core.rotations import vector_from_rpy
 
 RANDOM = np.random.default_rng(0).uniform(-1, 1, (50, 3)) * (math.pi, math.pi / 2, math.pi)
 STEEP = [(r, sign * (math.pi / 2 - off), y) for r, _, y in RANDOM[:10] for sign in (1, -1) for off in (0, 1e-9, 1e-5)]
@@ -46,3 +47,14 @@ def test_planar_poses_compose_and_invert():
     for a, b in zip(map(Pose2._make, RANDOM), map(Pose2._make, RANDOM[::-1]), strict=True):
         assert a.compose(a.step_to(b)) == pytest.approx(b)
         assert a.inverse().compose(a) == pytest.approx((0, 0, 0))
+
+
+def test_rotation_vectors_match_scipy():
+    for rpy in (*ATTITUDES, (0, 0, 0), (0, 0, 4.0)):
+        assert_allclose(Rotation.from_rotvec(vector_from_rpy(*rpy)).as_matrix(), matrix(rpy), atol=1e-12)
+        assert math.hypot(*vector_from_rpy(*rpy)) <= math.pi + 1e-12
+
+
+def test_the_median_is_numpys():
+    for values in (RANDOM[:1, 0], RANDOM[:2, 0], RANDOM[:7, 1], RANDOM):
+        assert median(values) == np.median(values)

@@ -35,7 +35,8 @@ class Robot:
 
         self._executor, self._publishers = executor, {}
         options = {"context": context, "namespace": f"robot{next(_robots)}"}
-        self.nodes = {name: create_node(name, {"site": str(site), **settings}, **options) for name in names}
+        shared = {"commons": settings.pop("commons", None)}
+        self.nodes = {name: create_node(name, {"site": str(site), **settings}, **options, **shared) for name in names}
         self.probe = Node("probe", **options)
         self.poses = self.collect(PoseWithCovarianceStamped, "pose")
         self.odometry = self.collect(Odometry, "odometry/map")

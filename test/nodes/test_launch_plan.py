@@ -107,3 +107,8 @@ def test_a_near_miss_is_refused_but_not_an_including_files_own_arguments():
 @pytest.mark.parametrize("name", [*graph.GRAPHS, *graph.PRESETS])
 def test_every_default_is_among_its_choices(name):
     assert [key for key, p in arguments(name).items() if p.choices and p.default not in p.choices] == []
+
+
+def test_the_nodes_share_a_process_unless_told_otherwise(plan):
+    assert plan().switches["one_process"] and plan("nav2").switches["one_process"]
+    assert not plan(one_process="false").switches["one_process"]

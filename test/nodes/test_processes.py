@@ -233,16 +233,18 @@ class TestLaunch:
         assert result.returncode == 0 and "[r1.fusion]: tracking" in result.stdout, result.stdout
         assert (tmp_path / "out" / "trajectory.csv").read_text().count("\n") > 50
 
-    def test_robot_reports_its_silent_inputs_and_stops_cleanly(self, site_file):
+    @pytest.mark.parametrize(("words", "processes"), [([], 1), (["one_process:=false"], 4)])
+    def test_robot_reports_its_silent_inputs_and_stops_cleanly(self, site_file, words, processes):
         command = [
             "ros2",
             "launch",
             str(ROOT / "launch" / "robot.launch.py"),
             f"site:={site_file()}",
             "input_timeout:=1",
+            *words,
         ]
         code, output = interrupt(command, "sequence: no message", signal.SIGINT)
-        assert (code, output.count("finished cleanly")) == (0, 4), output
+        assert (code, output.count("finished cleanly")) == (0, processes), output
 
     def test_nav2_names_fusion_amcl_and_shares_its_parameters(self, site_file, tmp_path):
         (tmp_path / "nav2.yaml").write_text("amcl: {ros__parameters: {base_frame_id: foot, mounts: tag=foot}}\n")
@@ -265,8 +267,9 @@ class TestLaunch:
         result = run(["ros2", "launch", str(ROOT / "launch" / "rover.launch.py"), word])
         assert result.returncode and cause in result.stdout + result.stderr and "process started" not in result.stdout
 
-    def test_a_recorder_that_cannot_write_leaves_fusion_running(self, site_file):
+    @pytest.mark.parametrize("together", ["true", "false"])
+    def test_a_recorder_that_cannot_write_leaves_fusion_running(self, site_file, together):
         command = ["ros2", "launch", str(ROOT / "launch" / "robot.launch.py"), f"site:={site_file()}"]
-        command += [f"output:={site_file()}", "input_timeout:=3"]
+        command += [f"output:={site_file()}", "input_timeout:=3", f"one_process:={together}"]
         code, output = interrupt(command, "sequence: no message", signal.SIGINT)
-        assert code == 0 and output.count("localization goes on without the recorder") == 1, output
+        assert code == 0 and output.count("localization goes on without") == 1, output

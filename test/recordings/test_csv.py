@@ -171,3 +171,21 @@ def test_csv_needs_no_heavy_import(tmp_path):
     code += "; print(*sys.modules)"
     modules = subprocess.run([sys.executable, "-c", code, tmp_path], capture_output=True, text=True, check=True).stdout
     assert not {"scipy", "rosbags", "pandas"} & set(modules.split())
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_long_files_merge_by_stamp_with_the_odometry_first_on_a_tie(tmp_path, seed):
+    rng = np.random.default_rng(seed)
+    odometry = [Odometry(t / 10, k, 0, 0) for k, t in enumerate(np.sort(rng.integers(40, size=1500)).tolist())]
+    radios = [Radio(t / 10, "tag", "7", k + 1.0) for k, t in enumerate(np.sort(rng.integers(3, 9, 2500)).tolist())]
+    write_csv(tmp_path, radios + odometry)
+    assert list(open_recording(tmp_path, SITE).readings()) == sorted(odometry + radios, key=lambda reading: reading.t)
+
+
+def test_lines_keep_their_numbers_across_plain_blocks_and_a_cell_of_two_lines(tmp_path):
+    rows = [f"{k / 100},tag,7,2.5,0.5\n" for k in range(4000)]
+    rows[818] = '8.18,tag,"7\n",2.5,0.5\n'  # over the end of the first block
+    assert len(read(tmp_path, HEADER + "".join(rows))) == 4000
+    rows[3000] = "30,tag,7,far,0.5\n"
+    with pytest.raises(InputError, match="line 3003, column 'range'"):
+        read(tmp_path, HEADER + "".join(rows))

@@ -344,3 +344,17 @@ def test_a_mirror_tie_goes_to_the_estimates_side(side):
         monitor.observe(Sample(epoch_at((3 + t, 7.0, 0.7), t, places), None, None, math.inf, ()), RangeModel(), 0.0)
     pose, _ = monitor.pose(RangeModel(), pose_at((6.8, 5 + side * 1.5, 0.0)), 4.0)
     assert pose.position[:2] == pytest.approx((6.8, 5 + side * 2 + 0.1), abs=0.02)
+
+
+def test_hypotheses_fitted_side_by_side_do_not_mix():
+    rng, points = np.random.default_rng(0), np.array([(2, 1, 0.7), (9, 2, 0.7), (6, 6, 0.7)], float)
+    problem, mean = RangeProblem(SITE, [epoch_at(point) for point in points]), np.zeros(COMMON + 4 * len(PLACES))
+    mean[COMMON] = 0.3
+    sigmas, starts = rng.uniform(0.01, 0.3, (3, len(mean))), rng.normal(0, 0.02, (3, len(mean)))
+    positions = points[:, :2] + rng.normal(0, 0.1, (3, 3, 2))
+    together = problem.fits(mean, sigmas, starts, positions, steps=2)
+    for fit, *own in zip(together, sigmas, starts, positions, strict=True):
+        alone = problem.fit(mean, *own, steps=2)
+        assert (fit.cost, fit.model.offset) == pytest.approx((alone.cost, alone.model.offset))
+        assert fit.positions == pytest.approx(alone.positions) and fit.covariance == pytest.approx(alone.covariance)
+    assert len({round(fit.cost, 3) for fit in together}) == 3

@@ -32,3 +32,16 @@ def test_rays_agree_with_small_steps_in_a_turned_grid():
     hits = grid.occupancy(x + steps * np.cos(direction), y + steps * np.sin(direction)) == OCCUPIED
     assert 20 < hits.any(axis=0).sum() < 100
     assert grid.cast(x, y, direction) == pytest.approx(np.where(hits, steps, np.inf).min(axis=0), abs=0.001)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_one_ray_is_clear_exactly_where_a_cast_finds_no_wall(seed):
+    rng = np.random.default_rng(seed)
+    grid = Grid(np.where(rng.random((23, 31)) < 0.04, OCCUPIED, FREE).astype(np.int8), 0.3, Pose2(1, -2, 0.4 * seed))
+    x, y = grid.to_world(rng.uniform(-8, 39, 300), rng.uniform(-8, 31, 300))
+    directions = np.where(
+        rng.random(300) < 0.2, 0.4 * seed + rng.integers(4, size=300) * math.pi / 2, rng.uniform(-4, 4, 300)
+    )
+    reach = rng.uniform(0, 12, 300)
+    clear = list(map(grid.is_clear, x, y, directions, reach))
+    assert clear == np.isinf(grid.cast(x, y, directions, reach)).tolist() and 50 < sum(clear) < 280
