@@ -26,7 +26,7 @@ MAX_JOBS = 4  # each takes some 300 MB
 # The C types come from the .pxd files alone: Cython's releases differ in how they read annotations.
 CYTHON = ["-3", "--fast-fail", "-X", "annotation_typing=False", "-X", "binding=True"]
 # Heap types can be changed from Python, as the uncompiled classes can. No fused multiply-add, so results agree.
-C_FLAGS = ["-g0", "-DNDEBUG", "-DCYTHON_USE_TYPE_SPECS=1", "-fwrapv", "-ffp-contract=off", "-w"]
+C_FLAGS = ["-g0", "-DNDEBUG", "-DCYTHON_USE_TYPE_SPECS=1", "-fwrapv", "-ffp-contract=off", "-fno-plt", "-w"]
 
 
 class BuildError(Exception):

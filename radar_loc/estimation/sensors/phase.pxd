@@ -7,6 +7,8 @@ from radar_loc.core.rotations cimport times, transposed_times
 @cython.locals(px=double, py=double, pz=double, k=double, x=double, y=double, z=double, index=Py_ssize_t, row=Py_ssize_t)
 cdef _add_sums(sums, antenna, list elements, point, phases)
 
+cdef double _wrapped(double angle) except? -1
+
 @cython.locals(x=double, y=double, z=double, a=double, b=double, c=double)
 cpdef tuple source_point(link, frame)
 

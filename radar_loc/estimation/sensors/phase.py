@@ -78,9 +78,9 @@ class Aperture:
     def sums(self, points: Array, phases: Array) -> Array:
         """Per point, [H r]' inv(R) [H r] for the Jacobian H, the wrapped innovations r and the nominal noise R."""
         if points.ndim == 1 and self._coupling is None:
-            sums, phases = dense.zeros(4, 4), np.asarray(phases, float)
+            sums, point, phases = dense.zeros(4, 4), points.tolist(), np.asarray(phases, float)
             for index, antenna in enumerate(self.antennas):
-                _add_sums(sums, antenna, self._measured[index], points.tolist(), phases)
+                _add_sums(sums, antenna, self._measured[index], point, phases)
             return sums
         offsets = points[..., None] - self._elements
         distances = np.sqrt(_ONES @ (offsets * offsets))
@@ -123,7 +123,7 @@ def _add_sums(sums: Array, antenna: Antenna, elements: list[_Element], point: Se
     for row in range(count):
         index, x, y, z = elements[row]
         distance = math.hypot(px - x, py - y, pz - z) or math.nan
-        turn = dense.item(phases, index) - k * distance
+        turn = _wrapped(dense.item(phases, index) - k * distance)
         c, s = c + math.cos(turn), s + math.sin(turn)
         dense.set_entry(table, row, 0, (px - x) / distance)
         dense.set_entry(table, row, 1, (py - y) / distance)
@@ -131,10 +131,14 @@ def _add_sums(sums: Array, antenna: Antenna, elements: list[_Element], point: Se
         dense.set_entry(table, row, 3, turn)
     offset = math.atan2(s, c)
     for row in range(count):
-        turn = dense.entry(table, row, 3) - offset
-        dense.set_entry(table, row, 3, (turn - math.tau * ((turn + math.pi) // math.tau)) / k)
+        dense.set_entry(table, row, 3, _wrapped(dense.entry(table, row, 3) - offset) / k)
     dense.centre(table)
     dense.add_outer(sums, table, table, (k / antenna.sigma) ** 2)
+
+
+def _wrapped(angle: float) -> float:
+    """As `wrap`, but quicker on many turns."""
+    return angle - math.tau * ((angle + math.pi) // math.tau)
 
 
 def source_point(link: Link, frame: Frame) -> tuple[Vector, Vector]:
