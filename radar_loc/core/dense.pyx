@@ -4,6 +4,8 @@ cimport numpy as cnp
 
 cnp.import_array()
 
+cdef int READ = cnp.NPY_ARRAY_ALIGNED, WRITE = cnp.NPY_ARRAY_ALIGNED | cnp.NPY_ARRAY_WRITEABLE
+
 
 cdef struct View:
     double* data
@@ -12,30 +14,49 @@ cdef struct View:
     bint is_vector
 
 
-cdef inline View view(array) except *:
-    cdef cnp.ndarray checked = <cnp.ndarray?>array
-    cdef int last = cnp.PyArray_NDIM(checked) - 1
-    if not (0 <= last <= 1 and cnp.PyArray_TYPE(checked) == cnp.NPY_DOUBLE and cnp.PyArray_ISBEHAVED_RO(checked)):
+cdef inline cnp.ndarray checked(array, int flags):
+    if not cnp.PyArray_Check(array):
+        raise TypeError(f"expected an array, not {type(array).__name__}")
+    cdef cnp.ndarray own = <cnp.ndarray>array
+    cdef bint is_double = cnp.PyArray_TYPE(own) == cnp.NPY_DOUBLE and cnp.PyArray_ISNOTSWAPPED(own)
+    if not (is_double and 1 <= cnp.PyArray_NDIM(own) <= 2):
         raise TypeError(f"expected a vector or a matrix of float64, not {array.dtype} of shape {array.shape}")
+    if not cnp.PyArray_CHKFLAGS(own, flags):
+        raise ValueError("the array is read-only, or is not aligned")
+    return own
+
+
+cdef inline View unpacked(cnp.ndarray array) noexcept:
+    cdef int last = cnp.PyArray_NDIM(array) - 1
     return View(
-        <double*>cnp.PyArray_DATA(checked),
-        cnp.PyArray_DIM(checked, 0) if last else 1,
-        cnp.PyArray_DIM(checked, last),
-        cnp.PyArray_STRIDE(checked, 0) // <Py_ssize_t>sizeof(double),
-        cnp.PyArray_STRIDE(checked, last) // <Py_ssize_t>sizeof(double),
+        <double*>cnp.PyArray_DATA(array),
+        cnp.PyArray_DIM(array, 0) if last else 1,
+        cnp.PyArray_DIM(array, last),
+        cnp.PyArray_STRIDE(array, 0) >> 3,
+        cnp.PyArray_STRIDE(array, last) >> 3,
         not last,
     )
 
 
+cdef inline doubles(array):
+    """An operand as NumPy would take it: converted, unless it is an array of float64 already."""
+    if cnp.PyArray_Check(array) and cnp.PyArray_TYPE(array) == cnp.NPY_DOUBLE and cnp.PyArray_ISBEHAVED_RO(array):
+        return array
+    return cnp.PyArray_FROM_OTF(array, cnp.NPY_DOUBLE, READ)
+
+
+cdef inline View view(array) except *:
+    return unpacked(checked(array, READ))
+
+
 cdef inline View writable(array) except *:
-    if not cnp.PyArray_ISWRITEABLE(<cnp.ndarray?>array):
-        raise ValueError("the array is read-only")
-    return view(array)
+    return unpacked(checked(array, WRITE))
 
 
-cdef inline fit(bint fits):
+cdef inline int fit(bint fits) except -1:
     if not fits:
         raise ValueError("the arrays' shapes do not fit")
+    return 0
 
 
 cdef inline double* at(View array, Py_ssize_t row, Py_ssize_t column) noexcept:
@@ -62,7 +83,7 @@ cdef inline void add_row(View total, Py_ssize_t row, View part, Py_ssize_t sourc
             to[k * total.across] += factor * values[k * part.across]
 
 
-cdef inline make(Py_ssize_t rows, Py_ssize_t columns, bint is_vector):
+cdef inline cnp.ndarray make(Py_ssize_t rows, Py_ssize_t columns, bint is_vector):
     cdef cnp.npy_intp[2] shape = [rows, columns]
     cdef cnp.ndarray array = cnp.PyArray_SimpleNew(2 - is_vector, &shape[is_vector], cnp.NPY_DOUBLE)
     cnp.PyArray_FILLWBYTE(array, 0)
@@ -82,7 +103,7 @@ cpdef zeros(Py_ssize_t rows, Py_ssize_t columns):
 
 cpdef identity(Py_ssize_t rows, Py_ssize_t columns):
     array = make(rows, columns, False)
-    cdef View out = view(array)
+    cdef View out = unpacked(array)
     for k in range(min(rows, columns)):
         at(out, k, k)[0] = 1
     return array
@@ -90,13 +111,13 @@ cpdef identity(Py_ssize_t rows, Py_ssize_t columns):
 
 cpdef vector(values):
     array = make(1, len(values), True)
-    copy_row(view(array), 0, values)
+    copy_row(unpacked(array), 0, values)
     return array
 
 
 cpdef matrix(rows):
     array = make(len(rows), len(rows[0]), False)
-    cdef View out = view(array)
+    cdef View out = unpacked(array)
     for row in range(out.rows):
         fit(len(rows[row]) == out.columns)
         copy_row(out, row, rows[row])
@@ -109,16 +130,17 @@ cpdef list head(array, Py_ssize_t count):
 
 
 cpdef list lists(array):
+    array = doubles(array)
     cdef View values = view(array)
     return [[at(values, row, k)[0] for k in range(values.columns)] for row in range(values.rows)]
 
 
 cpdef double item(array, Py_ssize_t index) except? -1:
-    return inside(view(array), 0, index)[0]
+    return inside(unpacked(checked(array, READ)), 0, index)[0]
 
 
 cpdef double entry(array, Py_ssize_t row, Py_ssize_t column) except? -1:
-    return inside(view(array), row, column)[0]
+    return inside(unpacked(checked(array, READ)), row, column)[0]
 
 
 cpdef set_head(array, values):
@@ -126,18 +148,19 @@ cpdef set_head(array, values):
 
 
 cpdef set_item(array, Py_ssize_t index, double value):
-    inside(writable(array), 0, index)[0] = value
+    inside(unpacked(checked(array, WRITE)), 0, index)[0] = value
 
 
 cpdef set_entry(array, Py_ssize_t row, Py_ssize_t column, double value):
-    inside(writable(array), row, column)[0] = value
+    inside(unpacked(checked(array, WRITE)), row, column)[0] = value
 
 
 cpdef dot(left, right):
+    left, right = doubles(left), doubles(right)
     cdef View a = view(left), b = view(right)
     fit(a.columns <= b.rows and not b.is_vector)
     array = make(a.rows, b.columns, a.is_vector)
-    cdef View out = view(array)
+    cdef View out = unpacked(array)
     for row in range(a.rows):
         for k in range(a.columns):
             add_row(out, row, b, k, at(a, row, k)[0])
@@ -145,11 +168,12 @@ cpdef dot(left, right):
 
 
 cpdef dot_rows(left, right):
+    left, right = doubles(left), doubles(right)
     cdef View a = view(left), b = view(right)
     cdef double total
     fit(b.columns <= a.columns and not b.is_vector)
     array = make(a.rows, b.rows, a.is_vector)
-    cdef View out = view(array)
+    cdef View out = unpacked(array)
     for row in range(a.rows):
         for column in range(b.rows):
             total = 0
@@ -160,6 +184,7 @@ cpdef dot_rows(left, right):
 
 
 cpdef add(total, part, double factor):
+    part = doubles(part)
     cdef View out = writable(total), a = view(part)
     fit(a.rows <= out.rows and a.columns <= out.columns)
     for row in range(a.rows):
@@ -167,6 +192,7 @@ cpdef add(total, part, double factor):
 
 
 cpdef add_outer(total, left, right, double factor):
+    left, right = doubles(left), doubles(right)
     cdef View out = writable(total), a = view(left), b = view(right)
     fit(a.rows == b.rows and a.columns == out.rows and b.columns == out.columns)
     for row in range(out.rows):

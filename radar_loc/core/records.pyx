@@ -2,7 +2,8 @@
 
 from cpython.object cimport PyObject
 from cpython.ref cimport Py_INCREF
-from cpython.tuple cimport PyTuple_SET_ITEM
+from cpython.tuple cimport PyTuple_New, PyTuple_SET_ITEM
+from cpython.version cimport PY_VERSION_HEX
 
 cdef extern from "Python.h":
     ctypedef struct PyTypeObject:
@@ -11,6 +12,7 @@ cdef extern from "Python.h":
     Py_ssize_t PyVectorcall_NARGS(size_t flagged_count)
     object PyType_GenericAlloc(PyTypeObject* kind, Py_ssize_t size)
 
+cdef object from_tuple = tuple.__new__
 cdef dict shapes = {}  # by class, the number of its fields and their defaults
 
 
@@ -21,12 +23,14 @@ cdef construct(record, PyObject** arguments, size_t flagged_count, PyObject* nam
     if names != NULL or not size - len(defaults) <= count <= size:
         keywords = {name: <object>arguments[count + k] for k, name in enumerate(<tuple>names if names else ())}
         return type.__call__(record, *[<object>arguments[k] for k in range(count)], **keywords)
-    made = PyType_GenericAlloc(<PyTypeObject*>record, size)
+    # From Python 3.14 a tuple keeps its hash, which only its own constructor sets up.
+    cdef bint is_direct = PY_VERSION_HEX < 0x030E0000
+    made = PyType_GenericAlloc(<PyTypeObject*>record, size) if is_direct else PyTuple_New(size)
     for k in range(size):
         value = <object>arguments[k] if k < count else defaults[k - size]
         Py_INCREF(value)
         PyTuple_SET_ITEM(made, k, value)
-    return made
+    return made if is_direct else from_tuple(record, made)
 
 
 cpdef quick(record):

@@ -8,6 +8,7 @@ import shutil
 import subprocess
 import sys
 import weakref
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +18,7 @@ from interpreter import PYTHON
 from radar_loc.cli.main import main
 from radar_loc.core.compiled import FINDER, CompiledFinder
 from radar_loc.core.geometry import Pose2, wrap
-from radar_loc.core.measurements import Motion, Radio
+from radar_loc.core.measurements import Motion, Radio, Truth
 from radar_loc.estimation.methods.kalman import Localizer
 from radar_loc.pipeline.replay import Replay
 from radar_loc.simulation.scenario import load_scenario
@@ -80,6 +81,7 @@ def test_a_named_tuple_is_made_as_python_makes_it():
         pass
 
     assert Pose2(1.0) == Pose2(x=1.0) == Pose2(1.0, yaw=0.0) == (1.0, 0.0, 0.0)
+    assert hash(Pose2(1.0)) == hash((1.0, 0.0, 0.0))
     assert type(Pose2()) is Pose2 and type(Labelled(1.0, "a", "b")) is Labelled
     assert pickle.loads(pickle.dumps(Radio(1.0, "a", "b", 2.0))) == Radio(1.0, "a", "b", range=2.0)
     for arguments in ((1.0, "a"), (0.0,) * 12):
@@ -98,10 +100,24 @@ def test_the_classes_stay_open_to_programs(monkeypatch):
     own.process(Motion(0, Pose2(0, 0, 0), 0))
     plain.label = "mine"
     assert (own.count, weakref.ref(plain)().label) == (1, "mine")
-    assert copy.deepcopy(plain.filter.kalman).P.tolist() == plain.filter.kalman.P.tolist()
     monkeypatch.setattr(Localizer, "summary", lambda self: "patched")
     assert Replay([], simulator.site).localizer.summary() == "patched"
     assert wrap(np.array([0.5, 7.0])) == pytest.approx([0.5, 7.0 - 2 * np.pi])
+
+
+def test_a_deep_copy_of_a_localizer_goes_on_alike():
+    simulator = Simulator(replace(load_scenario("hall"), duration=6), 0)
+    run, measurements = Replay((e for e in simulator.events() if not isinstance(e, Truth)), simulator.site), []
+    run.listener = measurements.append
+    run.finish()
+    original = Localizer(simulator.site)
+    for measurement in measurements[:150]:
+        original.process(measurement)
+    twin = copy.deepcopy(original)
+    for localizer in (original, twin):
+        for measurement in measurements[150:]:
+            localizer.process(measurement)
+    assert twin.estimate() == original.estimate() and original.estimate().t > 5
 
 
 class TestBuild:

@@ -88,3 +88,10 @@ def test_values_go_in_and_come_out():
 def test_what_does_not_fit_is_an_error_and_never_a_stray_write(call):
     with pytest.raises((IndexError, ValueError)):
         call(np.ones((2, 3)))
+
+
+def test_operands_may_be_integers_or_single_precision():
+    square, jacobian = np.diag([1.0, 2.0]), np.array([[1, 3], [0, 1]])
+    dense.transform(square, jacobian)
+    dense.add(square, dense.dot_rows(jacobian, jacobian.astype(np.float32)), 1.0)
+    assert square.tolist() == [[29, 9], [9, 3]]

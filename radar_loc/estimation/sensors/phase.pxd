@@ -15,5 +15,7 @@ cpdef tuple source_point(link, frame)
 @cython.locals(x=double, y=double, z=double, a=double, b=double, c=double)
 cpdef tuple by_pose(gradient, link, frame, arm)
 
+cpdef tuple phase_residuals(sums, link, frame, arm, noise)
+
 @cython.locals(a=double, b=double, c=double, d=double, e=double, f=double, u=double, v=double, w=double, misfit=double, least=double)
 cpdef tuple compress(sums)
