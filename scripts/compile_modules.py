@@ -21,6 +21,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 SWITCH = "RADAR_LOC_COMPILED"
+CACHE = "RADAR_LOC_BUILD_CACHE"  # a folder in which several builds share their modules
 MIN_CYTHON = (3, 0, 8)  # Ubuntu 24.04's
 MAX_JOBS = 4  # each takes some 300 MB
 # The C types come from the .pxd files alone: Cython's releases differ in how they read annotations.
@@ -79,7 +80,7 @@ def run(command: list[str]) -> None:
         raise BuildError(f"{shlex.join(command)}\n{done.stdout}")
 
 
-def compile_module(source: Path, folder: Path) -> Path:
+def compile_module(source: Path, folder: Path) -> None:
     """Does nothing if the module was last built from the same inputs. A .pyx beside the source takes its place."""
     import Cython
     import numpy
@@ -97,11 +98,14 @@ def compile_module(source: Path, folder: Path) -> Path:
     if not (target.exists() and stamp.exists() and stamp.read_text() == key.hexdigest()):
         with tempfile.TemporaryDirectory(dir=folder) as scratch:
             code, binary = f"{scratch}/module.c", f"{scratch}/module.so"
-            run([sys.executable, "-m", "cython", *CYTHON, str(source.relative_to(ROOT)), "-o", code])
-            run([*command, code, "-o", binary, "-lm"])
+            cached = Path(os.environ.get(CACHE) or scratch, f"{key.hexdigest()}-{target.name}")
+            if not cached.exists():
+                run([sys.executable, "-m", "cython", *CYTHON, str(source.relative_to(ROOT)), "-o", code])
+                run([*command, code, "-o", binary, "-lm"])
+                os.replace(shutil.move(binary, f"{cached}.{os.getpid()}"), cached)
+            shutil.copy(cached, binary)
             os.replace(binary, target)  # a running process keeps the old file
         stamp.write_text(key.hexdigest())
-    return target
 
 
 def build(package: Path) -> None:
@@ -113,6 +117,8 @@ def build(package: Path) -> None:
         print(f"warning: radar_loc will run uncompiled, which is slower: {cause}", file=sys.stderr)
         manifest.write_text(f"# {cause}\n")
         return
+    if cache := os.environ.get(CACHE):
+        os.makedirs(cache, exist_ok=True)
     sources = sorted(modules(), key=lambda path: -path.stat().st_size)
     lines = [f"{zlib.crc32(path.read_bytes())} {path.relative_to(ROOT / 'radar_loc')}\n" for path in sources]
     with ThreadPoolExecutor(min(os.cpu_count() or 1, MAX_JOBS)) as pool:

@@ -43,7 +43,7 @@ def learn(readings: Iterable[Reading], site: Site, passes: Iterable[int]) -> Lea
         # Every pass starts from the same belief about the calibration, or the data would count once per pass.
         localizer = _one_pass(readings, diagnosis.with_geometry(site)[0], number == 0, is_sound)
         if number == 0:
-            is_sound = not localizer.integrity.recovery.has_acted
+            is_sound = not localizer.integrity.has_intervened
             diagnosis, findings = localizer.integrity.diagnosis(), localizer.integrity.findings.summary()
             if any(diagnosis):
                 site = diagnosis.with_biases(site)

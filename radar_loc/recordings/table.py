@@ -199,7 +199,7 @@ class Table:
         """The first line that names every required column, or else the one that comes nearest."""
         known = {*required, *optional}
         best: tuple[int, str, list[str]] = (0, ",", [])
-        best_score, delimiters = (-1, 0), self.DELIMITERS
+        best_score, delimiters = [-1, 0], self.DELIMITERS
         for number, line in enumerate(itertools.islice(self._lines, MAX_TITLE_LINES + 1), 1):
             if "\0" in line or line.startswith("PK\x03\x04"):
                 self.fail(number, None, "is not text; save the table as CSV")
@@ -215,7 +215,8 @@ class Table:
                 names = self._provided(own)
                 if names.issuperset(required) and len(set(own)) > 1:
                     return number, delimiter, cells
-                if delimiter != " " and (score := (len(known.intersection(own)), len(cells))) > best_score:
+                score = [len(known.intersection(own)), len(cells)]  # as a tuple, Cython 3.0 fails on it
+                if delimiter != " " and score > best_score:
                     best, best_score = (number, delimiter, cells), score
         return best
 

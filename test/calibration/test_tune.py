@@ -6,6 +6,7 @@ import pytest
 
 from radar_loc.calibration.tune import TooLittleDataError, learn_site
 from radar_loc.cli.main import main
+from radar_loc.estimation.integrity.monitor import IntegrityMonitor
 from radar_loc.offline.smoothing import SmoothReplay
 from radar_loc.site.file import load_site
 from radar_loc.site.tuning import PRIORS, Tuning
@@ -52,3 +53,13 @@ def test_the_manual_lists_every_setting_and_term():
     page = (Path(__file__).parents[2] / "docs/tuning.md").read_text()
     listed = {name: float(value) for name, value in re.findall(r"^\| `(\w+)` \| ([-\d.e]+) \|", page, re.MULTILINE)}
     assert listed == {setting.name: setting.default for setting in fields(Tuning)} | PRIORS
+
+
+@pytest.mark.parametrize(("offset", "trusting"), [(0.0, 2), (2.0, 0)])
+def test_later_passes_leave_the_checks_out_only_on_sound_data(monkeypatch, offset, trusting):
+    site, readings, _ = record(scenario("ranges", duration=60))
+    wrong = replace(site.anchors["1"], pose=site.anchors["1"].pose._replace(position=(0.3 + offset, 0.3, 2.4)))
+    calls = []
+    monkeypatch.setattr(IntegrityMonitor, "trust_data", lambda monitor: calls.append(monitor))
+    learn_site(readings, replace(site, anchors={**site.anchors, "1": wrong}), range(3))
+    assert len(calls) == trusting

@@ -125,7 +125,8 @@ class TestBuild:
 
     @pytest.fixture(autouse=True)
     def project(self, tmp_path, monkeypatch):
-        monkeypatch.delenv("RADAR_LOC_COMPILED", raising=False)
+        for name in ("RADAR_LOC_COMPILED", "RADAR_LOC_BUILD_CACHE"):
+            monkeypatch.delenv(name, raising=False)
         self.package = tmp_path / "radar_loc"
         for folder in (self.package, tmp_path / "scripts"):
             folder.mkdir()
@@ -148,6 +149,7 @@ class TestBuild:
         assert "no C compiler" in self.finder().describe() and not self.finder().find_spec("radar_loc.half")
 
     def test_an_edited_source_is_never_served_from_an_old_build(self, compiled):
+        pytest.importorskip("Cython")
         assert self.build().returncode == 0
         binary = Path(self.finder().find_spec("radar_loc.half").origin)
         built = binary.stat().st_ino
@@ -157,7 +159,17 @@ class TestBuild:
         assert self.finder().find_spec("radar_loc.half") is None
         assert self.build().returncode == 0 and binary.stat().st_ino != built and not self.finder().cause
 
+    def test_a_second_build_takes_its_modules_from_the_cache(self, compiled, tmp_path):
+        pytest.importorskip("Cython")
+        assert self.build(RADAR_LOC_BUILD_CACHE=str(tmp_path / "cache")).returncode == 0
+        (cached,) = (tmp_path / "cache").iterdir()
+        cached.write_bytes(b"from the cache")
+        shutil.rmtree(self.package / "_compiled")
+        assert self.build(RADAR_LOC_BUILD_CACHE=str(tmp_path / "cache")).returncode == 0
+        assert Path(self.finder().find_spec("radar_loc.half").origin).read_bytes() == b"from the cache"
+
     def test_a_build_that_fails_is_an_error(self, compiled):
+        pytest.importorskip("Cython")
         (self.package / "half.pxd").write_text("cpdef double half(double x, double y)\n")
         result = self.build()
         assert result.returncode and "half.py" in result.stderr and "did not compile" in result.stderr

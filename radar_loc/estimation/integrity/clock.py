@@ -1,7 +1,6 @@
 """Takes a known clock offset off the radios' stamps, and puts the measurements in order again."""
 
 import heapq
-import itertools
 from collections import deque
 
 from radar_loc.core.measurements import Motion, Phases, Radio, Sequenced
@@ -18,7 +17,7 @@ class ClockCorrection:
         self.offset = 0.0  # by which the radios' stamps are ahead
         self._recent: deque[Sequenced] = deque(maxlen=20_000)
         self._held: list[tuple[float, int, Sequenced]] = []
-        self._arrivals = itertools.count()
+        self._arrivals = 0
 
     def push(self, measurement: Sequenced) -> list[Sequenced]:
         """Those whose time has come. Whichever stream is ahead waits for the other."""
@@ -45,7 +44,8 @@ class ClockCorrection:
         due, out = measurement.t - max(self.offset, 0.0), []
         if isinstance(measurement, _RADIOS):
             measurement = measurement._replace(t=measurement.t - self.offset)
-        heapq.heappush(self._held, (measurement.t, next(self._arrivals), measurement))
+        self._arrivals += 1
+        heapq.heappush(self._held, (measurement.t, self._arrivals, measurement))
         while self._held and self._held[0][0] <= due:
             out.append(heapq.heappop(self._held)[2])
         return out

@@ -53,7 +53,8 @@ class EpochBuilder:
         if not usable:
             return None
         t = sorted([(samples[0][0] + samples[-1][0]) / 2 for samples in usable.values()])[len(usable) // 2]
-        lines = [(line, anchor) for anchor, samples in usable.items() if (line := _line_at(samples, t))]
+        fitted = [(_line_at(samples, t), anchor) for anchor, samples in usable.items()]
+        lines = [(line, anchor) for line, anchor in fitted if line]
         if not lines:
             return None
         speed = max([line.speed for line, _ in lines])

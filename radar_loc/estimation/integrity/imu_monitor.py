@@ -24,6 +24,7 @@ class ImuMonitor:
     def __init__(self, findings: FindingLog, free: bool) -> None:
         self._findings, self._free = findings, free
         self._fault = ""  # for good
+        self.was_faulted = False  # at any time
         self._up: Vector = (0.0, 0.0, 1.0)  # in the base frame, at the start
         self._last: Imu | None = None
         self._start = self._changed = -math.inf
@@ -77,6 +78,7 @@ class ImuMonitor:
         self._report(t, kind, cause)
 
     def _report(self, t: float, kind: str, cause: str) -> None:
+        self.was_faulted = True
         self._findings.report("imu", t, kind, f"the IMU is left out, and the velocity is taken as constant: {cause}")
 
     def _follow(self, t: float, dt: float, rate: Vector, force: Vector) -> None:

@@ -122,6 +122,11 @@ class IntegrityMonitor:
         """What has been corrected so far, for another run over the same data."""
         return Diagnosis(self.recovery.model, self.clock.offset)
 
+    @property
+    def has_intervened(self) -> bool:
+        """Whether a periodic check has ever changed what the estimator does or gets."""
+        return self.recovery.has_acted or self._imu.was_faulted
+
     def trust_data(self) -> None:
         """Leave the periodic checks out, for data in which an earlier run has found nothing to correct."""
         self._due = math.inf

@@ -3,7 +3,6 @@
 import math
 from collections import Counter, deque
 from collections.abc import Callable, Sequence
-from functools import cached_property
 from itertools import islice
 from typing import NamedTuple
 
@@ -47,12 +46,18 @@ class GlobalSearch:
         self._model, self._odometry, self._make_search = model, odometry, make_search
         self._speed = speed  # that is allowed for where there is no odometry
         self._entries: deque[_Entry] = deque(maxlen=KEPT)
+        self._rng: np.random.Generator | None = None
         self.has_new_data = False  # since the last search
 
-    @cached_property
+    @property
     def rng(self) -> "np.random.Generator":
         """Made on first use: with a given pose there may be no search, and NumPy's `random` is slow to import."""
-        return np.random.default_rng(0)
+        self._rng = self._rng or np.random.default_rng(0)
+        return self._rng
+
+    @rng.setter
+    def rng(self, rng: "np.random.Generator") -> None:
+        self._rng = rng
 
     def add(self, radio: Radio, link: Link) -> None:
         self._entries.append(_Entry(radio.t, (radio.observer, radio.target), self._base(radio.t), (radio, link)))
