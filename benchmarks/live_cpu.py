@@ -1,6 +1,6 @@
 """The localizing nodes beside a bare rclpy node: CPU, memory, the delay to the transform, and the gap after a kill.
 
-./run python benchmarks/live_cpu.py [--seconds 30] [--kills 5]
+./run python benchmarks/live_cpu.py [--kills 4] [--apart 24]
 
 All arrangements run at once, each in a namespace, so they share the machine's load. A simulated robot sends each its
 odometry and that transform at 50 Hz, and ranges at 40 Hz, and listens as Nav2 does. Linux only.
@@ -12,6 +12,7 @@ import signal
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -21,6 +22,7 @@ import numpy as np
 import rclpy
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry as OdometryMessage
+from rclpy.executors import SingleThreadedExecutor
 from rclpy.serialization import serialize_message
 from std_msgs.msg import Bool
 from tf2_msgs.msg import TFMessage
@@ -33,8 +35,9 @@ from radar_loc.nodes.conversions import message_class, odometry_message, to_mess
 from radar_loc.nodes.staging import simulator_for
 
 SCENARIO = "extends: ranges\nodometry: {rate: 50}\nradio: {rate: 5}\n"  # 40 ranges a second
+CATCH_UP = 15.0  # s
 NODES = (*graph.GRAPHS["robot"], "viewer")
-WARM_UP, BETWEEN_KILLS = 10.0, 6.0  # s
+WARM_UP, SECONDS = 10.0, 30.0  # what comes on TF meanwhile must fit the 5,000 samples that Fast DDS keeps
 
 
 class Arrangement:
@@ -49,15 +52,13 @@ class Arrangement:
             topic: probe.create_publisher(kind, f"/{name}/{topic}", qos.RELIABLE)
             for topic, kind in (("odom", OdometryMessage), ("tf", TFMessage), ("radio", message_class(Radio)))
         }
-        self.taken = 0  # messages on TF
         self.sent: dict[int, float] = {}  # by the odometry's stamp in ms, when it left
         self.arrived: dict[int, float] = {}  # and when DDS delivered its transform
-        probe.create_subscription(TFMessage, f"/{name}/tf", self._take, 100_000)  # read at the end
+        probe.create_subscription(TFMessage, f"/{name}/tf", self._take, 5000)
         probe.create_subscription(PoseWithCovarianceStamped, f"/{name}/amcl_pose", lambda _: None, 1, raw=True)
         probe.create_subscription(Bool, f"/{name}/localization_lost", lambda _: None, 1, raw=True)
 
     def _take(self, message: TFMessage, info: Any) -> None:
-        self.taken += 1
         if (header := message.transforms[0].header).frame_id == "map":
             stamp = round(1000 * (stamp_seconds(header.stamp) - self._ahead))
             self.arrived.setdefault(stamp, info["received_timestamp"] / 1e9)
@@ -75,7 +76,8 @@ class Arrangement:
         return [self.arrived.get(key, np.inf) - sent for key, sent in self.sent.items() if start < sent < end]
 
     def longest_gap(self, start: float, end: float) -> float:
-        return float(np.diff([*sorted(t for t in self.arrived.values() if start - 1 < t < end), end]).max())
+        stamps = sorted(t for t in self.arrived.values() if start - 1 < t < end)
+        return float(np.diff([start - 1, *stamps, end]).max())
 
     def stop(self) -> None:
         for process in self.processes:
@@ -118,31 +120,34 @@ def until(clock: Iterator[float], seconds: float) -> None:
         pass
 
 
-def kill(clock: Iterator[float], arrangement: Arrangement) -> tuple[float, float]:
+def kill(clock: Iterator[float], arrangement: Arrangement, pause: float) -> tuple[float, float]:
     """Kills fusion's process, and starts it again as the launch files do. Returns the span of the trial."""
     start = time.time()
     arrangement.processes[0].kill()
     arrangement.processes[0].wait()
     until(clock, graph.RESPAWN_DELAY)
     arrangement.processes[0] = subprocess.Popen(arrangement.commands[0], stdout=sys.stderr)
-    until(clock, BETWEEN_KILLS)
+    until(clock, pause)
     return start, time.time()
 
 
-def measure(probe: Any, clock: Iterator[float], everyone: list[Arrangement], seconds: float, kills: int) -> None:
+def measure(probe: Any, clock: Iterator[float], everyone: list[Arrangement], kills: int, apart: float) -> None:
     until(clock, WARM_UP)
     start, before = time.time(), [each.cpu_seconds() for each in everyone]
-    until(clock, seconds)
+    until(clock, SECONDS)
     end, megabytes = time.time(), [each.megabytes() for each in everyone]
     cores = [(each.cpu_seconds() - spent) / (end - start) for each, spent in zip(everyone, before, strict=True)]
     until(clock, 0.5)
-    trials = [[kill(clock, each) for _ in range(0 if "bare" in each.name else kills)] for each in everyone]
-    for each in everyone:
+    for each in everyone[:2]:
         each.stop()
-    count = -1
-    while count < (count := sum(each.taken for each in everyone)):
-        for _ in range(20):
-            rclpy.spin_once(probe, timeout_sec=0.01)
+    listener = SingleThreadedExecutor()  # only now, since it takes much CPU
+    listener.add_node(probe)
+    threading.Thread(target=listener.spin, daemon=True).start()
+    until(clock, CATCH_UP)
+    rounds = [[kill(clock, each, apart / 2) for each in everyone[2:]] for _ in range(kills)]
+    trials = [[], [], *([spans[index] for spans in rounds] for index in (0, 1))]
+    until(clock, 1.0)
+    listener.shutdown()
     print("| Arrangement | Cores | Times `bare` | MB | Delay, ms: median, 99th percentile | Gap, s: median, most |")
     for each, share, size, spans in zip(everyone, cores, megabytes, trials, strict=True):
         median, slow = 1000 * np.percentile(each.delays(start, end), (50, 99), method="higher")
@@ -153,8 +158,8 @@ def measure(probe: Any, clock: Iterator[float], everyone: list[Arrangement], sec
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seconds", type=float, default=30.0)
-    parser.add_argument("--kills", type=int, default=5)
+    parser.add_argument("--kills", type=int, default=4)
+    parser.add_argument("--apart", type=float, default=24.0, help="seconds between an arrangement's kills")
     args = parser.parse_args()
     os.environ.update(ROS_AUTOMATIC_DISCOVERY_RANGE="LOCALHOST", OPENBLAS_NUM_THREADS="1")
     os.environ.setdefault("ROS_DOMAIN_ID", "101")
@@ -163,18 +168,18 @@ def main() -> None:
     bare, tolerance = str(Path(__file__).with_name("bare_node.py")), graph.PARAMETERS["transform_tolerance"].default
     with tempfile.TemporaryDirectory() as scratch:
         Path(scratch, "drive.yaml").write_text(SCENARIO)
-        duration = WARM_UP + args.seconds + 2 * args.kills * (BETWEEN_KILLS + 1) + 5
+        duration = WARM_UP + SECONDS + CATCH_UP + args.kills * (args.apart + 2) + 10
         simulator = simulator_for({"scenario": f"{scratch}/drive.yaml", "duration": duration})
         events = [event for event in simulator.events() if isinstance(event, Odometry | Radio)]
-        site, apart = simulator.write_site(Path(scratch)), sorted(NODES, key=lambda name: name != "fusion")
+        site, alone = simulator.write_site(Path(scratch)), sorted(NODES, key=lambda name: name != "fusion")
         everyone = [
             Arrangement(probe, "bare", [[bare]], site, 0.0),
             Arrangement(probe, "bare_spin", [[bare, "spin"]], site, 0.0),
             Arrangement(probe, "one_process", [node("container", *NODES)], site, float(tolerance)),
-            Arrangement(probe, "separate", [node(name) for name in apart], site, float(tolerance)),
+            Arrangement(probe, "separate", [node(name) for name in alone], site, float(tolerance)),
         ]
         try:
-            measure(probe, drive(events, everyone), everyone, args.seconds, args.kills)
+            measure(probe, drive(events, everyone), everyone, args.kills, args.apart)
         finally:
             for arrangement in everyone:
                 arrangement.stop()
