@@ -139,7 +139,7 @@ def measure(probe: Any, clock: Iterator[float], everyone: list[Arrangement], kil
     cores = [(each.cpu_seconds() - spent) / (end - start) for each, spent in zip(everyone, before, strict=True)]
     until(clock, 0.5)
     for each in everyone[:2]:
-        each.stop()
+        threading.Thread(target=each.stop).start()  # the robot must not fall silent meanwhile
     listener = SingleThreadedExecutor()  # only now, since it takes much CPU
     listener.add_node(probe)
     threading.Thread(target=listener.spin, daemon=True).start()
