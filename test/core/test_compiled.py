@@ -25,13 +25,13 @@ from radar_loc.simulation.scenario import load_scenario
 from radar_loc.simulation.simulator import Simulator
 
 ROOT = Path(__file__).resolve().parents[2]
+MUST_BE_COMPILED = os.environ.get("CI") == "true" and os.environ.get("RADAR_LOC_COMPILED") != "0"
 
 
 @pytest.fixture
 def compiled():
     if FINDER.cause:
-        is_meant = os.environ.get("CI") == "true" and os.environ.get("RADAR_LOC_COMPILED") != "0"
-        (pytest.fail if is_meant else pytest.skip)(FINDER.describe())
+        (pytest.fail if MUST_BE_COMPILED else pytest.skip)(FINDER.describe())
 
 
 def uncompiled(*words):
