@@ -78,11 +78,12 @@ def run(
         stack.callback(context.try_shutdown)
         commons, over = Commons(), Future()
         ports = stack.enter_context(ExitStack())
-        if ports.enter_context(avoiding_dead_ports()):
-            commons.schedule(LEASE, ports.close)
-            print("avoiding the ports of a killed process; Fast DDS may report `Failed init_port`", file=sys.stderr)
+        follows_a_kill = ports.enter_context(avoiding_dead_ports())
         named = _create_nodes(names, settings, stack, is_played, context=context, commons=commons)
         nodes = list(named.values())
+        if follows_a_kill:
+            commons.schedule(LEASE, ports.close)
+            nodes[0].get_logger().info("avoiding the ports of a killed process; Fast DDS may report `Failed init_port`")
         executor = create_executor(context)
         stack.callback(executor.shutdown)
         for node in nodes:

@@ -149,7 +149,7 @@ def test_play_waits_for_a_subscriber_and_loops_with_its_clock(start, recording):
     words = ["play", str(recording), "--site", str(recording / "site.yaml"), "--speed", "20", "--loop"]
     with subprocess.Popen([*COMMAND, *words], stderr=subprocess.PIPE, text=True) as player:
         try:
-            assert "waiting for a subscriber" in player.stderr.readline()
+            assert any("waiting for a subscriber" in line for line in player.stderr)
             odometry = robot.collect(Odometry, "/odom")
             rows = (recording / "odometry.csv").read_text().splitlines()[1:]
             robot.until(lambda: len(odometry) > len(rows))
