@@ -5,6 +5,8 @@ from collections import defaultdict
 
 import numpy as np
 
+from radar_loc.core.geometry import median
+
 SPAN, MIN_SAMPLES = 1.0, 3  # s of the reference's stamps, and how many of the stream's, that prove a skew
 GAP = 2.0  # s: a reference that pauses this long shows nothing of the others' clocks
 JITTER = 0.3  # s: a backlog that is being delivered varies by more
@@ -33,6 +35,6 @@ class SkewDetector:
         if len(samples) < MIN_SAMPLES or self._reference - samples[0][0] < max(SPAN, 3 * self._period):
             del samples[1:-100]
             return 0.0
-        skew = float(np.median([lead for _, lead in samples])) - self._period / 2
+        skew = median(np.array([lead for _, lead in samples])) - self._period / 2
         samples.clear()
         return skew
