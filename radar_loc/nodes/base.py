@@ -83,8 +83,9 @@ class BaseNode(Node):
 
     def every(self, period: float, callback: Callable[[], None]) -> None:
         """Call back in real time, so also while the ROS clock is paused or missing."""
-        if not (self._commons and self._commons.schedule(period, self._guarded(callback))):
-            self.start_timer(period, self._guarded(callback))
+        guarded = self._guarded(callback)
+        if not (self._commons and self._commons.schedule(period, guarded)):
+            self.start_timer(period, guarded)
 
     def start_timer(self, period: float, callback: Callable[[], None]) -> None:
         # A clock for each: the events executor prints a warning when one clock has many timers.
