@@ -156,6 +156,7 @@ NAMES = {
     "nodes.inputs": _moved("nodes.odometry_input", "listen_to_odometry"),
     "nodes.pose_output": _moved("nodes.transform_output", "HOLD_PERIOD"),
     "offline": _moved("offline.folder", "replay_to_folder site_beside Progress"),
+    "particles.robot_cloud": _moved("estimation.methods.particles.likelihood", "TAIL OUTLIER"),
     "planning.sight": {"Sight": "Visibility"},
     "planning.survey.locating": {"Fix": "AnchorFix"},
     "radar.ranging": _moved("compat.retired", "channel_values"),

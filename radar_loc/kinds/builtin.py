@@ -8,6 +8,7 @@ from radar_loc.core import measurements as m
 from radar_loc.kinds import messages
 from radar_loc.kinds.imu import IMU_TYPE, ImuRow, imu_fields, imu_from_message
 from radar_loc.kinds.kind import Kind, Layout, Message
+from radar_loc.kinds.model import Parameter
 
 LASER = "laser"  # its name as a wall sensor, and its frame
 ODOMETRY_TYPE = "nav_msgs/msg/Odometry"
@@ -37,6 +38,14 @@ ODOMETRY = Kind(
     Message((ODOMETRY_TYPE,), messages.odometry_from_message, messages.odometry_fields, lambda _: "odom"),
     nodes=("odometry_model",),
     topic="odom",
+    parameters=(
+        Parameter("distance_scale", 0.05),
+        Parameter("turn_scale", 0.05),
+        Parameter("heading_drift", 0.003),  # rad/s while moving: a gyroscope's bias
+        Parameter("turn_slip", 0.4),  # share of the speed lost per rad/s of turning
+        Parameter("odometry_delay", 0.1),  # s: how much later than the motion its stamps are
+    ),
+    noise_sources=tuple(f"odometry_{part}" for part in ("forward", "sideways", "pivot", "veer", "turn")),
 )
 IMU = Kind(
     m.Imu,
@@ -47,6 +56,13 @@ IMU = Kind(
     optional=True,
     rank=0,
     estimators=("ekf",),
+    parameters=(
+        *(Parameter(f"gyro_bias_{axis}", 0.01) for axis in "xyz"),  # rad/s
+        *(Parameter(f"accelerometer_bias_{axis}", 0.15) for axis in "xy"),  # m/s^2
+        Parameter("accelerometer_bias_z", 0.5),  # m/s^2, which also takes up its scale error
+        Parameter("imu_delay", 0.06),  # s: how much later than the radios it stamps a moment
+    ),
+    noise_sources=("gyro", "accelerometer"),
 )
 DOPPLER = Kind(
     m.Doppler,
@@ -75,6 +91,26 @@ RADIO = Kind(
         messages.radio_fields,
     ),
     rank=2,
+    parameters=(
+        Parameter("range_scale", 0.04),
+        Parameter("range_offset", 0.2),  # m
+        Parameter("anchor_range_offset", 0.025, per="anchor"),  # m, on top of the common one
+        Parameter("azimuth_offset", 0.02, per="observer"),  # rad
+        Parameter("elevation_offset", 0.02, per="observer"),  # rad
+    ),
+    noise_sources=(
+        "range",
+        "range_multipath",
+        "hidden_range",
+        "hidden_angle",
+        # An angle has three: white, growing with distance, and slowly varying.
+        *(
+            angle + part
+            for angle in ("azimuth", "elevation", "anchor_azimuth", "anchor_elevation")
+            for part in ("", "_far", "_multipath")
+        ),
+    ),
+    locates=True,
 )
 TWO_WAY = Kind(
     m.TwoWay,
@@ -105,6 +141,10 @@ WALL = Kind(
     ),
     nodes=("wall_tag",),
     rank=4,
+    parameters=(
+        Parameter("wall_scale", 0.015),  # of the wall sensors' distances: the speed of sound changes by this in 9 K
+    ),
+    noise_sources=("wall_distance", "wall_distance_map", "wall_angle", "wall_angle_map"),
 )
 SCAN = Kind(
     m.Scan,
@@ -139,6 +179,7 @@ TILT = Kind(
     optional=True,
     rank=6,
     motion="free",
+    noise_sources=("tilt",),
 )
 PHASES = Kind(
     m.Phases,

@@ -1,13 +1,18 @@
 """A compass: the base's heading from a zero of its own, such as magnetic east. The offset to the map is learned."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from radar_loc.core.geometry import quaternion_from_rpy, rpy_from_quaternion
+from radar_loc.core.links import Link
 from radar_loc.core.measurements import Angle, Stamp
-from radar_loc.core.models import Frame
+from radar_loc.core.prediction import Frames, Prediction, Values
 from radar_loc.kinds.imu import ABSENT, IMU_TYPE, UNKNOWN_VARIANCE, has_orientation
-from radar_loc.kinds.kind import Kind, Layout, Message, Prediction, Quantity, SensorModel
+from radar_loc.kinds.kind import Kind, Layout, Message
 from radar_loc.kinds.messages import stamp_seconds
+from radar_loc.kinds.model import Parameter, Quantity, SensorModel
 
 
 class Compass(NamedTuple):
@@ -15,16 +20,24 @@ class Compass(NamedTuple):
     heading: Angle  # counterclockwise, as a yaw is
 
 
-HEADING = Quantity("compass", sigma=0.05, offset_sigma=0.2, is_angle=True, arbitrary_offset=True)
+MIN_LEVEL = 0.1  # the squared cosine of the pitch, below which the base points too steeply to have a heading
+OFFSET = Parameter("compass_offset", sigma=0.2, any_angle=True)  # rad
 
 
-def predict(compass: Compass, frame: Frame) -> list[Prediction]:
-    """Turning a tilted base about a level axis changes its yaw too."""
-    x, y, z = (line[0] for line in frame.rotation)  # the base's x axis
+def predict(frames: Frames, link: Link, parameters: Sequence[Values]) -> Prediction:
+    """heading = atan2(y, x) + offset, where (x, y, z) is the base's x axis in the map: the yaw of REP 103.
+
+    Turning a tilted base about a level axis changes its yaw too.
+    """
+    (offset,) = parameters
+    x, y, z = (row[0] for row in frames.rotation)
     level = x * x + y * y
-    if level < 0.1:  # it points too steeply to have a heading
-        return []
-    return [Prediction(HEADING, compass.heading, frame.yaw, (0.0, 0.0, 0.0, -x * z / level, -y * z / level, 1.0))]
+    heading = np.where(level < MIN_LEVEL, np.nan, np.arctan2(y, x) + offset)
+    slope = -z / np.maximum(level, MIN_LEVEL)
+    return Prediction(heading, by_pose=(0.0, 0.0, 0.0, x * slope, y * slope, 1.0), by_parameters=(1.0,))
+
+
+HEADING = Quantity("compass", "heading", predict, sigma=0.05, is_angle=True)
 
 
 def decode(message: Any) -> Compass | None:
@@ -48,7 +61,8 @@ KIND = Kind(
     "compass",
     Layout(Compass, "compass.csv"),
     Message((IMU_TYPE,), decode, encode),
-    SensorModel((HEADING,), predict),
+    SensorModel((HEADING,)),
+    parameters=(OFFSET,),
     named_only=True,
     optional=True,
     estimators=("ekf", "phase", "fingerprint"),

@@ -1,10 +1,10 @@
 """What a kind of measurement declares. Readers, writers, nodes, the site file and the filter all derive from it."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from radar_loc.core.models import Frame
+from radar_loc.kinds.model import Parameter, SensorModel
 
 
 class Layout(NamedTuple):
@@ -38,36 +38,6 @@ class Message(NamedTuple):
     definition: str = ""  # of one of our own types: the fields after the header, since pip installs no .msg file
 
 
-class Quantity(NamedTuple):
-    """One number that a sensor measures. `name` is its key under the site's `noise`."""
-
-    name: str
-    sigma: float  # of its noise, unless the site says otherwise
-    offset_sigma: float  # of its offset, which is learned
-    is_angle: bool = False
-    arbitrary_offset: bool = False  # an angle from a zero that may be anywhere; `offset_sigma` then bounds its drift
-
-    @property
-    def offset_term(self) -> str:
-        return f"{self.name}_offset"
-
-    @property
-    def slow_source(self) -> str:
-        return f"{self.name}_slow"
-
-
-class Prediction(NamedTuple):
-    quantity: Quantity
-    measured: float
-    predicted: float
-    jacobian: Sequence[float]  # by the base's x, y, z, and by small rotations about the map's x, y, z
-
-
-class SensorModel(NamedTuple):
-    quantities: tuple[Quantity, ...]
-    predict: Callable[[Any, Frame], Sequence[Prediction]]
-
-
 @dataclass(frozen=True)
 class Kind:
     type: Any  # a NamedTuple that starts with the stamp `t`; the annotations of its fields give their limits
@@ -84,6 +54,17 @@ class Kind:
     rank: int = 9  # the sequencer's order on equal stamps
     motion: str = ""  # the only `motion` that has a use for it
     estimators: tuple[str, ...] = ()  # the only ones that have
+    parameters: tuple[Parameter, ...] = ()  # its terms under the site's `calibration`, in the order of its model
+    noise_sources: tuple[str, ...] = ()  # its keys under `noise_factors`, beside those of its model's quantities
+    locates: bool = False  # whether it alone can find the robot by the global search, and so speaks for the pose
+
+    def __post_init__(self) -> None:
+        if any(parameter.any_angle and parameter.per != "site" for parameter in self.parameters):
+            raise ValueError(f"the kind {self.stream!r} has a parameter with `any_angle`, which must be site-wide")
+        if self.model is None or self.model.ends:
+            return
+        if self.locates or any(parameter.per != "site" for parameter in self.parameters):
+            raise ValueError(f"the kind {self.stream!r} locates or has parameters by id, so its model needs `ends`")
 
     @property
     def is_sequenced(self) -> bool:

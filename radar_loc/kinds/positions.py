@@ -53,4 +53,6 @@ KIND = Kind(
     latency="radio",
     rank=2,
     estimators=("ekf",),
+    noise_sources=("position", "position_drift", "position_multipath"),
+    locates=True,
 )

@@ -17,6 +17,8 @@ KINDS: dict[type, Kind] = {
     kind.type: kind for kind in (*builtin.KINDS, *(import_module(f"{__package__}.{name}").KIND for name in _MODULES))
 }
 QUANTITIES = tuple(quantity for kind in KINDS.values() if kind.model for quantity in kind.model.quantities)
+PARAMETERS = tuple(parameter for kind in KINDS.values() for parameter in kind.parameters)
+LOCATING = tuple(kind.type for kind in KINDS.values() if kind.locates)
 
 
 def taken_by(*nodes: str) -> tuple[type, ...]:

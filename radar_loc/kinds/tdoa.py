@@ -6,6 +6,7 @@ from radar_loc.core.measurements import Length, Stamp
 from radar_loc.core.records import quick
 from radar_loc.kinds.kind import Kind, Layout, Message
 from radar_loc.kinds.messages import named_fields, stamp_seconds
+from radar_loc.kinds.model import Parameter
 
 
 @quick
@@ -33,4 +34,9 @@ KIND = Kind(
     latency="radio",
     rank=2,
     estimators=("ekf",),
+    parameters=(
+        Parameter("anchor_tdoa_offset", 0.04, per="anchor"),  # m, of its arrivals
+    ),
+    noise_sources=("tdoa", "tdoa_multipath"),
+    locates=True,
 )

@@ -17,9 +17,7 @@ from radar_loc.core.measurements import (
 )
 from radar_loc.estimation.integrity.findings import FindingLog
 from radar_loc.kinds.anchor_poses import AnchorPose
-from radar_loc.kinds.positions import PositionFix
-from radar_loc.kinds.table import KINDS
-from radar_loc.kinds.tdoa import TimeDifference
+from radar_loc.kinds.table import KINDS, LOCATING
 from radar_loc.pipeline.skew import SkewDetector
 from radar_loc.site import Site
 
@@ -28,7 +26,7 @@ CAPACITY = 10_000
 _STREAMS = {kind.type: kind.latency or kind.stream for kind in KINDS.values() if kind.is_sequenced}
 _STREAMS |= {Motion: "odometry", WallTag: _STREAMS[Wall]}
 _RANKS = {kind.type: kind.rank for kind in KINDS.values()} | {Motion: 0, WallTag: KINDS[Wall].rank + 1}
-_RADIOS = (Radio, TimeDifference, PositionFix)  # whose clock counts where there is no odometry
+_RADIOS = LOCATING  # whose clock counts where there is no odometry
 _JUMP = 1.0  # s: a stamp further from the present than this and the delays may be wild, or a clock that jumped
 _ROUNDING = 1e-6  # s: what is exactly one window old has waited long enough, however its stamp was rounded
 _WITNESSES, _WITNESS_SPAN = 3, 0.3  # how many such stamps in a row, over how many seconds, prove that it did

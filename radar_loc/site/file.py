@@ -34,6 +34,7 @@ from radar_loc.site.tuning import NOISE_SOURCES, PRIORS, Tuning
 
 FORMAT = 1
 MAX_LATENCY = 10.0  # s
+PLAUSIBLE_SIGMAS = 10.0  # of its prior: a calibration term this large is accepted, whatever its unit
 
 _POSE_KEYS = ("position", "rpy")
 _ANGULAR_NOISE_LIMITS = {"azimuth": 1.0, "elevation": 1.0, "wall_angle": 1.0, "tilt": 1.0, "phase": math.pi}
@@ -210,7 +211,7 @@ def _term(name: str, value: Value) -> tuple[float, float]:
     if term not in PRIORS:
         value.fail(f"unknown calibration term; {suggestion(term, PRIORS)}")
     keys = value.fields(("value", "sigma"))
-    limit = 0.9 if term.endswith("_scale") else 100.0
+    limit = max(0.9 if term.endswith("_scale") else 100.0, PLAUSIBLE_SIGMAS * PRIORS[term])
     return (
         keys["value"].number(-limit, limit) if "value" in keys else 0.0,
         keys["sigma"].number(0, limit) if "sigma" in keys else PRIORS[term],

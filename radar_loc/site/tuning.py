@@ -2,45 +2,21 @@
 
 from dataclasses import dataclass, field
 
-from radar_loc.kinds.table import QUANTITIES
+from radar_loc.kinds.table import KINDS, PARAMETERS, QUANTITIES
 
 # What is believed of each term before any data: zero, with this sigma. One of a single radio is named `term/id`.
-PRIORS = {
-    "distance_scale": 0.05,
-    "turn_scale": 0.05,
-    "heading_drift": 0.003,  # rad/s while moving: a gyroscope's bias
-    "turn_slip": 0.4,  # share of the speed lost per rad/s of turning
-    "odometry_delay": 0.1,  # s: how much later than the motion its stamps are
-    "range_scale": 0.04,
-    "range_offset": 0.2,  # m
-    "anchor_range_offset": 0.025,  # m, on top of the common one
-    "azimuth_offset": 0.02,  # rad
-    "elevation_offset": 0.02,  # rad
-    "wall_scale": 0.015,  # of the wall sensors' distances: the speed of sound changes by this in 9 K
-    "anchor_tdoa_offset": 0.04,  # m, of its arrivals
-    **{f"gyro_bias_{axis}": 0.01 for axis in "xyz"},  # rad/s
-    **{f"accelerometer_bias_{axis}": 0.15 for axis in "xy"},  # m/s^2
-    "accelerometer_bias_z": 0.5,  # which also takes up its scale error
-    "imu_delay": 0.06,  # s: how much later than the radios it stamps a moment
-    **{quantity.offset_term: quantity.offset_sigma for quantity in QUANTITIES},
-}
+PRIORS = {parameter.name: parameter.sigma for parameter in PARAMETERS}
 # These start as any angle at all, unless the site gives them. Their prior above only bounds how they drift.
-ARBITRARY_ANGLES = {quantity.offset_term for quantity in QUANTITIES if quantity.arbitrary_offset}
+ARBITRARY_ANGLES = {parameter.name for parameter in PARAMETERS if parameter.any_angle}
 # With no odometry as a yardstick, a loose range scale soaks up the anchors' own offsets, and bends the height.
 # Nor can one anchor's angle offsets be told from the position: loose ones would wander, and take it along.
 FREE_PRIORS = {"range_scale": 0.005, "anchor_range_offset": 0.06, "azimuth_offset": 0.003, "elevation_offset": 0.003}
-# The noises whose level is learned. An angle has three: white, growing with distance, and slowly varying.
+# The noises of motion that no sensor measures. Every other noise is declared by its kind.
+_MOTION_NOISE_SOURCES = ("no_odometry", "acceleration", "climb", "spin", "tumble", "jerk", "climb_jerk")
+# The noises whose level is learned.
 NOISE_SOURCES = (
-    *(f"odometry_{part}" for part in ("forward", "sideways", "pivot", "veer", "turn")),
-    *("range", "range_multipath", "hidden_range", "hidden_angle", "no_odometry"),
-    *(
-        quantity + part
-        for quantity in ("azimuth", "elevation", "anchor_azimuth", "anchor_elevation")
-        for part in ("", "_far", "_multipath")
-    ),
-    *(quantity + part for quantity in ("wall_distance", "wall_angle") for part in ("", "_map")),
-    *("acceleration", "climb", "spin", "tumble", "tilt", "jerk", "climb_jerk", "gyro", "accelerometer"),
-    *("tdoa", "tdoa_multipath", "position", "position_drift", "position_multipath"),
+    *_MOTION_NOISE_SOURCES,
+    *(name for kind in KINDS.values() for name in kind.noise_sources),
     *(name for quantity in QUANTITIES for name in (quantity.name, quantity.slow_source)),
 )
 

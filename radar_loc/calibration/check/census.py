@@ -10,7 +10,7 @@ from radar_loc.calibration.check.mistake import Mistake
 from radar_loc.core.estimate import Estimate, Status
 from radar_loc.core.measurements import Phases, Radio, Reading, TowerPhase
 from radar_loc.kinds.positions import PositionFix
-from radar_loc.kinds.tdoa import TimeDifference
+from radar_loc.kinds.table import LOCATING
 from radar_loc.site import Site
 
 MIN_COUNT = 10  # measurements of an id, below which it is a misread one
@@ -34,7 +34,7 @@ class Census:
         for reading in readings:
             if isinstance(reading, PositionFix):
                 self.fixes += bool(site.radio_named(reading.radio))
-            if not isinstance(reading, Radio | Phases | TowerPhase | TimeDifference | PositionFix):
+            if not isinstance(reading, (Phases, TowerPhase, *LOCATING)):
                 continue
             ids = [field for field in reading[1:4] if isinstance(field, str)]
             self.total += 1

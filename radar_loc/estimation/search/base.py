@@ -6,32 +6,25 @@ each descend a robust cost; those that end near the best say how well the pose i
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from radar_loc.core.geometry import Array, Pose2, wrap_all
-from radar_loc.estimation.sensors.links import QUANTITIES, Link
+from radar_loc.core.geometry import Array
+from radar_loc.core.prediction import Frames
+from radar_loc.estimation.search.batches import Batch, LinkBatch, batches, shared_terms
+from radar_loc.estimation.search.observations import Observation
 
 STARTS, ITERATIONS = 48, 14
 OUTLIER = 3.5  # sigmas: beyond this an error costs no more
 RIVAL = 10.0  # a pose whose cost (twice the negative log-likelihood) is this near to the best is not ruled out
 _NUDGE = 1e-5
-# A difference is followed by its reference: the same radio's link to the anchor whose distance is subtracted.
-_KINDS = (*QUANTITIES, "difference", "reference", "x", "y", "z")
-_DIFFERENCE, _X = _KINDS.index("difference"), _KINDS.index("x")
+_LEAST_REACH = 5.0  # m from an anchor within which starts are drawn, however close together the anchors are
+_CAUCHY_WIDTH = 2.0  # sigmas at which an error has half its weight
+_TERM_FITS = 3  # rounds of reweighting: the first is plain least squares, and two more shake its outliers off
 
-
-class Observation(NamedTuple):
-    """One measured quantity, with its bias taken off."""
-
-    link: Link
-    quantity: str
-    value: float
-    sigma: float
-    base: Pose2  # where the base was then, as seen from where it is now
-    weight: float  # repeats of one link from one place share their errors, and so one vote
+__all__ = ["Observation", "PoseFix", "Search"]
 
 
 class PoseFix(NamedTuple):
@@ -47,14 +40,12 @@ class Search(ABC):
     def __init__(self, observations: Sequence[Observation], moves: int, turns: int) -> None:
         self._observations = observations
         self.anchors = {observation.link.anchor for observation in observations}
-        self._kind = np.array([_KINDS.index(observation.quantity) for observation in observations])
-        self._has_others = self._kind.max() >= _DIFFERENCE
-        self._value, self._sigma, self._weight = np.array([(c.value, c.sigma, c.weight) for c in observations]).T
-        self._anchor = np.array([observation.link.anchor_position for observation in observations]).T
-        self._on_robot = np.array([observation.link.on_robot for observation in observations])
-        self._mount = np.array([observation.link.mount for observation in observations]).transpose(2, 1, 0)
-        longest = self._value[self._kind == 0].max(initial=5.0)
-        self._reach = max(float(np.ptp(self._anchor, axis=1).max()), float(longest))
+        self._terms = shared_terms(observations)
+        self._batches = batches(observations, self._terms)
+        self._weight = np.array([observation.weight for observation in observations] + [1.0] * len(self._terms))
+        places = np.array([observation.link.anchor_position for observation in observations])
+        ranges = [observation.value for observation in observations if observation.quantity == "range"]
+        self._reach = max(float(np.ptp(places, axis=0).max()), _LEAST_REACH, *ranges)
         self._widths = np.array([self._reach] * moves + [math.pi / math.sqrt(3)] * turns)
 
     def __len__(self) -> int:
@@ -62,7 +53,7 @@ class Search(ABC):
 
     @abstractmethod
     def errors(self, poses: Array) -> Array:
-        """Predicted minus measured, in sigmas: pose by observation."""
+        """Predicted minus measured, in sigmas: pose by observation. The columns of any priors follow."""
 
     @abstractmethod
     def _starts(self, rng: "np.random.Generator") -> Array: ...
@@ -90,7 +81,7 @@ class Search(ABC):
             around = self.errors(self._stepped(np.tile(poses, (size + 1, 1)), nudges)).reshape(size + 1, STARTS, -1)
             errors, jacobian = around[0], ((around[1:] - around[0]) / _NUDGE).transpose(1, 0, 2)
             # Cauchy weights pull from afar; the last steps leave the outliers out altogether.
-            weights = 1 / (1 + (errors / 2) ** 2) if iteration < ITERATIONS - 3 else np.abs(errors) < OUTLIER
+            weights = _cauchy_weights(errors) if iteration < ITERATIONS - 3 else np.abs(errors) < OUTLIER
             weighted = jacobian * (weights * self._weight)[:, None]
             information = weighted @ jacobian.transpose(0, 2, 1) + floor
             step = -np.linalg.solve(information, weighted @ errors[:, :, None])[:, :, 0]
@@ -109,24 +100,38 @@ class Search(ABC):
         agreeing = np.average(fits, weights=self._weight[: len(self)])
         return PoseFix(poses[best].tolist(), covariance, float(costs[best]), float(agreeing))
 
-    def _radio_errors(self, x: Array, y: Array, z: Array) -> Array:
-        """From each target as seen in the frame in which its observer is mounted: pose by observation."""
-        errors = np.sqrt(x * x + y * y + z * z) - self._value
-        if self._has_others:
-            rows = np.flatnonzero(self._kind == _DIFFERENCE)
-            errors[:, rows] -= errors[:, rows + 1]
-            errors[:, rows + 1] = 0.0
-            for axis, part in enumerate((x, y, z)):
-                rows = np.flatnonzero(self._kind == _X + axis)
-                errors[:, rows] = part[..., rows]
-        angles = (self._kind > 0) & (self._kind < _DIFFERENCE)
-        if angles.any():
-            x, y, z = x[..., angles], y[..., angles], z[..., angles]
-            ahead, left, up = (m[0] * x + m[1] * y + m[2] * z for m in self._mount[:, :, angles])
-            azimuth = self._kind[angles] == 1
-            angle = np.arctan2(np.where(azimuth, left, up), np.where(azimuth, ahead, np.sqrt(ahead**2 + left**2)))
-            errors[:, angles] = wrap_all(angle - self._value[angles])
-        return np.asarray(errors / self._sigma)
+    def _sensor_errors(self, count: int, frames_of: Callable[[Batch], Frames]) -> Array:
+        """The `errors` of the observations and then of the terms, for `count` poses.
+
+        `frames_of` gives where the base was at a batch's observations, pose by observation.
+        """
+        errors = np.zeros((count, len(self)))
+        by_terms = np.zeros((count, len(self), len(self._terms)))
+        for batch in self._batches:
+            if isinstance(batch, LinkBatch):
+                errors[:, batch.columns] = batch.errors(frames_of(batch))
+                continue
+            part, jacobian = batch.errors(frames_of(batch))
+            undefined = np.isnan(part)  # a pose at which the model does not hold cannot have given the reading
+            errors[:, batch.columns] = np.where(undefined, OUTLIER, part)
+            by_terms[:, batch.columns] = np.where(undefined[:, :, None], 0.0, jacobian)
+        return self._with_fitted_terms(errors, by_terms) if self._terms else errors
+
+    def _with_fitted_terms(self, errors: Array, jacobian: Array) -> Array:
+        """Gives each pose the terms that suit it best: u minimizes |e + J u|^2 + |u|^2. Returns e + J u, and u.
+
+        An error of a term is common to all its observations. Counted as noise on each, it would leave the pose both
+        biased and too vague to start from.
+        """
+        votes = self._weight[: len(self)]
+        weights = np.broadcast_to(votes, errors.shape)
+        for _ in range(_TERM_FITS):
+            weighted = (jacobian * weights[:, :, None]).transpose(0, 2, 1)
+            information = weighted @ jacobian + np.eye(len(self._terms))
+            shifts = -np.linalg.solve(information, weighted @ errors[:, :, None])
+            remaining = errors + (jacobian @ shifts)[:, :, 0]
+            weights = votes * _cauchy_weights(remaining)
+        return np.hstack([remaining, shifts[:, :, 0]])
 
     def _of_one_anchor(self, rng: "np.random.Generator") -> list[Observation]:
         """What a random anchor gave at one place."""
@@ -136,3 +141,7 @@ class Search(ABC):
             for observation in self._observations
             if observation.link.anchor == chosen.link.anchor and observation.base == chosen.base
         ]
+
+
+def _cauchy_weights(errors: Array) -> Array:
+    return 1 / (1 + (errors / _CAUCHY_WIDTH) ** 2)

@@ -6,29 +6,31 @@ from collections.abc import Sequence
 import numpy as np
 
 from radar_loc.core.geometry import Array, Pose2, wrap_all
+from radar_loc.core.prediction import Frames, yaw_rotations
 from radar_loc.estimation.search.base import STARTS, Observation, Search
+from radar_loc.estimation.search.batches import Batch
 
 
 class FloorSearch(Search):
     def __init__(self, observations: Sequence[Observation], height: float | Array) -> None:
         """`height` is that of the base: one for all poses, or a column with one for each."""
         super().__init__(observations, 2, 1)
-        self._antenna = np.array(
-            [observation.base.compose(Pose2(*observation.link.lever[:2])) for observation in observations]
-        ).T
-        self._sign = 1 - 2.0 * self._on_robot
-        self._rise = self._sign * (
-            np.array([observation.link.lever[2] for observation in observations]) + height - self._anchor[2]
-        )
+        self._height = height
 
     def errors(self, poses: Array) -> Array:
-        x, y, yaw = poses[:, 0, None], poses[:, 1, None], poses[:, 2, None]
-        c, s = np.cos(yaw), np.sin(yaw)
-        dx = x + c * self._antenna[0] - s * self._antenna[1] - self._anchor[0]
-        dy = y + s * self._antenna[0] + c * self._antenna[1] - self._anchor[1]
-        heading = (yaw + self._antenna[2]) * self._on_robot
-        c, s = self._sign * np.cos(heading), self._sign * np.sin(heading)
-        return self._radio_errors(c * dx + s * dy, c * dy - s * dx, self._rise)
+        x, y, yaw = poses.T[:, :, None]
+        cosine = np.cos(yaw)
+        sine = np.sin(yaw)
+
+        def frames_of(batch: Batch) -> Frames:
+            ahead, left, turn = batch.base
+            position = (x + cosine * ahead - sine * left, y + sine * ahead + cosine * left, self._height)
+            # By the sum formulas, since a sine of every pose and observation would cost more than the model.
+            then_cosine = cosine * np.cos(turn) - sine * np.sin(turn)
+            then_sine = sine * np.cos(turn) + cosine * np.sin(turn)
+            return Frames(position, yaw_rotations(then_cosine, then_sine))
+
+        return self._sensor_errors(len(poses), frames_of)
 
     def _stepped(self, poses: Array, steps: Array) -> Array:
         stepped = poses + steps
@@ -45,7 +47,7 @@ class FloorSearch(Search):
         """A pose that fits one anchor's observations, and is random in what they leave open."""
         distance, (direction, bearing) = rng.uniform(0, self._reach), rng.uniform(-math.pi, math.pi, 2).tolist()
         observations = self._of_one_anchor(rng)
-        for link, quantity, value, sigma, _, _ in observations:
+        for link, quantity, value, sigma, *_ in observations:
             drawn = value + sigma * rng.normal()
             if quantity == "range":
                 distance = math.sqrt(max(drawn**2 - (link.anchor_position[2] - link.lever[2]) ** 2, 0.01))

@@ -104,13 +104,13 @@ class GlobalSearch:
         self, entry: _Entry, base: Pose2 | None, t: float, weight: float, fresh: bool
     ) -> list[Observation]:
         slip = DRIFT * math.hypot(base.x, base.y) if base else self._speed * (t - entry.t)
+        swing = math.hypot(TURN_DRIFT * base.yaw, slip / 2) if base else slip
         if entry.radio is None:
             return [
-                one._replace(sigma=math.hypot(one.sigma, slip), base=base or Pose2(), weight=one.weight * weight)
+                _aged(one, slip, swing)._replace(base=base or Pose2(), weight=one.weight * weight)
                 for one in entry.observations
             ]
         radio, link = entry.radio
-        swing = math.hypot(TURN_DRIFT * base.yaw, slip / 2) if base else slip
         distance = radio.range or 5.0
         observations = []
         for quantity in QUANTITIES:
@@ -122,3 +122,10 @@ class GlobalSearch:
                     Observation(link, quantity, value - bias, math.hypot(sigma, drift), base or Pose2(), weight)
                 )
         return observations
+
+
+def _aged(observation: Observation, slip: float, swing: float) -> Observation:
+    """With the odometry's doubt since it was made. Only a value in metres can take that as noise of its own."""
+    if observation.model:
+        return observation._replace(model=observation.model._replace(slip=slip, swing=swing))
+    return observation._replace(sigma=math.hypot(observation.sigma, slip))

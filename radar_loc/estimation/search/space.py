@@ -7,6 +7,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from radar_loc.core.geometry import Array, Pose
+from radar_loc.core.prediction import Frames
 from radar_loc.estimation.search.base import STARTS, Observation, Search
 from radar_loc.estimation.search.mirror import Mirror
 
@@ -21,16 +22,14 @@ class SpaceSearch(Search):
     ) -> None:
         super().__init__(observations, 3, 3)
         self._tilts, self._mirror = tilts, mirror
-        self._lever = np.array([observation.link.lever for observation in observations]).T
         self._weight = np.concatenate([self._weight, np.ones(len(tilts) + 3)])
 
     def errors(self, poses: Array) -> Array:
         rotation = Rotation.from_rotvec(poses[:, 3:]).as_matrix()
-        offset = poses[:, :3, None] + rotation @ self._lever - self._anchor
-        seen = np.where(self._on_robot, -rotation.transpose(0, 2, 1) @ offset, offset)
+        frames = Frames(list(poses.T[:3, :, None]), [list(row) for row in rotation.transpose(1, 2, 0)[..., None]])
         tilts = [(rotation[:, 2, axis] - sine) / sigma for axis, sine, sigma in self._tilts]
         upright = UPRIGHT * (rotation[:, :, 2] - (0, 0, 1))
-        return np.column_stack([self._radio_errors(*seen.transpose(1, 0, 2)), *tilts, upright])
+        return np.column_stack([self._sensor_errors(len(poses), lambda _: frames), *tilts, upright])
 
     def _stepped(self, poses: Array, steps: Array) -> Array:
         position = poses[:, :3] + steps[:, :3]

@@ -5,7 +5,7 @@ from radar_loc.core cimport dense
 from radar_loc.core.geometry cimport wrap
 from radar_loc.estimation.filter.bias_states cimport BiasStates
 from radar_loc.estimation.filter.kalman cimport Kalman
-from radar_loc.estimation.sensors.links cimport LinkGeometry
+from radar_loc.core.links cimport LinkGeometry
 
 
 @cython.final

@@ -5,12 +5,12 @@ from collections.abc import Hashable
 
 from radar_loc.core import dense
 from radar_loc.core.geometry import norm, wrap
+from radar_loc.core.links import QUANTITIES, Link, LinkGeometry
 from radar_loc.core.measurements import Radio
 from radar_loc.core.models import Frame, Residual
 from radar_loc.estimation.filter.bias_states import BiasStates
 from radar_loc.estimation.filter.kalman import UNLEARNED, Kalman
 from radar_loc.estimation.filter.noise import FLOOR, NoiseLevels
-from radar_loc.estimation.sensors.links import QUANTITIES, Link, LinkGeometry
 from radar_loc.site import Site
 from radar_loc.site.tuning import Tuning
 

@@ -31,12 +31,16 @@ from radar_loc.estimation.motion.odometry_buffer import OdometryBuffer
 from radar_loc.estimation.motion.planar import STRIDE
 from radar_loc.estimation.sensors.links import QUANTITIES
 from radar_loc.estimation.sensors.radio import screen
+from radar_loc.kinds.kind import Kind
+from radar_loc.kinds.model import NO_LINK, SensorModel
+from radar_loc.kinds.table import KINDS
 from radar_loc.sensing.walls.grid import Grid
 from radar_loc.site import Site
 
 SEARCHING = 10  # times as many particles while the robot is not found
 MAX_SEARCHING = 100_000
 MAX_REACH = 1e3  # m beyond the anchors
+USUAL_REACH = 10.0  # m beyond the anchors, where no range says how far off the robot is: a room's width
 PATIENCE = 0.5  # s of contradiction before the cloud is scattered
 UNKNOWN_RATE = 1e6  # (rad/s)^2
 _VELOCITY = [VX, VY, VZ]
@@ -44,7 +48,7 @@ _AXES = np.ix_((0, 1, 2, 5), (0, 1, 2, 5))
 
 
 class ParticleLocalizer(MonitoredLocalizer):
-    """Of the sensors it uses odometry and radios."""
+    """Of the sensors it uses odometry, radios, and the kinds with a model of their own that allow it."""
 
     def __init__(self, site: Site, seed: int = 0) -> None:
         super().__init__(site)
@@ -99,6 +103,10 @@ class ParticleLocalizer(MonitoredLocalizer):
                 self._move()
                 if cloud:
                     self._review(cloud)
+        elif type(measurement) in self._robot.sensors:
+            kind = KINDS[type(measurement)]
+            assert kind.model
+            self._update_declared(measurement, kind, kind.model)
 
     def _estimate(self) -> Estimate | None:
         return self._carry(self._t, self._odometry)
@@ -127,6 +135,8 @@ class ParticleLocalizer(MonitoredLocalizer):
             for name, row, variance in (("range_offset", OFFSET, OFFSET_VAR), ("range_scale", SCALE, SCALE_VAR)):
                 sigma = math.sqrt(max(covariance[row, row] + mean[variance], 0.0))
                 calibration[name] = {"value": float(mean[row]), "sigma": sigma}
+            for sensor in self._robot.sensors.values():
+                calibration |= sensor.calibration(cloud.states, cloud.weights)
         return {
             "estimator": "particle",
             "anchors": self._health.summary(),
@@ -154,32 +164,62 @@ class ParticleLocalizer(MonitoredLocalizer):
             return
         radio, dropped = screen(radio, self._site.tuning)
         measured = [quantity for quantity in QUANTITIES if getattr(radio, quantity) is not None]
-        record = self._health.record(link.anchor)
         if measured:
             self._observability.observe(radio, link)
-            self._robot.mirror = self._observability.mirror
-            self._move()
-            cloud = self._cloud_for(radio)
-            isolated = record.isolated
-            unexplained = self._robot.weigh(cloud, radio, link, fuse=not isolated)
-            self._health.observe(radio.t, link.anchor, not unexplained)
-            unused = [(quantity, "isolated") for quantity in measured] if isolated else []
-            unused = unused or [(quantity, "unexplained") for quantity in unexplained]
-            record.accepted += len(measured) - len(unused)
-            dropped += unused
+            cloud = self._cloud_for(radio.range or USUAL_REACH)
+            unexplained = self._robot.weigh(cloud, radio, link, fuse=not self._health.record(link.anchor).isolated)
+            dropped += self._judge(link.anchor, measured, unexplained)
             self._review(cloud)
-        record.rejected += len(dropped)
+        self._health.record(link.anchor).rejected += len(dropped)
         self._rejections += [Rejection(radio.t, radio.observer, radio.target, *entry) for entry in dropped]
 
-    def _cloud_for(self, radio: Radio) -> Cloud:
-        """The present one, unless there is none or the radios keep contradicting it."""
+    def _update_declared(self, measurement: Any, kind: Kind, model: SensorModel) -> None:
+        """A kind that cannot locate neither starts a cloud nor speaks for or against it."""
+        ends = model.ends(measurement) if model.ends else (kind.stream, "")
+        link = self._links.link(*ends) if model.ends else NO_LINK
+        measured = model.measured(measurement)
+        if link is None or not measured:
+            return
+        sensor = self._robot.sensors[kind.type]
+        if kind.locates:
+            self._observability.observe_lever(link.lever)
+            cloud = self._cloud_for(USUAL_REACH)
+            record = self._health.record(link.anchor)
+            unexplained = self._robot.weigh_declared(cloud, sensor, ends, link, measured, fuse=not record.isolated)
+            dropped = self._judge(link.anchor, [quantity.name for quantity, _ in measured], unexplained)
+            record.rejected += len(dropped)
+        elif self._robot.cloud:
+            cloud = self._robot.cloud
+            self._move()
+            unexplained = self._robot.weigh_declared(cloud, sensor, ends, link, measured, fuse=True)
+            dropped = [(quantity, "unexplained") for quantity in unexplained]
+        else:
+            return
+        self._review(cloud)
+        self._rejections += [Rejection(self._t, *ends, *entry) for entry in dropped]
+
+    def _judge(self, anchor: str, measured: list[str], unexplained: list[str]) -> list[tuple[str, str]]:
+        """Tell the anchors' health of a measurement. Returns the quantities that were of no use, with the reasons."""
+        record = self._health.record(anchor)
+        if record.isolated:
+            unused = [(quantity, "isolated") for quantity in measured]
+        else:
+            unused = [(quantity, "unexplained") for quantity in unexplained]
+        record.accepted += len(measured) - len(unused)
+        self._health.observe(self._t, anchor, not unexplained)
+        return unused
+
+    def _cloud_for(self, reach: float) -> Cloud:
+        """The present one, moved up to now, unless there is none or the radios keep contradicting it."""
+        self._robot.mirror = self._observability.mirror
+        self._move()
         contradicted_since = self._health.contradicted_since
         if contradicted_since is not None and self._t - contradicted_since > PATIENCE:
             self.notify("relocalized", f"the radios contradict the pose; searching anew at {self._t:.1f} s")
             self._robot.cloud = None
             self._health.start_over()
         count = max(min(SEARCHING * self._count, MAX_SEARCHING), self._count)
-        return self._robot.cloud or self._robot.scatter(count, min(radio.range or 10.0, MAX_REACH))
+        return self._robot.cloud or self._robot.scatter(count, min(reach, MAX_REACH))
 
     def _review(self, cloud: Cloud) -> None:
         """Set the status by the cloud's width, and resample."""

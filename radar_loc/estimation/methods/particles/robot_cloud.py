@@ -4,26 +4,29 @@ import math
 
 import numpy as np
 
-from radar_loc.core.geometry import Array, Pose2, Vector
+from radar_loc.core import links
+from radar_loc.core.geometry import Array, Vector, wrap_all
+from radar_loc.core.links import Link
 from radar_loc.core.measurements import Radio
+from radar_loc.core.prediction import Frames, Values, level_frames
 from radar_loc.estimation.methods.particles.cloud import Cloud
+from radar_loc.estimation.methods.particles.declared import DeclaredSensor
+from radar_loc.estimation.methods.particles.likelihood import is_explained, log_student, robust_weights
 from radar_loc.estimation.motion.planar import BLIND_SPEED, BLIND_TURN_RATE, CREEP
-from radar_loc.estimation.search.base import Observation
-from radar_loc.estimation.search.floor import FloorSearch
 from radar_loc.estimation.search.mirror import Mirror
-from radar_loc.estimation.sensors.links import Link
 from radar_loc.estimation.sensors.radio import far_sigma
+from radar_loc.kinds.model import Quantity
+from radar_loc.kinds.table import KINDS
 from radar_loc.sensing.walls.grid import FREE, Grid
 from radar_loc.site import Site
 from radar_loc.site.tuning import FREE_PRIORS, PRIORS
 
 # Rows. Each particle has its own agility (the log of its acceleration noise), so that the likeliest prevails, and
 # its own Kalman filter over the ranges' offset and scale, which are linear once the position is given.
+# The rows of each `DeclaredSensor` follow these.
 X, Y, Z, YAW, VX, VY, VZ, AGILITY, OFFSET, SCALE, OFFSET_VAR, CROSS_VAR, SCALE_VAR = range(13)
 AGILITIES = (math.log(0.05), math.log(2.0))  # of m/s after 1 s
 UNCALIBRATED = 1.5  # on the odometry's noise: particles learn none of its calibration
-TAIL = 8.0  # degrees of freedom of the Student-t likelihood
-OUTLIER = 4.0  # sigmas
 BLUR = 0.25  # of the cloud's width, added to the noise: a few particles cannot resolve a sharp likelihood
 OFF_FLOOR = -3.0  # the log weight of a step that ends on no free cell
 
@@ -37,6 +40,12 @@ class RobotCloud:
         self._priors = PRIORS | FREE_PRIORS  # until there is odometry
         self.cloud: Cloud | None = None
         self.pose = np.zeros(YAW + 1), np.zeros((YAW + 1, YAW + 1))  # mean and covariance, as last reviewed
+        self.sensors: dict[type, DeclaredSensor] = {}  # by the measurement's type
+        self._rows = SCALE_VAR + 1
+        for kind in KINDS.values():
+            if kind.model and kind.is_wanted(site.motion, "particle"):
+                self.sensors[kind.type] = DeclaredSensor(kind, site, self._rows)
+                self._rows = self.sensors[kind.type].rows.stop
 
     def scatter(self, count: int, reach: float) -> Cloud:
         """Evenly over the map's free floor, or else over the anchors' box widened by `reach`."""
@@ -96,10 +105,12 @@ class RobotCloud:
     def weigh(self, cloud: Cloud, radio: Radio, link: Link, fuse: bool) -> list[str]:
         """Test a measurement, and perhaps fuse it. Returns the quantities that next to no particle explains."""
         states, unexplained = cloud.states if fuse else cloud.states.copy(), []
-        width = math.sqrt(float(self.pose[1][:3, :3].trace())) * BLUR
+        width = self._blur()
+        has_angles = radio.azimuth is not None or radio.elevation is not None
+        frames = _frames(states, turned=any(link.lever[:2]) or (has_angles and link.on_robot))
         log_likelihood = np.zeros(len(cloud))
         distance = radio.range or 5.0
-        for quantity in ("range", "azimuth", "elevation"):
+        for quantity in links.QUANTITIES:
             value = getattr(radio, quantity)
             if value is None:
                 continue
@@ -107,29 +118,57 @@ class RobotCloud:
                 self._site.sigma(quantity, radio.observer, radio.target), getattr(radio, f"{quantity}_sigma") or 0.0
             )
             if quantity == "range":
-                squares, variance = _learn_bias(states, _distances(states, link), value, sigma**2 + width**2)
+                squares, variance = _learn_bias(states, links.distance(frames, link), value, sigma**2 + width**2)
                 log_likelihood -= np.log(variance) / 2
             else:
-                search = FloorSearch([Observation(link, quantity, value, 1.0, Pose2(), 1.0)], states[Z, :, None])
-                errors = search.errors(states[[X, Y, YAW]].T)[:, 0]  # a free body is taken to be level
+                errors = wrap_all(np.asarray(links.ANGLES[quantity](frames, link) - value))
                 far = far_sigma(quantity, sigma, distance, self._site)
                 squares = errors**2 / (sigma**2 + far**2 + (width / max(distance, 1.0)) ** 2)
-            log_likelihood -= (TAIL + 1) / 2 * np.log1p(squares / TAIL)
-            if cloud.weights @ (squares < OUTLIER**2) < 0.01:
+            log_likelihood += log_student(squares)
+            if not is_explained(cloud.weights, squares):
                 unexplained.append(quantity)
         if fuse:
             cloud.weigh(log_likelihood)
         return unexplained
 
+    def weigh_declared(
+        self,
+        cloud: Cloud,
+        sensor: DeclaredSensor,
+        ends: tuple[str, str],
+        link: Link,
+        measured: list[tuple[Quantity, float]],
+        fuse: bool,
+    ) -> list[str]:
+        """`weigh`, for a kind that declares its own sensor model."""
+        states = cloud.states if fuse else cloud.states.copy()
+        frames = _frames(states)
+        log_likelihood = np.zeros(len(cloud))
+        unexplained = []
+        for quantity, value in measured:
+            squares, variance = sensor.learn(states, frames, ends, link, quantity, value, self._blur())
+            log_likelihood += log_student(squares) - np.log(variance) / 2
+            if not is_explained(cloud.weights, squares):
+                unexplained.append(quantity.name)
+        if fuse:
+            cloud.weigh(log_likelihood)
+        return unexplained
+
+    def _blur(self) -> float:
+        """In metres."""
+        return math.sqrt(float(self.pose[1][:3, :3].trace())) * BLUR
+
     def _fill(self, poses: Array) -> Cloud:
         count = poses.shape[1]
-        states = np.zeros((SCALE_VAR + 1, count))
+        states = np.zeros((self._rows, count))
         states[: YAW + 1] = poses
         states[VX : VZ + self._free] = self._rng.normal(0, BLIND_SPEED, (2 + self._free, count))
         states[AGILITY] = self._rng.uniform(*AGILITIES, count)
         for name, row, variance in (("range_offset", OFFSET, OFFSET_VAR), ("range_scale", SCALE, SCALE_VAR)):
             value, sigma = self._site.calibration.get(name, (0.0, self._priors[name]))
             states[row], states[variance] = value, sigma**2
+        for sensor in self.sensors.values():
+            sensor.start(states)
         if not self._free:
             states[Z] = self.height
         self._fold(states)
@@ -147,23 +186,19 @@ class RobotCloud:
             cloud.weigh(OFF_FLOOR * (self.grid.occupancy(cloud.states[X], cloud.states[Y]) != FREE))
 
 
-def _distances(states: Array, link: Link) -> Array:
-    ahead, left, up = link.lever
-    x, y, z = states[:3] - np.array(link.anchor_position)[:, None]
-    if ahead or left:
-        c, s = np.cos(states[YAW]), np.sin(states[YAW])
-        x, y = x + c * ahead - s * left, y + s * ahead + c * left
-    return np.asarray(np.sqrt(x * x + y * y + (z + up) ** 2))
+def _frames(states: Array, turned: bool = True) -> Frames:
+    """A free body is taken to be level. Without `turned` the yaw is left out, which saves its sines."""
+    return level_frames((states[X], states[Y], states[Z]), states[YAW] if turned else 0.0)
 
 
-def _learn_bias(states: Array, distance: Array, measured: float, noise: float) -> tuple[Array, Array]:
+def _learn_bias(states: Array, distance: Values, measured: float, noise: float) -> tuple[Array, Array]:
     """Update each particle's offset and scale. Returns the squared innovations in sigmas, and their variance."""
     innovation = measured - distance * (1 + states[SCALE]) - states[OFFSET]
     by_offset = states[OFFSET_VAR] + distance * states[CROSS_VAR]
     by_scale = states[CROSS_VAR] + distance * states[SCALE_VAR]
     variance = by_offset + distance * by_scale + noise
     squares = innovation**2 / variance
-    gain = np.minimum((TAIL + 1) / (TAIL + squares), 1.0) / variance
+    gain = robust_weights(squares) / variance
     states[OFFSET] += by_offset * gain * innovation
     states[SCALE] += by_scale * gain * innovation
     states[OFFSET_VAR] -= by_offset**2 * gain

@@ -11,6 +11,7 @@ from scipy import stats
 from radar_loc.core.geometry import Pose2
 from radar_loc.estimation.methods.particles import robot_cloud as rc
 from radar_loc.estimation.methods.particles.cloud import Cloud
+from radar_loc.estimation.methods.particles.likelihood import TAIL
 from radar_loc.estimation.motion.planar import BLIND_SPEED, BLIND_TURN_RATE, CREEP
 from radar_loc.estimation.sensors.links import find_link
 from radar_loc.sensing.walls.grid import FREE, OCCUPIED, Grid
@@ -43,8 +44,8 @@ def test_a_radio_weighs_each_particle_at_its_antenna_and_teaches_it_the_ranges_b
         h = np.array([1, distance])
         error, variance = radio.range - distance - h @ bias, h @ known @ h + 0.1**2 + width**2
         errors = (error, *np.subtract(radio.values[1:], directions))
-        likelihoods.append(stats.t.pdf(errors, rc.TAIL, scale=np.sqrt([variance, *angles])).prod())
-        gain = known @ h / variance * min((rc.TAIL + 1) / (rc.TAIL + error**2 / variance), 1)
+        likelihoods.append(stats.t.pdf(errors, TAIL, scale=np.sqrt([variance, *angles])).prod())
+        gain = known @ h / variance * min((TAIL + 1) / (TAIL + error**2 / variance), 1)
         learned.append([*bias + gain * error, *(known - np.outer(gain, h @ known))[np.triu_indices(2)]])
     assert robot.weigh(cloud, radio, find_link(SITE, *ends), fuse=True) == []
     assert_allclose(cloud.weights, likelihoods / np.sum(likelihoods))
