@@ -34,7 +34,7 @@ class Link(NamedTuple):
 
 
 def stack(links: Sequence[Link]) -> Link:
-    """One link whose numbers are rows, with an entry for each of `links`. They must agree in `on_robot`."""
+    """One link whose numbers are rows, with an entry for each of `links`. `on_robot` is that of the first."""
     positions: Any = np.array([link.anchor_position for link in links]).T.copy()
     levers: Any = np.array([link.lever for link in links]).T.copy()
     mounts: Any = np.array([link.mount for link in links]).transpose(1, 2, 0).copy()

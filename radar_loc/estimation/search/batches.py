@@ -12,7 +12,7 @@ from radar_loc.estimation.search.observations import Observation, Term
 
 
 class Batch:
-    """The `observations` at `columns`, which are of one quantity and have their observer at the same end."""
+    """The `observations` at `columns`, which are of one quantity and, if it matters, have their observer at one end."""
 
     def __init__(self, observations: Sequence[Observation], columns: list[int]) -> None:
         chosen = [observations[column] for column in columns]
@@ -87,7 +87,8 @@ def batches(observations: Sequence[Observation], terms: Sequence[Term]) -> list[
     groups = defaultdict(list)
     for column, observation in enumerate(observations):
         if observation.quantity != "reference":
-            groups[observation.quantity, observation.link.on_robot].append(column)
+            on_robot = observation.link.on_robot and observation.quantity != "range"  # which is the same both ways
+            groups[observation.quantity, on_robot].append(column)
     return [
         DeclaredBatch(observations, columns, terms)
         if observations[columns[0]].model
