@@ -31,10 +31,11 @@ def test_the_readme_names_every_page_and_command():
     assert [name for name in COMMANDS if f"`{name}`" not in readme] == []
 
 
-def test_the_example_sensor_is_the_real_one():
+def test_the_example_sensors_are_the_real_ones():
     blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs/adding_a_sensor.md").read_text(), re.DOTALL)
-    source = (ROOT / "radar_loc/kinds/compass.py").read_text()
-    assert len(blocks) == 3 and all(block in source for block in blocks)
+    sources = ["radar_loc/kinds/compass.py"] * 3 + ["test/kinds/signal_strength.py"] * 2
+    for block, source in zip(blocks, sources, strict=True):
+        assert block in (ROOT / source).read_text()
 
 
 @pytest.mark.parametrize("kind", KINDS.values(), ids=lambda kind: kind.stream)

@@ -44,7 +44,7 @@ class Kind:
     stream: str  # its key under the site's `topics`
     csv: Layout | None
     message: Message
-    # Kinds whose model needs the site or the filter's own states have an update in `estimation.updates` instead.
+    # Kinds whose model needs two anchors, or states of its own, have an update in `estimation.updates` instead.
     model: SensorModel | None = None
     nodes: tuple[str, ...] = ("sequencer",)  # those that take it
     topic: str = ""  # the default, if that is not `stream`
