@@ -58,7 +58,7 @@ def select(kind: type, channels: Collection[Channel], topics: Topics) -> Selecti
     else:
         candidates = [channel for channel in candidates if _plausible(kind, channel)]
         named = _named(name, candidates)
-        found = named if KINDS[kind].named_only else named or candidates
+        found = named if KINDS[kind].named_only else named or _unclaimed(candidates, topics)
         if kind is Truth and found and not named:
             selection.remarks.append(f"taking {found[0].topic} as the truth; topics.truth in the site names another")
     selection.converters.update(dict.fromkeys(_one_topic(found, stream), message.decode))
@@ -89,6 +89,12 @@ def select_imu(channels: Collection[Channel], topics: Topics) -> list[Channel]:
 
 def select_tf(channels: Collection[Channel]) -> list[Channel]:
     return _named("tf", [channel for channel in channels if channel.type in TF_TYPES])
+
+
+def _unclaimed(channels: list[Channel], topics: Topics) -> list[Channel]:
+    """Without the topics of kinds that have a model of their own, since those may borrow another kind's type."""
+    names = [topics.name(kind.stream) for kind in KINDS.values() if kind.model]
+    return [channel for channel in channels if not any(_named(name, [channel]) for name in names)]
 
 
 def _plausible(kind: type, channel: Channel) -> bool:

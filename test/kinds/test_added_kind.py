@@ -36,6 +36,13 @@ REFERENCE_POWER = -48.0  # dBm: 8 dB below the nominal one
 EXPONENT = 2.4
 NOISE = 1.0  # dB
 DURATION = 60.0  # s
+TO_BAG = """
+import sys
+from pathlib import Path
+from radar_loc.recordings.bag_writer import write_bag
+from radar_loc.recordings.reader import open_recording
+write_bag(Path(sys.argv[2]), list(open_recording(Path(sys.argv[1])).readings()))
+"""
 
 
 def pose_at(t):
@@ -69,7 +76,7 @@ def write_drive(folder, error=lambda t, anchor: 0.0):
 
 @pytest.fixture(scope="module")
 def command(tmp_path_factory):
-    """Runs `radar-loc` from a copy of the package that has the example."""
+    """Runs `radar-loc`, or else Python with a `script`, on a copy of the package that has the example."""
     root = tmp_path_factory.mktemp("extended")
     kinds = shutil.copytree(Path(radar_loc.__file__).parent, root / "radar_loc") / "kinds"
     shutil.copy(EXAMPLE, kinds)
@@ -77,8 +84,8 @@ def command(tmp_path_factory):
     (kinds / "table.py").write_text(table.replace("_MODULES = [\n", '_MODULES = [\n    "signal_strength",\n'))
     environment = os.environ | {"PYTHONPATH": str(root), "RADAR_LOC_INSTALLED": "1"}
 
-    def run(*words):
-        line = [*PYTHON, "-m", "radar_loc", *map(str, words)]
+    def run(*words, script=None):
+        line = [*PYTHON, *(("-c", script) if script else ("-m", "radar_loc")), *map(str, words)]
         done = subprocess.run(line, env=environment, cwd=root, capture_output=True, text=True)
         assert done.returncode == 0, done.stdout + done.stderr
 
@@ -123,6 +130,12 @@ def test_tune_writes_a_site_that_replay_takes(command, tmp_path):
     assert POWER.sigma * tuned["noise_factors"]["signal_strength"] == pytest.approx(NOISE, abs=0.2)
     for estimator in ("ekf", "particle"):
         assert replayed(command, drive, tmp_path / "tuned.yaml", "--estimator", estimator)[1] < 0.3
+
+
+def test_its_topic_in_a_bag_is_not_taken_for_the_radios(command, tmp_path):
+    drive = write_drive(tmp_path / "drive")
+    command(drive, tmp_path / "bag", script=TO_BAG)
+    assert replayed(command, tmp_path / "bag", drive / "site.yaml")[1] < 0.3
 
 
 def test_the_jacobians_match_finite_differences():
