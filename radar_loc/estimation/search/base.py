@@ -19,6 +19,7 @@ from radar_loc.estimation.search.observations import Observation
 STARTS, ITERATIONS = 48, 14
 OUTLIER = 3.5  # sigmas: beyond this an error costs no more
 RIVAL = 10.0  # a pose whose cost (twice the negative log-likelihood) is this near to the best is not ruled out
+_TIE = 1e-10  # costs this close differ by rounding, as all headings do with one tag: the first start then wins
 _NUDGE = 1e-5
 _LEAST_REACH = 5.0  # m from an anchor within which starts are drawn, however close together the anchors are
 _CAUCHY_WIDTH = 2.0  # sigmas at which an error has half its weight
@@ -87,7 +88,7 @@ class Search(ABC):
             step = -np.linalg.solve(information, weighted @ errors[:, :, None])[:, :, 0]
             poses = self._stepped(poses, step / np.maximum(1.0, 2 * np.abs(step / self._widths).max(axis=1))[:, None])
         costs = self.cost(poses)
-        best = int(costs.argmin())
+        best = int(np.argmax(costs <= costs.min() + _TIE))
         offsets = self._offsets(poses, poses[best])
         # Each rival stretches the covariance until it lies no more sigmas away than its cost warrants.
         covariance = np.linalg.inv(information[best])

@@ -68,6 +68,16 @@ def test_a_heading_that_nothing_shows_is_as_vague_as_any_angle():
     assert math.pi**2 / 3 <= fix.covariance[2, 2] <= math.pi**2 / 2
 
 
+def test_rounding_does_not_choose_among_headings_that_tie():
+    site = replace(SITE, radios={"tag": Station()})
+    observations = observed(LEVEL, Pose2(), quantities=["range"], site=site)
+    headings = []
+    for shift in 1e-13 * np.arange(6):
+        noisy = [one._replace(value=one.value + 0.02 * (-1) ** k + shift) for k, one in enumerate(observations[1:])]
+        headings.append(FloorSearch(noisy, 0.25).run(np.random.default_rng(0)).pose[2])
+    assert np.ptp(headings) < 1e-6
+
+
 def test_a_rival_that_fits_as_well_lies_at_the_root_of_two_sigmas():
     site = replace(SITE, radios={"tag": Station()})
     links = [("tag", "a"), ("tag", "b")]
