@@ -49,8 +49,8 @@ def learn(readings: Iterable[Reading], site: Site, passes: Iterable[int]) -> Lea
                 site = diagnosis.with_biases(site)
                 localizer = _one_pass(readings, diagnosis.with_geometry(site)[0], adaptive=True)
         calibration, factors = localizer.learned()
-        site = replace(site, noise_factors={**site.noise_factors, **factors})
-    return Learning(_restate_noise(replace(site, calibration={**site.calibration, **calibration})), diagnosis, findings)
+        site = _restate_noise(replace(site, noise_factors={**site.noise_factors, **factors}))
+    return Learning(replace(site, calibration={**site.calibration, **calibration}), diagnosis, findings)
 
 
 def _one_pass(readings: Iterable[Reading], site: Site, adaptive: bool, is_sound: bool = False) -> Localizer:

@@ -21,6 +21,12 @@ from radar_loc.sensing.radar.ranging import Complex, Reply, shape_fault
 from radar_loc.sensing.walls.grid import Grid
 from radar_loc.site import Radar, Site
 
+# Of rules that the filter does without.
+FIRST_STUDY = 2000.0
+STUDY_RATE = 6.0
+PROBATION = 6
+PROBATION_SIGMAS = 1.2
+
 
 class ReleasedFilter(Filter[MotionModel]):
     """Chooses its motion model by the site."""

@@ -18,7 +18,7 @@ import numpy as np
 
 from radar_loc.core.geometry import Vector
 from radar_loc.core.models import Frame
-from radar_loc.core.prediction import Frames, Values, Vectors, pose_jacobian, rotate, rotate_back
+from radar_loc.core.prediction import FrameArrays, Values, Vectors, pose_jacobian, rotate, rotate_back
 from radar_loc.core.rotations import Matrix, times, transposed_times
 
 QUANTITIES = ("range", "azimuth", "elevation")
@@ -41,61 +41,61 @@ def stack(links: Sequence[Link]) -> Link:
     return Link("", positions, levers, links[0].on_robot, mounts)
 
 
-def offset(frames: Frames, link: Link) -> Vectors:
+def offset(frames: FrameArrays, link: Link) -> Vectors:
     """d = p + R l - a. A position fix measures this directly: with the fix in place of a, it reads zero."""
     arm = rotate(frames.rotation, link.lever)
     return [frames.position[axis] + (arm[axis] - link.anchor_position[axis]) for axis in range(3)]
 
 
-def offset_jacobian(frames: Frames, link: Link, axis: int) -> Sequence[Values]:
+def offset_jacobian(frames: FrameArrays, link: Link, axis: int) -> Sequence[Values]:
     gradient = [float(axis == other) for other in range(3)]
     return pose_jacobian(gradient, rotate(frames.rotation, link.lever))
 
 
-def distance(frames: Frames, link: Link) -> Values:
+def distance(frames: FrameArrays, link: Link) -> Values:
     """The range |d|: the thesis, equation 5.1, with a lever."""
     x, y, z = offset(frames, link)
     return np.sqrt(x * x + y * y + z * z)
 
 
-def distance_jacobian(frames: Frames, link: Link) -> Sequence[Values]:
+def distance_jacobian(frames: FrameArrays, link: Link) -> Sequence[Values]:
     """The gradient is d / |d|."""
     length = np.maximum(distance(frames, link), _NEAR)
     gradient = [part / length for part in offset(frames, link)]
     return pose_jacobian(gradient, rotate(frames.rotation, link.lever))
 
 
-def difference(frames: Frames, link: Link, reference: Link) -> Values:
+def difference(frames: FrameArrays, link: Link, reference: Link) -> Values:
     """A time difference of arrival as a distance, |d| - |d_reference|: the thesis, section 1.2."""
     return distance(frames, link) - distance(frames, reference)
 
 
-def difference_jacobian(frames: Frames, link: Link, reference: Link) -> Sequence[Values]:
+def difference_jacobian(frames: FrameArrays, link: Link, reference: Link) -> Sequence[Values]:
     added = distance_jacobian(frames, link)
     subtracted = distance_jacobian(frames, reference)
     return [added[axis] - subtracted[axis] for axis in range(6)]
 
 
-def azimuth(frames: Frames, link: Link) -> Values:
+def azimuth(frames: FrameArrays, link: Link) -> Values:
     """atan2(s_y, s_x): the thesis, equation 5.4, in the observer's frame."""
     x, y, _ = _seen(frames, link)
     return np.arctan2(y, x)
 
 
-def azimuth_jacobian(frames: Frames, link: Link) -> Sequence[Values]:
+def azimuth_jacobian(frames: FrameArrays, link: Link) -> Sequence[Values]:
     """The gradient by s is (-s_y, s_x, 0) / f^2, with f^2 = s_x^2 + s_y^2."""
     x, y, _ = _seen(frames, link)
     flat_squared = np.maximum(x * x + y * y, _NEAR**2)
     return _angle_jacobian(frames, link, (-y / flat_squared, x / flat_squared, 0.0))
 
 
-def elevation(frames: Frames, link: Link) -> Values:
+def elevation(frames: FrameArrays, link: Link) -> Values:
     """asin(s_z / |s|), computed as atan2(s_z, f): the thesis, equation 5.4, in the observer's frame."""
     x, y, z = _seen(frames, link)
     return np.arctan2(z, np.sqrt(x * x + y * y))
 
 
-def elevation_jacobian(frames: Frames, link: Link) -> Sequence[Values]:
+def elevation_jacobian(frames: FrameArrays, link: Link) -> Sequence[Values]:
     """The gradient by s is (-s_x s_z / f, -s_y s_z / f, f) / |s|^2."""
     x, y, z = _seen(frames, link)
     flat = np.maximum(np.sqrt(x * x + y * y), _NEAR)
@@ -107,7 +107,7 @@ def elevation_jacobian(frames: Frames, link: Link) -> Sequence[Values]:
 ANGLES = {"azimuth": azimuth, "elevation": elevation}
 
 
-def _seen(frames: Frames, link: Link) -> Vectors:
+def _seen(frames: FrameArrays, link: Link) -> Vectors:
     """s."""
     target = offset(frames, link)
     if link.on_robot:
@@ -115,7 +115,7 @@ def _seen(frames: Frames, link: Link) -> Vectors:
     return rotate_back(link.mount, target)
 
 
-def _angle_jacobian(frames: Frames, link: Link, by_seen: Vectors) -> Sequence[Values]:
+def _angle_jacobian(frames: FrameArrays, link: Link, by_seen: Vectors) -> Sequence[Values]:
     """From the gradient by s. Turning an observer on the robot is like swinging the anchor about it the other way."""
     gradient = rotate(link.mount, by_seen)
     if not link.on_robot:

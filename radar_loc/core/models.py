@@ -45,3 +45,4 @@ class Residual(NamedTuple):
     noise: Parts
     tail: float  # an innovation beyond this many sigmas counts for less
     limit: float = math.inf  # and beyond this many it is refused, even if the gate would let it through
+    paths: Sequence[tuple[int, float]] = ()  # those of `terms` that are the slow errors of radio paths

@@ -15,8 +15,8 @@ Vectors = Sequence[Values]  # x, y and z
 Rotations = Sequence[Vectors]  # the rows of the matrix
 
 
-class Frames(NamedTuple):
-    """Poses of the base in the map. `Frames(*frame)` takes a single `Frame`."""
+class FrameArrays(NamedTuple):
+    """Poses of the base in the map. `FrameArrays(*frame)` takes a single `Frame`."""
 
     position: Vectors
     rotation: Rotations
@@ -30,9 +30,9 @@ class Prediction(NamedTuple):
     by_parameters: Sequence[Values] = ()  # by each of the model's parameters
 
 
-def level_frames(position: Vectors, yaw: Values) -> Frames:
+def level_frames(position: Vectors, yaw: Values) -> FrameArrays:
     """With neither roll nor pitch."""
-    return Frames(position, yaw_rotations(np.cos(yaw), np.sin(yaw)))
+    return FrameArrays(position, yaw_rotations(np.cos(yaw), np.sin(yaw)))
 
 
 def yaw_rotations(cosine: Values, sine: Values) -> Rotations:

@@ -8,7 +8,7 @@ from radar_loc.core import measurements as m
 from radar_loc.kinds import messages
 from radar_loc.kinds.imu import IMU_TYPE, ImuRow, imu_fields, imu_from_message
 from radar_loc.kinds.kind import Kind, Layout, Message
-from radar_loc.kinds.model import Parameter
+from radar_loc.kinds.model import ModelParameter
 
 LASER = "laser"  # its name as a wall sensor, and its frame
 ODOMETRY_TYPE = "nav_msgs/msg/Odometry"
@@ -39,11 +39,11 @@ ODOMETRY = Kind(
     nodes=("odometry_model",),
     topic="odom",
     parameters=(
-        Parameter("distance_scale", 0.05),
-        Parameter("turn_scale", 0.05),
-        Parameter("heading_drift", 0.003),  # rad/s while moving: a gyroscope's bias
-        Parameter("turn_slip", 0.4),  # share of the speed lost per rad/s of turning
-        Parameter("odometry_delay", 0.1),  # s: how much later than the motion its stamps are
+        ModelParameter("distance_scale", 0.03),
+        ModelParameter("turn_scale", 0.03),
+        ModelParameter("heading_drift", 0.003),  # rad/s while moving: a gyroscope's bias
+        ModelParameter("turn_slip", 0.4),  # share of the speed lost per rad/s of turning
+        ModelParameter("odometry_delay", 0.1),  # s: how much later than the motion its stamps are
     ),
     noise_sources=tuple(f"odometry_{part}" for part in ("forward", "sideways", "pivot", "veer", "turn")),
 )
@@ -57,10 +57,10 @@ IMU = Kind(
     rank=0,
     estimators=("ekf",),
     parameters=(
-        *(Parameter(f"gyro_bias_{axis}", 0.01) for axis in "xyz"),  # rad/s
-        *(Parameter(f"accelerometer_bias_{axis}", 0.15) for axis in "xy"),  # m/s^2
-        Parameter("accelerometer_bias_z", 0.5),  # m/s^2, which also takes up its scale error
-        Parameter("imu_delay", 0.06),  # s: how much later than the radios it stamps a moment
+        *(ModelParameter(f"gyro_bias_{axis}", 0.01) for axis in "xyz"),  # rad/s
+        *(ModelParameter(f"accelerometer_bias_{axis}", 0.15) for axis in "xy"),  # m/s^2
+        ModelParameter("accelerometer_bias_z", 0.5),  # m/s^2, which also takes up its scale error
+        ModelParameter("imu_delay", 0.06),  # s: how much later than the radios it stamps a moment
     ),
     noise_sources=("gyro", "accelerometer"),
 )
@@ -92,11 +92,14 @@ RADIO = Kind(
     ),
     rank=2,
     parameters=(
-        Parameter("range_scale", 0.04),
-        Parameter("range_offset", 0.2),  # m
-        Parameter("anchor_range_offset", 0.025, per="anchor"),  # m, on top of the common one
-        Parameter("azimuth_offset", 0.02, per="observer"),  # rad
-        Parameter("elevation_offset", 0.02, per="observer"),  # rad
+        ModelParameter("range_scale", 0.04),
+        ModelParameter("range_offset", 0.2),  # m
+        ModelParameter("range_elevation", 0.15),  # m, times the square of the elevation's sine
+        ModelParameter("range_front", 0.03, per="observer"),  # m, times the cosine of the anchor's bearing
+        ModelParameter("range_side", 0.03, per="observer"),  # m, times its sine
+        ModelParameter("anchor_range_offset", 0.025, per="anchor"),  # m, on top of the common one
+        ModelParameter("azimuth_offset", 0.02, per="observer"),  # rad
+        ModelParameter("elevation_offset", 0.02, per="observer"),  # rad
     ),
     noise_sources=(
         "range",
@@ -142,7 +145,9 @@ WALL = Kind(
     nodes=("wall_tag",),
     rank=4,
     parameters=(
-        Parameter("wall_scale", 0.015),  # of the wall sensors' distances: the speed of sound changes by this in 9 K
+        ModelParameter(
+            "wall_scale", 0.015
+        ),  # of the wall sensors' distances: the speed of sound changes by this in 9 K
     ),
     noise_sources=("wall_distance", "wall_distance_map", "wall_angle", "wall_angle_map"),
 )

@@ -8,11 +8,11 @@ import numpy as np
 from radar_loc.core.geometry import quaternion_from_rpy, rpy_from_quaternion
 from radar_loc.core.links import Link
 from radar_loc.core.measurements import Angle, Stamp
-from radar_loc.core.prediction import Frames, Prediction, Values
+from radar_loc.core.prediction import FrameArrays, Prediction, Values
 from radar_loc.kinds.imu import ABSENT, IMU_TYPE, UNKNOWN_VARIANCE, has_orientation
 from radar_loc.kinds.kind import Kind, Layout, Message
 from radar_loc.kinds.messages import stamp_seconds
-from radar_loc.kinds.model import Parameter, Quantity, SensorModel
+from radar_loc.kinds.model import ModelParameter, Quantity, SensorModel
 
 
 class Compass(NamedTuple):
@@ -21,10 +21,10 @@ class Compass(NamedTuple):
 
 
 MIN_LEVEL = 0.1  # the squared cosine of the pitch, below which the base points too steeply to have a heading
-OFFSET = Parameter("compass_offset", sigma=0.2, any_angle=True)  # rad
+OFFSET = ModelParameter("compass_offset", sigma=0.2, any_angle=True)  # rad
 
 
-def predict(frames: Frames, link: Link, parameters: Sequence[Values]) -> Prediction:
+def predict(frames: FrameArrays, link: Link, parameters: Sequence[Values]) -> Prediction:
     """heading = atan2(y, x) + offset, where (x, y, z) is the base's x axis in the map: the yaw of REP 103.
 
     Turning a tilted base about a level axis changes its yaw too.

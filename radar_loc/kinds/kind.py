@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from radar_loc.kinds.model import Parameter, SensorModel
+from radar_loc.kinds.model import ModelParameter, SensorModel
 
 
 class Layout(NamedTuple):
@@ -54,7 +54,7 @@ class Kind:
     rank: int = 9  # the sequencer's order on equal stamps
     motion: str = ""  # the only `motion` that has a use for it
     estimators: tuple[str, ...] = ()  # the only ones that have
-    parameters: tuple[Parameter, ...] = ()  # its terms under the site's `calibration`, in the order of its model
+    parameters: tuple[ModelParameter, ...] = ()  # its terms under the site's `calibration`, in the order of its model
     noise_sources: tuple[str, ...] = ()  # its keys under `noise_factors`, beside those of its model's quantities
     locates: bool = False  # whether it alone can find the robot by the global search, and so speaks for the pose
 

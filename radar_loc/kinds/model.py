@@ -4,14 +4,14 @@ from collections.abc import Callable, Sequence
 from typing import Any, Literal, NamedTuple
 
 from radar_loc.core.links import Link
-from radar_loc.core.prediction import Frames, Prediction, Values
+from radar_loc.core.prediction import FrameArrays, Prediction, Values
 from radar_loc.core.rotations import from_vector
 
 # What a model with no `ends` gets for its link.
 NO_LINK = Link("", (0.0, 0.0, 0.0), (0.0, 0.0, 0.0), False, from_vector(0.0, 0.0, 0.0))
 
 
-class Parameter(NamedTuple):
+class ModelParameter(NamedTuple):
     """A constant that is learned. The filters and the site's `calibration` hold its departure from `nominal`."""
 
     name: str
@@ -33,7 +33,7 @@ class Quantity(NamedTuple):
     name: str  # its key under the site's `noise`
     field: str  # of the measurement, which holds None where it was not measured
     # A pure function of the poses, the link, and the values of the kind's parameters. It must work on arrays.
-    predict: Callable[[Frames, Link, Sequence[Values]], Prediction]
+    predict: Callable[[FrameArrays, Link, Sequence[Values]], Prediction]
     sigma: float  # of its noise, unless the site says otherwise
     is_angle: bool = False
 

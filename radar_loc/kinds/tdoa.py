@@ -6,7 +6,7 @@ from radar_loc.core.measurements import Length, Stamp
 from radar_loc.core.records import quick
 from radar_loc.kinds.kind import Kind, Layout, Message
 from radar_loc.kinds.messages import named_fields, stamp_seconds
-from radar_loc.kinds.model import Parameter
+from radar_loc.kinds.model import ModelParameter
 
 
 @quick
@@ -35,7 +35,7 @@ KIND = Kind(
     rank=2,
     estimators=("ekf",),
     parameters=(
-        Parameter("anchor_tdoa_offset", 0.04, per="anchor"),  # m, of its arrivals
+        ModelParameter("anchor_tdoa_offset", 0.04, per="anchor"),  # m, of its arrivals
     ),
     noise_sources=("tdoa", "tdoa_multipath"),
     locates=True,

@@ -17,6 +17,7 @@ from radar_loc.nodes.gaps import Gaps
 from radar_loc.nodes.odometry_input import listen_to_odometry
 from radar_loc.nodes.process import run_executable
 from radar_loc.pipeline.odometry import OdometryModel
+from radar_loc.site.scale import scaled_tuning
 
 MAX_MISSING = 0.1  # of the messages, without a warning
 
@@ -24,7 +25,7 @@ MAX_MISSING = 0.1  # of the messages, without a warning
 class OdometryModelNode(BaseNode):
     def __init__(self, name: str, **options: Any) -> None:
         super().__init__(name, **options)
-        self._model = OdometryModel(self.site.tuning)
+        self._model = OdometryModel(scaled_tuning(self.site))
         self._motion = self.create_publisher(msg.Motion, "motion", qos.RELIABLE)
         self._outlet = self.offer(Outlet([self._motion], self._publish))
         listen_to_odometry(self, self._step, watch=self.site.motion == "planar")

@@ -11,7 +11,7 @@ import numpy as np
 from radar_loc.calibration.tune import Learning, TooLittleDataError, learn
 from radar_loc.core.errors import InputError, Notice
 from radar_loc.core.estimate import Estimate, Status
-from radar_loc.core.geometry import Pose, Pose2
+from radar_loc.core.geometry import Array, Pose, Pose2
 from radar_loc.core.measurements import Odometry, Reading
 from radar_loc.core.records import quick
 from radar_loc.estimation.filter.ekf import Filter, MotionModel
@@ -26,8 +26,11 @@ from radar_loc.pipeline.passes import Passes, Progress
 from radar_loc.pipeline.replay import Replay
 from radar_loc.pipeline.sensing import Sensing
 from radar_loc.site import Site
+from radar_loc.site.scale import scaled_tuning
 
 CORRECTED = ("range_offsets", "anchor_position", "anchor_heights", "floor_height", "clock_offset")  # before smoothing
+NEARBY = 10.0  # s
+SLOW_SHARE = 0.7  # of the filter's variance, where it is least
 PASSES = 2  # of learning first: the smoother is linear about the filter's path, so that path should be good
 
 
@@ -38,6 +41,20 @@ class _Taken(NamedTuple):
     observability: Observability
     qualifier: Qualifier
     lift: float
+    doubt: Qualifier = Qualifier()  # of the filter itself. A slow error is no smaller in hindsight
+
+
+def _least_variances(estimates: Sequence[Estimate]) -> Array:
+    """For each of the filter's poses, the position's variance that its slow errors leave.
+
+    They outlast what the model allows for, so a second look at the same readings does not average them away. Where the
+    filter was surest nearby, they are most of what was left.
+    """
+    spans = np.floor([estimate.t / NEARBY for estimate in estimates])
+    _, span = np.unique(spans, return_inverse=True)
+    least = np.full(span.max(initial=0) + 3, np.inf)
+    np.minimum.at(least, span + 1, [sum(estimate.position_variances) for estimate in estimates])
+    return np.asarray(SLOW_SHARE * np.minimum.reduce([least[span], least[span + 1], least[span + 2]]))
 
 
 class SmoothReplay(Replay):
@@ -90,18 +107,23 @@ class SmoothReplay(Replay):
                 continue
             ekf = localizer.filter
             ekf.kalman.steps.append(OutputStep(ekf.motion.output(own.t).cross))
-            taken.append(_Taken(ekf, own, localizer.fusion.observability, integrity.qualifier, integrity.recovery.lift))
+            fusion = localizer.fusion
+            lift = integrity.recovery.lift
+            taken.append(_Taken(ekf, own, fusion.observability, integrity.qualifier, lift, fusion.supervisor.doubt))
         filters = dict.fromkeys(entry.filter for entry in taken if entry.filter)  # each restart begins a new one
         corrections = {f: iter(smooth_backward(f.whole_history(), len(f.kalman.x)).corrections) for f in filters}
-        for used, estimate, observability, qualifier, lift in taken:
+        least = _least_variances([entry.estimate for entry in taken])
+        for (used, estimate, observability, qualifier, lift, doubt), floor in zip(taken, least, strict=True):
             if used:
-                estimate = observability.widen(used.motion.corrected(estimate, *next(corrections[used])))
+                estimate = used.motion.corrected(estimate, *next(corrections[used]))
+                shortfall = max(floor / sum(estimate.position_variances), 1.0)
+                estimate = observability.widen(doubt._replace(factor=doubt.factor * shortfall).apply(estimate))
             yield lifted(qualifier.apply(estimate), lift + self._lift)
 
     def _start_early(self, readings: Sequence[Reading], site: Site, estimator: str) -> None:
         """Carry the first sure pose back along the odometry, so that the time before it is covered too."""
         found = next((e for e in Replay(readings, site, estimator) if e.status is Status.TRACKING), None)
-        model = OdometryModel(site.tuning)
+        model = OdometryModel(scaled_tuning(site))
         motions = [m for r in readings if found and isinstance(r, Odometry) and r.t <= found.t and (m := model.step(r))]
         if not found or not motions or motions[-1].since > motions[0].t:
             return

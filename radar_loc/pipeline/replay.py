@@ -25,6 +25,7 @@ from radar_loc.pipeline.odometry import OdometryModel
 from radar_loc.pipeline.sensing import Sensing, sees_walls
 from radar_loc.pipeline.sequencer import Sequencer
 from radar_loc.site import Site
+from radar_loc.site.scale import scaled_tuning
 
 if TYPE_CHECKING:
     from radar_loc.sensing.walls.tagging import WallTagger
@@ -68,7 +69,7 @@ class Replay:
         self._is_free = site.motion == "free"
         self.sensing = Sensing(site, estimator)
         self._readings = self.sensing.convert(readings)
-        self.odometry, self.sequencer = OdometryModel(site.tuning), Sequencer(site)
+        self.odometry, self.sequencer = OdometryModel(scaled_tuning(site)), Sequencer(site)
         self.localizer = make_localizer(site, estimator)
         self.beacons = BeaconTracker(site) if site.beacons else None
         self._unfollowed: deque[Sequenced] = deque()

@@ -10,7 +10,7 @@ PRIORS = {parameter.name: parameter.sigma for parameter in PARAMETERS}
 ARBITRARY_ANGLES = {parameter.name for parameter in PARAMETERS if parameter.any_angle}
 # With no odometry as a yardstick, a loose range scale soaks up the anchors' own offsets, and bends the height.
 # Nor can one anchor's angle offsets be told from the position: loose ones would wander, and take it along.
-FREE_PRIORS = {"range_scale": 0.005, "anchor_range_offset": 0.06, "azimuth_offset": 0.003, "elevation_offset": 0.003}
+FREE_PRIORS = {"range_scale": 0.005, "anchor_range_offset": 0.04, "azimuth_offset": 0.003, "elevation_offset": 0.003}
 # The noises of motion that no sensor measures. Every other noise is declared by its kind.
 _MOTION_NOISE_SOURCES = ("no_odometry", "acceleration", "climb", "spin", "tumble", "jerk", "climb_jerk")
 # The noises whose level is learned.
@@ -36,8 +36,8 @@ class Tuning:
     odometry_forward: float = _setting(0.03, 0, 10, "Noise along the path after 1 m, m")
     odometry_sideways: float = _setting(0.02, 0, 10, "Noise across the path after 1 m, m")
     odometry_pivot: float = _setting(0.02, 0, 10, "Position noise after turning 1 rad, m")
-    odometry_veer: float = _setting(0.02, 0, 10, "Heading noise after 1 m, rad")
-    odometry_turn: float = _setting(0.04, 0, 10, "Heading noise after turning 1 rad, rad")
+    odometry_veer: float = _setting(0.015, 0, 10, "Heading noise after 1 m, rad")
+    odometry_turn: float = _setting(0.03, 0, 10, "Heading noise after turning 1 rad, rad")
     radio_lag_share: float = _setting(
         0.3, 0, 1, "Where radio stamps trail the odometry's, the share that is their fault"
     )
@@ -53,16 +53,16 @@ class Tuning:
     angle_reach: float = _setting(10.0, 0.1, 1e6, "Beyond this distance angles count for ever less, m")
     free_angle_reach: float = _setting(1000.0, 0.1, 1e6, "The same with `motion: free`, in halls and outdoors, m")
     multipath: float = _setting(0.7, 0, 100, "A link's slowly varying error, as a multiple of its noise; 0 is off")
-    multipath_length: float = _setting(2.5, 0.01, 1e6, "The travel over which that error changes, m")
+    multipath_length: float = _setting(1.5, 0.01, 1e6, "The travel over which that error changes, m")
     free_multipath_length: float = _setting(0.8, 0.01, 1e6, "The same with `motion: free`, m")
     multipath_time: float = _setting(60.0, 0.01, 1e6, "The time over which it changes at standstill, s")
 
     survey_sigma: float = _setting(0.03, 0, 1e3, "How well the anchors' positions were measured, m")
     map_sigma: float = _setting(0.03, 0, 1e3, "How well the map's walls line up with the anchors, m")
 
-    gate: float = _setting(0.9999, 0.5, 1, "The share of good measurements that the gate lets through")
+    gate: float = _setting(0.9999, 0.5, 1, "The share of good walls, phases and headings that pass the gate")
     long_range_tail: float = _setting(1.5, 0.5, 1e3, "Ranges more than this many sigmas too long count for less")
-    isolation_share: float = _setting(0.5, 0.1, 1, "An anchor is isolated once this share of its measurements fails")
+    isolation_share: float = _setting(0.5, 0.1, 1, "An anchor is reported once this share of its measurements fails")
     min_quality: float = _setting(0.2, 0, 1, "Angles of a lower beamformer quality are dropped")
     min_power: float = _setting(-200.0, -1e3, 1e3, "Weaker measurements are dropped, dBm")
     max_range_sigma: float = _setting(2.0, 0, 1e6, "A range whose own sigma is larger is dropped, m")

@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 from radar_loc.core import links
 from radar_loc.core.links import Link, LinkGeometry
 from radar_loc.core.models import Frame
-from radar_loc.core.prediction import Frames
+from radar_loc.core.prediction import FrameArrays
 
 RNG = np.random.default_rng(1)
 POSITIONS = RNG.normal(0, 5, (7, 3))
@@ -40,7 +40,7 @@ def some_links(on_robot):
 def frames(step=(0.0,) * 6):
     """All of the poses, in a column."""
     rotations = (Rotation.from_rotvec(step[3:]) * ATTITUDES).as_matrix()
-    return Frames((POSITIONS + step[:3]).T[..., None], rotations.transpose(1, 2, 0)[..., None])
+    return FrameArrays((POSITIONS + step[:3]).T[..., None], rotations.transpose(1, 2, 0)[..., None])
 
 
 @DIRECTIONS
@@ -72,5 +72,5 @@ def test_the_scalar_form_agrees(name, on_robot):
 @pytest.mark.parametrize("name", MODELS)
 def test_finite_at_and_straight_above_an_antenna(name, height, on_robot):
     value, jacobian = MODELS[name]
-    given = Frames((0.0, 0.0, height), np.eye(3)), Link("a", (0.0,) * 3, (0.0,) * 3, on_robot, np.eye(3).tolist())
+    given = FrameArrays((0.0, 0.0, height), np.eye(3)), Link("a", (0.0,) * 3, (0.0,) * 3, on_robot, np.eye(3).tolist())
     assert np.isfinite([value(*given), *jacobian(*given)]).all()

@@ -8,10 +8,10 @@ import numpy as np
 from radar_loc.core import links
 from radar_loc.core.links import Link
 from radar_loc.core.measurements import Limits, Radio, Stamp
-from radar_loc.core.prediction import Frames, Prediction, Values
+from radar_loc.core.prediction import FrameArrays, Prediction, Values
 from radar_loc.kinds.kind import Kind, Layout, Message
 from radar_loc.kinds.messages import radio_fields, radio_from_message
-from radar_loc.kinds.model import Parameter, Quantity, SensorModel
+from radar_loc.kinds.model import ModelParameter, Quantity, SensorModel
 
 
 class SignalStrength(NamedTuple):
@@ -23,13 +23,13 @@ class SignalStrength(NamedTuple):
 
 NEAREST = 0.1  # m: the law does not hold in the near field, and has a pole at zero
 PARAMETERS = (
-    Parameter("reference_power", sigma=10.0, nominal=-40.0),  # dBm at 1 m
-    Parameter("path_loss_exponent", sigma=0.5, nominal=2.0),  # 2 in free space
-    Parameter("anchor_gain", sigma=0.5, per="anchor"),  # dB
+    ModelParameter("reference_power", sigma=10.0, nominal=-40.0),  # dBm at 1 m
+    ModelParameter("path_loss_exponent", sigma=0.5, nominal=2.0),  # 2 in free space
+    ModelParameter("anchor_gain", sigma=0.5, per="anchor"),  # dB
 )
 
 
-def predict(frames: Frames, link: Link, parameters: Sequence[Values]) -> Prediction:
+def predict(frames: FrameArrays, link: Link, parameters: Sequence[Values]) -> Prediction:
     """Log-distance path loss: power = P0 - 10 n log10(d / 1 m) + gain."""
     reference_power, exponent, gain = parameters
     distance = np.maximum(links.distance(frames, link), NEAREST)

@@ -18,11 +18,11 @@ from numpy.testing import assert_allclose
 import radar_loc
 from interpreter import PYTHON
 from radar_loc.core.geometry import Pose2
-from radar_loc.core.prediction import Frames
+from radar_loc.core.prediction import FrameArrays
 from radar_loc.estimation.search.floor import FloorSearch
 from radar_loc.estimation.search.observations import DeclaredModel, Observation, Term
 from radar_loc.estimation.sensors.links import find_link
-from radar_loc.kinds.model import Parameter
+from radar_loc.kinds.model import ModelParameter
 from radar_loc.kinds.table import PARAMETERS
 from radar_loc.site.tuning import NOISE_SOURCES
 from skewed import SITE, TILTED, nudged, slopes
@@ -141,7 +141,7 @@ def test_its_topic_in_a_bag_is_not_taken_for_the_radios(command, tmp_path):
 def test_the_jacobians_match_finite_differences():
     def predicted(step):
         pose = nudged(TILTED, step[:6])
-        frames = Frames(pose.position, pose.rotation)
+        frames = FrameArrays(pose.position, pose.rotation)
         return POWER.predict(frames, find_link(SITE, "tag", "a"), np.add((-45.0, 2.3, 0.4), step[6:]))
 
     at = predicted(np.zeros(9))
@@ -172,7 +172,7 @@ def test_a_model_that_needs_a_link_must_name_its_ends(changes):
 
 def test_an_angle_from_any_zero_must_be_site_wide():
     with pytest.raises(ValueError, match="site-wide"):
-        replace(KIND, parameters=(Parameter("zero", 0.1, per="anchor", any_angle=True),))
+        replace(KIND, parameters=(ModelParameter("zero", 0.1, per="anchor", any_angle=True),))
 
 
 def test_no_two_kinds_declare_one_name():

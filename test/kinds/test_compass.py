@@ -11,7 +11,7 @@ from radar_loc.cli.main import main
 from radar_loc.core.errors import InputError
 from radar_loc.core.geometry import wrap
 from radar_loc.core.measurements import Radio, Tilt
-from radar_loc.core.prediction import Frames
+from radar_loc.core.prediction import FrameArrays
 from radar_loc.kinds.compass import Compass, decode, predict
 from radar_loc.kinds.model import NO_LINK
 from radar_loc.pipeline.replay import Replay
@@ -39,7 +39,7 @@ def localize(site, readings, truth):
 def test_the_jacobian_matches_finite_differences():
     def predicted(step):
         rotation = Rotation.from_rotvec(step) * Rotation.from_euler("xyz", (0.4, -0.6, 2.2))
-        return predict(Frames((1, 2, 3), rotation.as_matrix().tolist()), NO_LINK, [0.3])
+        return predict(FrameArrays((1, 2, 3), rotation.as_matrix().tolist()), NO_LINK, [0.3])
 
     at = predicted(np.zeros(3))
     assert at.value == pytest.approx(2.5)
@@ -50,7 +50,7 @@ def test_the_jacobian_matches_finite_differences():
 
 def test_a_base_that_points_straight_up_has_no_heading():
     upward = Rotation.from_euler("y", -np.pi / 2).as_matrix().tolist()
-    assert np.isnan(predict(Frames((1, 2, 3), upward), NO_LINK, [0.0]).value)
+    assert np.isnan(predict(FrameArrays((1, 2, 3), upward), NO_LINK, [0.0]).value)
 
 
 @pytest.mark.parametrize("offset", [-0.7, 3.1])

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from radar_loc.core.measurements import Imu, Odometry, Scan, Truth
-from radar_loc.core.prediction import Frames
+from radar_loc.core.prediction import FrameArrays
 from radar_loc.kinds import compass, imu, messages
 from radar_loc.kinds.model import NO_LINK
 from skewed import TAG, TILTED, attitude, by_pose, frame_of
@@ -87,6 +87,6 @@ def test_a_turn_about_any_one_axis_is_an_orientation(axis):
 
 
 def test_a_compass_predicts_the_yaw_of_a_tilted_base():
-    prediction = compass.predict(Frames(*frame_of(TILTED)), NO_LINK, [0.0])
+    prediction = compass.predict(FrameArrays(*frame_of(TILTED)), NO_LINK, [0.0])
     assert (compass.decode(imu_message()).heading, prediction.value) == pytest.approx((2.3, 2.3))
     assert_allclose(prediction.by_pose, by_pose(lambda base: base.rpy[2], TILTED), atol=1e-7)

@@ -1,6 +1,7 @@
 """The extended Kalman filter: a motion model, bias states, noise levels and a gate on one state."""
 
 import math
+import operator
 from collections.abc import Callable, Mapping, Sequence
 from typing import Generic, Protocol, TypeVar
 
@@ -15,12 +16,12 @@ from radar_loc.estimation.filter.gating import Gate, ProbabilityGate, Square, Ve
 from radar_loc.estimation.filter.kalman import Kalman, Step, invert
 from radar_loc.estimation.filter.noise import NoiseLevels
 from radar_loc.estimation.filter.smoother import smooth_backward
+from radar_loc.estimation.filter.weighing import Weighed, Weigher
 from radar_loc.site import Site
+from radar_loc.site.scale import prior_scales
 
 # The adaptation window: long enough for a heading error to show, short enough to cost no latency.
 WINDOW_TIME, WINDOW_UPDATES, MAX_STEPS = 3.0, 15, 2000
-# Smoothing costs as much as filtering. After so many updates, so many a second are enough to follow the levels.
-FIRST_BUDGET, BUDGET_RATE = 2000.0, 6.0
 _OPEN = ProbabilityGate(1.0)
 
 
@@ -65,14 +66,16 @@ class Filter(Generic[Model]):
         """`size` counts the motion model's own states. `priors` are its sigmas for calibration terms."""
         self.kalman = Kalman([0.0] * size, [0.0] * size)
         self.noise = NoiseLevels(site.noise_factors, site.tuning.noise_memory)
-        usual = {name: (0.0, sigma) for name, sigma in priors.items()}
-        self.biases = BiasStates(self.kalman, self.noise, site.tuning, {**usual, **site.calibration})
+        scales = prior_scales(site)
+        usual = {name: (0.0, sigma * scales.get(name, 1.0)) for name, sigma in priors.items()}
+        self.biases = BiasStates(self.kalman, self.noise, site.tuning, {**usual, **site.calibration}, scales)
         self.biases.stated = set(site.calibration)
         self.motion = make_motion(self.kalman, self.biases, self.noise)
         self.history: list[Step] | None = None  # set to a list to keep every step
-        self.innovation_variance = 0.0  # of the first residual of the latest measurement
+        self.weigher = Weigher(self.kalman, self.biases, self.noise)
         self._gate, self._adapts = gate, site.tuning.noise_memory > 0
-        self._updates, self._window_start, self._budget = 0, -math.inf, FIRST_BUDGET
+        self._updates = 0
+        self._window_start = -math.inf
 
     def fuse(self, residuals: Sequence[Residual], test_only: bool = False, gate: bool = True) -> Verdict:
         """Gate the residuals of one measurement, and fuse those that pass. They are for the latest `motion.frame`.
@@ -81,7 +84,6 @@ class Filter(Generic[Model]):
         """
         kalman = self.kalman
         jacobian, cross, covariance = _projected(kalman, self.motion, residuals)
-        self.innovation_variance = covariance[0][0]
         verdict = (self._gate if gate else _OPEN).judge(residuals, covariance)
         kept = verdict.kept
         if kept and not test_only:
@@ -91,13 +93,30 @@ class Filter(Generic[Model]):
             for index, extra in enumerate(verdict.extra):
                 if extra:
                     covariance[index][index] += extra
-            innovation = dense.vector([residual.innovation for residual in residuals])
-            precision = dense.matrix(invert(covariance))
-            kalman.correct(jacobian, cross, precision, innovation, [residual.noise for residual in residuals])
-            self._updates += 1
+            innovations = dense.vector([residual.innovation for residual in residuals])
+            self._correct(residuals, jacobian, cross, covariance, innovations)
         if verdict.inflation > 1:
             self.inflate(verdict.inflation)
         return verdict
+
+    def weigh(self, t: float, residuals: Sequence[Residual]) -> list[Weighed]:
+        """Fuse the residuals of one radio measurement, each at its weight. They are for the latest `motion.frame`."""
+        jacobian, cross, covariance = _projected(self.kalman, self.motion, residuals)
+        released = [self.weigher.release(t, residual, covariance[row][row]) for row, residual in enumerate(residuals)]
+        if any(map(operator.is_not, released, residuals)):
+            residuals = released
+            jacobian, cross, covariance = _projected(self.kalman, self.motion, residuals)
+        innovations = dense.vector([residual.innovation for residual in residuals])
+        weights = self.weigher.widen(t, residuals, cross, covariance, innovations)
+        self._correct(residuals, jacobian, cross, covariance, innovations)
+        return [self.weigher.review(residual, weights[row]) for row, residual in enumerate(residuals)]
+
+    def _correct(
+        self, residuals: Sequence[Residual], jacobian: Array, cross: Array, covariance: Square, innovations: Array
+    ) -> None:
+        precision = dense.matrix(invert(covariance))
+        self.kalman.correct(jacobian, cross, precision, innovations, [residual.noise for residual in residuals])
+        self._updates += 1
 
     def inflate(self, factor: float) -> None:
         """Multiply the pose's covariance."""
@@ -113,10 +132,8 @@ class Filter(Generic[Model]):
         due = self._updates >= WINDOW_UPDATES and t - self._window_start >= WINDOW_TIME
         if due or len(self.kalman.steps) > MAX_STEPS:
             steps = self.kalman.take_steps()
-            self._budget = min(self._budget + BUDGET_RATE * min(t - self._window_start, 60.0), FIRST_BUDGET)
-            if self._adapts and self._updates and self._budget > 0:
+            if self._adapts and self._updates:
                 self.noise.adapt(smooth_backward(steps, len(self.kalman.x)))
-                self._budget -= self._updates
             if self.history is not None:
                 self.history += steps
             self._updates, self._window_start = 0, t

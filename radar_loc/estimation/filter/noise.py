@@ -57,6 +57,12 @@ class NoiseLevels:
             self._sums[source] = squares, counts
             self._set(source, squares, counts)
 
+    def multiply(self, source: int, factor: float) -> None:
+        """Raise a level that is so far too low that the readings hardly count, and so cannot raise it themselves."""
+        if self._memory:
+            self._sums[source] = PRIOR_WEIGHT * self.scale[source] * factor, PRIOR_WEIGHT
+            self._set(source, *self._sums[source])
+
     def fit(self, smoothed: SmootherResult) -> None:
         """Move to the levels that one look back over a whole recording calls for."""
         for source in range(1, len(self.scale)):

@@ -14,6 +14,8 @@ MIN_LIMIT, SIGMAS = 0.4, 4.0  # a residual beyond both is a misfit
 SPEED = 2.0  # m/s at which the robot may have moved between a measurement and the pose
 MIN_FITTING = 0.35  # the share of the last second's measurements that must fit
 MEMORY = 1.0  # s
+SCATTER_MEMORY = 50  # readings
+STEP_TO_SIGMA = 1.4  # a normal variable's sigma over the mean step between the sizes of two of them
 
 Direct = TimeDifference | PositionFix
 
@@ -31,6 +33,8 @@ def as_link(measurement: Direct) -> tuple[Radio, str]:
 class DirectCheck:
     def __init__(self, site: Site) -> None:
         self._site = site
+        self._last: dict[tuple[str, str], float] = {}  # by link, its last residual
+        self._scatter = 0.0  # the sigma of the readings, going by how they differ from one to the next
         self._waiting: deque[Direct] = deque(maxlen=24)
         self._misses: deque[tuple[float, float]] = deque(maxlen=200)  # the stamp, and the residual if it is a misfit
 
@@ -43,12 +47,19 @@ class DirectCheck:
         while waiting:
             measurement = waiting.popleft()
             if estimate and (found := self._residual(measurement, estimate)):
-                limit = max(MIN_LIMIT, SIGMAS * found[1]) + SPEED * (estimate.t - measurement.t) / 2
+                self._note(as_link(measurement)[0].ends, *found)
+                limit = max(MIN_LIMIT, SIGMAS * max(found[1], self._scatter)) + SPEED * (estimate.t - measurement.t) / 2
                 misses.append((measurement.t, found[0] * (found[0] > limit)))
         while misses and (not estimate or misses[0][0] < estimate.t - MEMORY):
             misses.popleft()
         sizes = sorted(size for _, size in misses)
         return sizes[len(sizes) // 2] if len(sizes) >= 3 and sizes[int(MIN_FITTING * len(sizes))] else 0.0
+
+    def _note(self, link: tuple[str, str], size: float, sigma: float) -> None:
+        """A step counts for no more than a few sigmas, so that outliers raise the scatter only slowly."""
+        step = min(abs(size - self._last.get(link, size)) * STEP_TO_SIGMA, SIGMAS * max(sigma, self._scatter))
+        self._last[link] = size
+        self._scatter += (step - self._scatter) / SCATTER_MEMORY
 
     def _residual(self, measurement: Direct, estimate: Estimate) -> tuple[float, float] | None:
         """Its size, and its sigma."""

@@ -6,6 +6,8 @@ cimport radar_loc.core.c_math as math
 @cython.final
 cdef class EpochBuilder:
     cdef dict _links
+    cdef double _stated, _scatter
+    cdef Py_ssize_t _epochs
 
     @cython.locals(links=dict, samples=list)
     cpdef add(self, t, link, distance)

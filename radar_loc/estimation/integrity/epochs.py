@@ -13,6 +13,7 @@ SPAN, MAX_SPAN = 0.6, 2.5  # s of a link's ranges that make one value: as a rule
 MIN_SAMPLES, MAX_SAMPLES = 3, 24
 MAX_ANCHORS = 12  # the nearest
 TURN_RATE = 0.3  # rad/s, a usual one
+SCATTER_MEMORY = 40  # epochs
 RECENT = 5.0  # s for which an anchor counts as in reach
 
 Samples = list[tuple[float, float]]  # stamps and ranges
@@ -30,7 +31,11 @@ class Epoch(NamedTuple):
 class EpochBuilder:
     """Fits a line to each link's last ranges. An outlier or a step shows in the scatter, and so counts for little."""
 
-    def __init__(self) -> None:
+    def __init__(self, stated: float = math.inf) -> None:
+        """`stated` is the slow error that the site's noise implies. Where ranges scatter more, theirs is larger too."""
+        self._stated = stated
+        self._scatter = 0.0  # the variance of a usual link's ranges about their line
+        self._epochs = 0
         self._links: dict[Vector, dict[str, Samples]] = {}
 
     def add(self, t: float, link: Link, distance: float) -> None:
@@ -58,11 +63,18 @@ class EpochBuilder:
         if not lines:
             return None
         speed = max([line.speed for line, _ in lines])
-        values = [(anchor, line.value, line.variance + _sag(line, speed) ** 2) for line, anchor in lines]
+        unstated = self._unstated([line.scatter for line, _ in lines])
+        values = [(anchor, line.value, line.variance + unstated + _sag(line, speed) ** 2) for line, anchor in lines]
         if len(values) > MAX_ANCHORS:
             values = sorted(values, key=itemgetter(1, 2, 0))[:MAX_ANCHORS]
         anchors, ranges, variances = zip(*sorted(values), strict=True)
         return Epoch(t, lever, anchors, ranges, variances)
+
+    def _unstated(self, scatters: list[float]) -> float:
+        """The slow variance that the site leaves out. No filter has a part in it, so none can explain a fault away."""
+        self._epochs = min(self._epochs + 1, SCATTER_MEMORY)
+        self._scatter += (sorted(scatters)[(len(scatters) - 1) // 2] - self._scatter) / self._epochs
+        return max(self._scatter - self._stated**2, 0.0)
 
 
 def _usable(links: dict[str, Samples], now: float) -> dict[str, Samples]:
@@ -83,6 +95,7 @@ class _Line(NamedTuple):
     variance: float
     speed: float  # the least that its slope shows
     spread: float  # the variance of its stamps
+    scatter: float  # the variance of its ranges about it
 
 
 def _sag(line: _Line, speed: float) -> float:
@@ -108,5 +121,5 @@ def _line_at(samples: Samples, t: float) -> _Line | None:
     scatter = max(srr - sr * sr / count - slope * slope * spread, 0.0) / (count - 2)
     value = first + (sr - slope * st) / count
     speed = max(abs(slope) - 2 * math.sqrt(scatter / spread), 0.0)
-    line = _Line(value, scatter * (1 / count + (st / count) ** 2 / spread), speed, spread / count)
+    line = _Line(value, scatter * (1 / count + (st / count) ** 2 / spread), speed, spread / count, scatter)
     return line if math.isfinite(value) else None

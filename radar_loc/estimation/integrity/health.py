@@ -26,7 +26,10 @@ class AnchorRecord:
 
 
 class AnchorHealth:
-    """An anchor is isolated only while others support the pose; it is still tested, and comes back once it agrees."""
+    """An anchor is isolated only while others support the pose; it is still tested, and comes back once it agrees.
+
+    For the EKF's radios that is only a report, since `filter.weighing` weighs them. Other estimators leave it out.
+    """
 
     def __init__(self, notices: Notices, limit: float) -> None:
         """Nothing goes to `notices`: the integrity monitor reports what it can confirm."""

@@ -70,12 +70,12 @@ def anchor_fault(anchor: str, since: float, long: bool, residual: float | None) 
     size = "" if residual is None else f" by {abs(residual):.2f} m"
     if long:
         return (
-            f"anchor {anchor!r} is blocked: it has read long{size} since {since:.1f} s, so is left out; "
+            f"anchor {anchor!r} is blocked: it has read long{size} since {since:.1f} s, so counts for little; "
             "clear its line of sight"
         )
     return (
-        f"anchor {anchor!r} isolated: it has missed the pose{size} since {since:.1f} s while the others agree, so is "
-        "left out; check whether it has been moved or turned"
+        f"anchor {anchor!r} isolated: it has missed the pose{size} since {since:.1f} s while the others agree, so "
+        "counts for little; check whether it has been moved or turned"
     )
 
 

@@ -12,6 +12,7 @@ from radar_loc.estimation.integrity.epochs import Epoch
 from radar_loc.estimation.integrity.range_fit import THIN, RangeModel, RangeProblem, slow_sigma
 from radar_loc.sensing.walls.grid import FREE, Grid
 from radar_loc.site import Site
+from radar_loc.site.scale import radio_scale
 
 PROOF = 8.0  # how much lower the mean cost of one side must be
 MEMORY = 0.25  # the weight of the newest epoch in that mean
@@ -34,6 +35,8 @@ class MirrorCheck:
     def __init__(self, site: Site) -> None:
         self._site, self._axes = site, 3 if site.motion == "free" else 2
         self.side_known = False
+        self._apart = APART * radio_scale(site)
+        self._floor = -math.inf  # the height below which no robot is
         self.grid: Grid | None = None
         self._lead = 0.0  # of the pose's side over the other, in cost
         self._apart_at = -math.inf
@@ -52,7 +55,7 @@ class MirrorCheck:
             epoch = self._expected(estimate.position, anchors, model)
         problem = RangeProblem(self._site, [epoch])
         spreads, normal, offset = problem.spreads, problem.directions[0], point - problem.centre
-        if spreads[0] > max(THIN * spreads[-1], 0.75) and np.linalg.norm(offset) < 3 * spreads[-1]:
+        if spreads[0] > max(THIN * spreads[-1], 1.5 * self._apart) and np.linalg.norm(offset) < 3 * spreads[-1]:
             self._thick, self.side_known = (anchors, problem.centre, 3 * spreads[-1]), True
             return None
         vector, height = problem.vector(model), float(offset @ normal)
@@ -61,13 +64,13 @@ class MirrorCheck:
             return self._ring(estimate, offset, problem.directions[2])
         (one, other), costs = (part[:, 0] for part in problem.sides(vector))
         own = int(math.dist(point, other) < math.dist(point, one))
-        image, distinct = (other, one)[own], math.dist(one, other) > APART
+        image, distinct = (other, one)[own], math.dist(one, other) > self._apart
         self._lead += MEMORY * (float(costs[1 - own] - costs[own]) * distinct - self._lead)
         covariance = np.reshape(estimate.covariance, (6, 6))[: self._axes, : self._axes]
         across = math.sqrt(float(normal @ covariance @ normal))
         # Near the axis a range barely changes with the height over it, whatever a linearized filter believes.
         blind = 0.0 if steered else math.sqrt(2 * sigma * min(epoch.ranges))
-        flat = spreads[0] < 0.5 * max(blind, abs(height), APART)
+        flat = spreads[0] < 0.5 * max(blind, abs(height), self._apart)
         if not distinct and not flat:
             self.side_known = True
             return None
@@ -76,7 +79,7 @@ class MirrorCheck:
         course = math.atan2(normal[0], -normal[1])
         parallel = not steered or abs(math.sin(estimate.rpy[2] - course)) < 0.2
         near = flat and parallel and abs(height) < max(NEAR_SIGMAS * across, blind, sigma)
-        vote = self._vote(point, image)
+        vote = self._vote(point, image, math.sqrt(estimate.position_variances[2]))
         self.side_known = vote > 0 or (self.side_known and not near and vote == 0)
         if self.side_known:
             return None
@@ -85,7 +88,7 @@ class MirrorCheck:
         x, y, z = [*image.tolist(), estimate.position[2]][:3]
         roll, pitch, yaw = estimate.rpy
         pose = Pose((x, y, z), (roll, pitch, wrap(2 * course - yaw) if self._axes == 2 else yaw))
-        if math.hypot(*step) > max(APART, 1.5 * blind):  # two solutions, not one that is vague
+        if math.hypot(*step) > max(self._apart, 1.5 * blind, NEAR_SIGMAS * across):  # two solutions, not a vague one
             self._apart_at = estimate.t
         return MirrorImage(pose, widening, estimate.t - self._apart_at < HOLD, vote < 0)
 
@@ -98,18 +101,29 @@ class MirrorCheck:
         height = (position[: self._axes] - problem.centre) @ normal
         position[: self._axes] -= 2 * height * normal
         x, y, z = position.tolist()
-        return Pose((x, y, z)) if problem.spreads[0] < APART / 2 < abs(height) else None
+        return Pose((x, y, z)) if problem.spreads[0] < self._apart / 2 < abs(height) else None
+
+    def pose_given(self, pose: Pose) -> None:
+        """The floor is taken to be no lower than that pose, the anchors and the map's origin."""
+        heights = [anchor.pose.position[2] for anchor in self._site.anchors.values()]
+        self._floor = min([0.0, pose.position[2], *heights]) - self._apart
+        self.settle()
 
     def settle(self) -> None:
         """The pose is on the right side now."""
         self.side_known, self._lead = True, 0.0
 
-    def _vote(self, point: Array, image: Array) -> int:
+    def _vote(self, point: Array, image: Array, height_sigma: float) -> int:
+        """1 for the pose, -1 for its image: by the map, by the ranges, or by the floor that no robot is under."""
         if self.grid and self._axes == 2:
             here, there = (self.grid.occupancy(*np.transpose([point, image])) == FREE).tolist()
-            if here != there and math.dist(point, image) > APART:
+            if here != there and math.dist(point, image) > self._apart:
                 return here - there
-        return (self._lead > PROOF) - (self._lead < -PROOF)
+        if abs(self._lead) > PROOF:
+            return 1 if self._lead > 0 else -1
+        if self._axes == 3 and image[2] < self._floor < point[2]:
+            return 1
+        return -1 if self._axes == 3 and point[2] + NEAR_SIGMAS * height_sigma < self._floor < image[2] else 0
 
     def _expected(self, position: Vector, anchors: Sequence[str], model: RangeModel) -> Epoch:
         """The ranges that the pose would give. Where they come too seldom for an epoch, only the geometry is tested."""
@@ -124,4 +138,4 @@ class MirrorCheck:
         x, y, z = (estimate.position - 2 * radial).tolist()
         covariance = 1.5 * np.outer(radial, radial) + 0.5 * np.outer(tangent, tangent)
         self.side_known = False
-        return MirrorImage(Pose((x, y, z), estimate.rpy), covariance, 2 * math.hypot(*radial) > APART, ring=True)
+        return MirrorImage(Pose((x, y, z), estimate.rpy), covariance, 2 * math.hypot(*radial) > self._apart, ring=True)

@@ -26,7 +26,7 @@ cdef class IntegrityMonitor:
     cdef _site, _estimator, _image, _contradicted, _unsure
     cdef dict _links
     cdef set _heard
-    cdef double _due, _aligned, _troubled, _angled, _walled, _start, _missed
+    cdef double _due, _aligned, _troubled, _angled, _walled, _start
     cdef Py_ssize_t _axes
     cdef bint _corrects, _is_mirrored, _is_verified
 
@@ -40,5 +40,5 @@ cdef class IntegrityMonitor:
     cdef _follow_contradiction(self, double t, verdict)
     cdef _check_mirror(self, double t, estimate, epoch)
     cdef list _check_odometry(self, double t, estimate)
-    cdef _recover(self, double t, estimate, verdict)
+    cdef _recover(self, double t, estimate)
     cdef _qualify(self, double t, verdict)

@@ -1,4 +1,4 @@
-"""The integrity layer. It stands between the measurements and any estimator, and judges by raw ranges and fixed limits.
+"""The integrity layer. It stands between the measurements and any estimator, and judges by the raw ranges.
 
 An estimator that adapts its noise and biases can explain any fault away. So nothing here reads its residuals.
 """
@@ -18,6 +18,7 @@ from radar_loc.estimation.integrity.clock import ClockCorrection
 from radar_loc.estimation.integrity.direct_check import DirectCheck, as_link
 from radar_loc.estimation.integrity.epochs import RECENT, Epoch, EpochBuilder
 from radar_loc.estimation.integrity.findings import FindingLog
+from radar_loc.estimation.integrity.impossible import ImpossibleRanges
 from radar_loc.estimation.integrity.imu_monitor import ImuMonitor
 from radar_loc.estimation.integrity.link_monitor import BLAME_AFTER, LinkMonitor
 from radar_loc.estimation.integrity.mirror_check import MirrorCheck, MirrorImage
@@ -26,6 +27,7 @@ from radar_loc.estimation.integrity.odometry_monitor import OdometryMonitor
 from radar_loc.estimation.integrity.pose_check import PoseCheck, check_pose
 from radar_loc.estimation.integrity.pose_history import PoseHistory
 from radar_loc.estimation.integrity.qualifier import Qualifier
+from radar_loc.estimation.integrity.range_fit import slow_sigma
 from radar_loc.estimation.integrity.recovery import Diagnosis, Monitored, Recovery
 from radar_loc.estimation.integrity.site_monitor import SiteMonitor
 from radar_loc.estimation.integrity.transients import Transients
@@ -33,9 +35,10 @@ from radar_loc.estimation.sensors.links import Link, find_link
 from radar_loc.kinds.positions import PositionFix
 from radar_loc.kinds.tdoa import TimeDifference
 from radar_loc.site import Site
+from radar_loc.site.scale import radio_scale
 
 PERIOD = 0.25  # s between checks
-LOST_AFTER, REPLACE_AFTER = 0.9, 2.0  # s of contradiction
+LOST_AFTER = 0.9  # s of contradiction
 VERIFIED_AFTER = 8  # checks in a row at which every range fits the pose
 VAGUE = 0.5  # m: with this sigma from doubts about the site, the pose is ambiguous
 WALL_MEMORY = 30.0  # s for which the map's error stays in the pose
@@ -55,15 +58,16 @@ class IntegrityMonitor:
         self.qualifier = Qualifier()
         self._link_monitor, self._links = LinkMonitor(self.findings), dict[tuple[str, str], Link | None]()
         self._imu, self._direct = ImuMonitor(self.findings, self._axes == 3), DirectCheck(site)
+        self._impossible = ImpossibleRanges(site)
         self._heard: set[str] = set()
         self._image: MirrorImage | None = None
         self._is_mirrored = self._is_right_handed = self._is_verified = False
-        self._start, self._missed = math.nan, 0.0
+        self._start = math.nan
         self._clear()
 
     def _clear(self) -> None:
-        self._epochs, self._odometry = EpochBuilder(), OdometryMonitor(self._site)
-        self._poses = PoseHistory()
+        self._epochs, self._odometry = EpochBuilder(slow_sigma(self._site, "")), OdometryMonitor(self._site)
+        self._poses = PoseHistory(radio_scale(self._site))
         self._due = self._aligned = self._troubled = self._angled = self._walled = -math.inf
         self._contradicted: float | None = None
         self._unsure: float | None = None
@@ -73,7 +77,7 @@ class IntegrityMonitor:
         """By the user."""
         if self._axes == 2:
             self.site_monitor.set_floor(pose.position[2])
-        self.mirror.settle()
+        self.mirror.pose_given(pose)
         self._imu.pose_given(pose)
         self._poses.clear()
         self._odometry.forget()
@@ -107,6 +111,9 @@ class IntegrityMonitor:
         if self._is_frozen(radio, link.anchor):
             return None
         if radio.range is not None and radio.range > 0:
+            if self._impossible.is_impossible(radio.t, radio.range):
+                self._rejections.append(Rejection(radio.t, *radio.ends, "range", "impossible"))
+                return None
             self._epochs.add(radio.t, link, radio.range)
         if radio.azimuth is not None or radio.elevation is not None:
             self._angled = radio.t
@@ -146,9 +153,7 @@ class IntegrityMonitor:
         verdict = self._judge(t, epoch, estimate) if epoch else PoseCheck()
         if verdict is None:
             return self._restarted(t)
-        self._missed = miss = self._direct.miss(
-            estimate if estimate and estimate.status is not Status.AMBIGUOUS else None
-        )
+        miss = self._direct.miss(estimate if estimate and estimate.status is not Status.AMBIGUOUS else None)
         if miss:
             verdict = PoseCheck(True, contradicted=True, covariance=np.eye(self._axes) * miss**2 / 2)
         self._imu.check(t, estimate.position if estimate and tracking else None)
@@ -163,7 +168,7 @@ class IntegrityMonitor:
         ):
             return again
         if self._corrects and not self.site_monitor.is_unusable:
-            self._recover(t, estimate, verdict)
+            self._recover(t, estimate)
         if not self.site_monitor.is_unusable:
             self._link_monitor.blame(t, self._estimator.suspects(), verdict, tracking)
         if tracking and not self._contradicted and not self._odometry.is_excluded:
@@ -183,9 +188,8 @@ class IntegrityMonitor:
             else:
                 self._transients = Transients()
         site.auditor.add(self._transients.without(epoch), odometry.antenna(epoch))
-        slip = odometry.observe(
-            sample._replace(doubtful=verdict.misfits) if verdict.misfits else sample, site.model, delay
-        )
+        doubtful = {*verdict.misfits, *self._link_monitor.suspected}
+        slip = odometry.observe(sample._replace(doubtful=doubtful) if doubtful else sample, site.model, delay)
         if site.review(t, estimate, verdict.restless or self._unsure is not None):
             return None
         if (
@@ -295,29 +299,22 @@ class IntegrityMonitor:
         self._clear()
         return self.clock.change(offset)
 
-    def _recover(self, t: float, estimate: Estimate | None, verdict: PoseCheck) -> None:
-        """Takes the odometry back once it agrees, and replaces a pose that the ranges have long agreed against."""
-        odometry, model = self._odometry, self.site_monitor.model
-        wrong = (verdict.fix is not None or self._missed) and t - (self._contradicted or t) >= REPLACE_AFTER
+    def _recover(self, t: float, estimate: Estimate | None) -> None:
+        """Takes the odometry back once it agrees, and finds a pose for an estimator that cannot."""
+        odometry = self._odometry
         stuck = self._unsure is not None and t - self._unsure > 3.0 and not self.site_monitor.is_suspect
-        readmit = odometry.is_excluded and not self._is_mirrored and not self._contradicted
-        if not (wrong or stuck or readmit):
+        readmit = odometry.is_excluded and not self._contradicted
+        if not (stuck or readmit) or self._is_mirrored or not odometry.is_running(t):
             return
-        usable = odometry.is_running(t) and not self._is_mirrored
-        found = odometry.pose(model, estimate if readmit and not stuck else None, t) if usable else None
-        if found and odometry.is_excluded:
+        found = odometry.pose(self.site_monitor.model, None if stuck else estimate, t)
+        if not found:
+            return
+        if odometry.is_excluded:
             odometry.is_excluded = False
             self.findings.end("odometry", t, f"the odometry agrees with the ranges again at {t:.1f} s")
-        if wrong:
-            self.recovery.restart((self._contradicted or t) - RECENT)
-        if found:
-            self.recovery.place(found[0], 0.3, found[1])
-            self._unsure = None
-        elif wrong and estimate and verdict.fix is not None and not usable:
-            x, y, z = [*verdict.fix.tolist(), estimate.position[2]][:3]
-            self.recovery.place(Pose((x, y, z), estimate.rpy), 0.7, 1.5)
-        if found or wrong:
-            self._restarted(t)
+        self.recovery.place(found[0], 0.3, found[1])
+        self._unsure = None
+        self._restarted(t)
 
     def _qualify(self, t: float, verdict: PoseCheck) -> None:
         site, image = self.site_monitor, self._image

@@ -77,7 +77,8 @@ def find_slip(
             largest = max(largest, abs(change))
     length = math.hypot(step_x, step_y)
     allowed = MIN_SLIP + (SLIP_SHARE + 2 * old.turn_sigma) * length
-    if len(found) < 2 or not 0.5 * allowed < largest < JUMP + length:
+    # Where paths are blocked, two that end and begin together look like a slip. It takes more ranges to tell.
+    if len(found) < (4 if old.doubtful else 2) or not 0.5 * allowed < largest < JUMP + length:
         return None
     rows = [(*row, math.sqrt(variance + slow_sigma(site, name) ** 2)) for name, *row, variance in found]
     miss = _common_miss(rows, old.turn + odometry.at(new.t).yaw)

@@ -73,4 +73,6 @@ def check_pose(
     step = fix[0] - antenna[:axes]
     covariance = np.outer(step, step) / 2 + np.eye(axes) * float(np.mean(residuals**2))
     agree = bool((np.abs(residuals) < 0.7 * problem.limits).all())
+    if good and not short and not agree:  # detours explain it, and no other position does
+        return PoseCheck(True, True, found, misfits, covariance=doubt)
     return PoseCheck(True, True, found, misfits, True, fix[0] if agree else None, covariance)

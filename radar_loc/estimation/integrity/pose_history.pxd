@@ -8,6 +8,7 @@ from radar_loc.estimation.motion.odometry_buffer cimport OdometryBuffer
 @cython.final
 cdef class PoseHistory:
     cdef _estimates
+    cdef double _scale
 
     @cython.locals(share=double)
     cpdef sample(self, epoch, OdometryBuffer odometry, delay)

@@ -13,7 +13,9 @@ JUMP, SPEED = 1.5, 3.0  # m between two poses, beyond what this many m/s explain
 
 
 class PoseHistory:
-    def __init__(self) -> None:
+    def __init__(self, scale: float = 1.0) -> None:
+        """`scale` is how many times coarser than usual the radios are."""
+        self._scale = scale
         self._estimates: deque[Estimate] = deque(maxlen=12)
 
     @property
@@ -29,7 +31,8 @@ class PoseHistory:
         if not estimate:
             self.clear()
             return False
-        jumped = bool(last and math.dist(last.position, estimate.position) > JUMP + SPEED * (estimate.t - last.t))
+        step = math.dist(last.position, estimate.position) / self._scale if last else 0.0
+        jumped = bool(last and step > JUMP + SPEED * (estimate.t - last.t))
         if jumped or estimate.status is Status.AMBIGUOUS:
             self.clear()
         if estimate.status is not Status.AMBIGUOUS:

@@ -16,6 +16,7 @@ PROOF, SWITCH = 10.0, 4.0  # how much lower a cost must be than a sound site's, 
 MIN_EFFECT, REFINE = 0.15, 0.08  # m by which a correction must move the pose to be made, and to be made again
 USUAL_NOISE = 0.1  # m: where the ranges are noisier, the proof and the effect must be larger in proportion
 SURE, MIN_PLACES = 0.8, 6  # the weight and the places from which a fault is named
+MOVED = 3  # places from which an anchor is corrected: at one place, detours fit as well
 NEGLIGIBLE = 0.03  # m
 ROUTINE = 60  # the most places between two audits
 EAGER, BACKOFF = 16, 1.25  # after so many audits with nothing to correct, the pause grows by this factor with each
@@ -81,6 +82,7 @@ class SiteMonitor:
         if best.kind in SOUND or (
             self._corrects
             and best.kind != "swapped_anchors"
+            and (best.kind == "floor_height" or len(best.fit.positions) >= MOVED)
             and best.clean >= CLEAN_SHARE
             and lead > (PROOF * self.coarseness if current is sound else SWITCH)
         ):
@@ -106,7 +108,8 @@ class SiteMonitor:
             )()
             self._findings.withdraw("anchor ")
             self._place(estimate, in_use[-1], problem.axes)
-        self.model = recovery.model or sound.fit.model
+        # A fit that explains few places has split the difference between clear paths and blocked ones.
+        self.model = recovery.model or (sound.fit.model if sound.clean >= 0.5 else self.auditor.stated(recovery.floor))
         offset = sound.fit.model.offset
         is_plain = best is sound and not sound.kind and sound.clean >= CLEAN_SHARE
         self.common_offset = offset if is_plain and abs(offset) > MIN_EFFECT * self.coarseness else 0.0

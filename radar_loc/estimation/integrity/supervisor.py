@@ -9,14 +9,18 @@ from radar_loc.core import dense
 from radar_loc.core.errors import Notices
 from radar_loc.core.estimate import Status
 from radar_loc.core.geometry import Array
+from radar_loc.core.models import Residual
 from radar_loc.estimation.filter.ekf import Filter, MotionModel
 from radar_loc.estimation.filter.gating import gate_limit
 from radar_loc.estimation.integrity.health import AnchorHealth
-from radar_loc.estimation.search.base import PoseFix
+from radar_loc.estimation.integrity.qualifier import Qualifier
+from radar_loc.estimation.integrity.rival import Rival
+from radar_loc.estimation.search.base import PoseFix, Search
 from radar_loc.estimation.search.global_search import GlobalSearch
 from radar_loc.estimation.search.map_prior import confine, in_wall
 from radar_loc.sensing.walls.grid import Grid
 from radar_loc.site import Site
+from radar_loc.site.scale import radio_scale
 
 MAX_START_SIGMA, MAX_START_YAW_SIGMA = 1.5, 0.35  # a fix vaguer than this is too far from linear for the filter
 ADRIFT = 4 * MAX_START_YAW_SIGMA**2  # the variance of a heading that is searched for anew
@@ -25,16 +29,18 @@ PATIENCE = 5.0  # s
 FAR = 20.0  # m from the nearest anchor, beyond which the limits on sigma grow in proportion, with no odometry
 IN_WALL = 0.4  # s
 NEAR, NEAR_ANGLE = 1.0, 0.5  # m and rad: the filter can still linearize across an error of this size
-PROOF = 25.0  # how much lower the cost of a new pose must be than that of the present one
 # A search cannot say how its pose depends on the calibration. The filter gets that many times the variance on top,
 # and works the dependence out from the next measurements.
 HANDOVER, MAX_HANDOVER = 8.0, (0.5, 0.03)  # the most in m^2 and rad^2
 _FILTERING = (Status.TRACKING, Status.LOST)
-# So loose a filter would take an outlier for its calibration. Its first measurements must be within these sigmas.
-PROBATION, PROBATION_SIGMAS = 6, 1.2
-# A given pose that is a little wrong would pass for calibration errors. So many measurements test it, at this level,
-# if they come within so many seconds.
-TRIAL, TRIAL_PROBABILITY, TRIAL_TIME = 8, 0.99, 1.0
+MAX_UNDERSTATEMENT = 10.0  # of the site's noise, that a first fix allows for
+# A given pose that is a little wrong would pass for calibration errors and detours. So many measurements test it, at
+# this level, if they come within so many seconds.
+RANGE_TERMS = ("range_", "anchor_range_")
+TRIAL = 8
+TRIAL_PROBABILITY = 0.9
+TRIAL_TIME = 1.0
+MISFIT_PERIOD = 0.1  # s between two looks at the paths' errors
 
 
 class Supervisor:
@@ -51,12 +57,16 @@ class Supervisor:
         self._recovers = recovers  # whether a filter that is running may be overruled
         self._moves = ekf.motion.POSITION_AXES
         self._lost_variance = site.tuning.lost_sigma**2
-        self._least_limit = min(self._lost_variance, MAX_START_SIGMA**2)
+        self._scale = radio_scale(site)
+        self._start_variance = (MAX_START_SIGMA * self._scale) ** 2
+        self._least_limit = min(self._lost_variance, self._start_variance)
+        self.rival = Rival(site, self._moves, search.speed)
+        self.misfit = 1.0  # the factor on the position's covariance that the paths' errors call for
+        self._misfit_at = -math.inf
         self._t = self._looked = self._inflated = self.placed = -math.inf
         self.grid: Grid | None = None
-        self.probation = 0  # how many more measurements must fit closely
         self.trial = 0  # how many more measurements test a given pose
-        self._objectors: set[str] = set()
+        self._objectors: dict[str, float] = {}  # by anchor, how short its range was, which no detour explains
         self.forget()
 
     @property
@@ -64,38 +74,63 @@ class Supervisor:
         """Whether the pose is good enough to linearize about."""
         return self.status in _FILTERING
 
+    @property
+    def doubt(self) -> Qualifier:
+        """What the filter's own covariance leaves out: the paths' misfit, and a rival."""
+        rival = self.rival.covariance
+        return Qualifier(None, () if rival is None else Qualifier.of(None, rival).widening, self.misfit)
+
     def forget(self) -> None:
         self.status = Status.UNLOCALIZED
         self._searched = self._search_from = -math.inf
         self._unsure_since: float | None = None
         self._in_wall_since: float | None = None
         self._search.clear()
+        self._start_over()
 
     def place(self, t: float, pose: Sequence[float], covariance: Array, handover: float = 0.0) -> None:
         self._t, self.placed, sharp = t, t, self._sharp(t, pose, covariance)
         if sharp:
-            most = np.where(np.arange(len(covariance)) < self._moves, *MAX_HANDOVER)
+            most = np.where(np.arange(len(covariance)) < self._moves, MAX_HANDOVER[0] * self._scale**2, MAX_HANDOVER[1])
             covariance = covariance + np.diag(np.minimum(handover * covariance.diagonal(), most))
         self._filter.motion.place(t, pose, covariance)
-        self._health.start_over()
+        self._start_over()
         self._in_wall_since = None
-        self.probation, self.trial, self._objectors = (PROBATION, 0, set()) if handover else (0, TRIAL, set())
+        self.trial = 0 if handover else TRIAL
+        self._objectors = {}
         self._set_status(Status.TRACKING if sharp else Status.AMBIGUOUS)
 
-    def objects(self, t: float, anchor: str, distance: float, dimension: int) -> bool:
-        """Whether a measurement speaks against a given pose. Once two anchors have, the pose is inflated."""
+    def _start_over(self) -> None:
+        """The pose is new, so nothing speaks against it yet."""
+        self._filter.biases.restart_paths()
+        self._health.start_over()
+        self.rival.drop()
+        self.misfit = 1.0
+        self._half_off_since: float | None = None  # since when half of the paths have not been clear
+
+    def objects(self, t: float, anchor: str, residuals: Sequence[Residual]) -> bool:
+        """Whether a measurement speaks against a given pose. Two that do, and not both by detours, loosen it."""
         self.trial -= 1
-        if t - self.placed > TRIAL_TIME or distance < gate_limit(TRIAL_PROBABILITY, dimension):
+        distance = self._filter.fuse(residuals, test_only=True).distance
+        if t - self.placed > TRIAL_TIME or distance < gate_limit(TRIAL_PROBABILITY, len(residuals)):
             return False
-        self._objectors.add(anchor)
-        if len(self._objectors) > 1:
-            self.trial, motion = 0, self._filter.motion
-            motion.inflate(np.eye(len(motion.POSE_AXES))[:, : self._moves] * NEAR / 2)
+        first = residuals[0]
+        self._objectors[anchor] = -first.innovation if first.quantity == "range" else 0.0
+        if len(self._objectors) > 1 and max(self._objectors.values()) >= 0:
+            self.trial = 0
+            self._filter.biases.reopen(RANGE_TERMS)
+            self._start_over()
+            motion = self._filter.motion
+            sigma = max(NEAR * self._scale / 2, max(self._objectors.values()))
+            motion.inflate(np.eye(len(motion.POSE_AXES))[:, : self._moves] * sigma)
         return True
 
     def check(self, t: float) -> None:
         """Call between one stamp and the next."""
-        self._t, contradicted_since = t, self._health.contradicted_since
+        self._t = t
+        self._follow_misfit(t)
+        contradicted_since = self._health.contradicted_since
+        doubted_since = self._half_off_since if contradicted_since is None else contradicted_since
         if self.filtering:
             covariance = self._filter.kalman.P
             vague = self._vague(self._filter.motion.position, covariance)
@@ -109,8 +144,9 @@ class Supervisor:
             elif t - contradicted_since > 1:
                 self._set_status(Status.LOST, ": the radios contradict the pose")
             adrift = dense.entry(covariance, 2, 2) > ADRIFT and self._filter.motion.has_odometry(t)
-            if not (walled or (self._recovers and (vague or adrift or contradicted_since is not None))):
+            if not (walled or (self._recovers and (vague or adrift or doubted_since is not None))):
                 self._unsure_since = None
+                self.rival.drop()
                 return
         if not self._search.has_new_data:
             return
@@ -120,11 +156,21 @@ class Supervisor:
         pause = FIRST_PAUSE if starting else PAUSE
         if t - self._searched >= (pause if t - self._unsure_since < PATIENCE else LONG_PAUSE):
             self._searched = t
-            self._relocalize(t, contradicted_since)
+            self._relocalize(t, doubted_since)
 
-    def _relocalize(self, t: float, contradicted_since: float | None) -> None:
+    def _follow_misfit(self, t: float) -> None:
+        if t - self._misfit_at < MISFIT_PERIOD:
+            return
+        self._misfit_at = t
+        self.misfit = self._filter.weigher.misfit(t)
+        if not self._filter.weigher.is_half_off(t):
+            self._half_off_since = None
+        elif self._half_off_since is None:
+            self._half_off_since = t
+
+    def _relocalize(self, t: float, doubted_since: float | None) -> None:
         motion = self._filter.motion
-        search = self._search.search(t, self._search_from if contradicted_since is None else contradicted_since)
+        search = self._search.search(t, self._search_from if doubted_since is None else doubted_since)
         if search is None:
             return
         fix = search.run(self._search.rng)
@@ -133,40 +179,40 @@ class Supervisor:
             heard = [anchors[name].pose.position for name in self._search.latest_anchors(t) if name in anchors]
             fix = confine(fix, self.grid, heard, self._search.rng)
         if not self.filtering:
-            # Among a few observations, one that does not fit may as well be the right one.
-            if fix.agreeing > (0.6 if len(search) >= 8 else 0.99) and not self._vague(fix.pose, fix.covariance):
-                self.place(t, fix.pose, fix.covariance, HANDOVER)
-        elif (
-            contradicted_since is not None
-            and t - contradicted_since > 0.5
-            and self._miscalibrated(t, contradicted_since, fix)
-        ):
-            self._notices.notify("recalibrated", f"the learned range calibration was wrong; dropped at {t:.1f} s")
-            self._filter.biases.reopen(("range_", "anchor_range_"))
-            self._health.start_over()
-            motion.inflate(np.eye(len(fix.pose))[:, : self._moves] * NEAR / 2)
-        elif contradicted_since is not None:
+            self._start_from(t, search, fix)
+        elif doubted_since is not None:
             pose = motion.output(t).pose
-            present = float(search.cost(np.array([pose]))[0])
             alone = len(search.anchors) == 1 and len(self._site.anchors) != 1  # it may be the anchor that moved
-            if present - fix.cost > PROOF and fix.agreeing > 0.75 and t - contradicted_since > (2.0 if alone else 0.3):
-                self._search_from, self._unsure_since = contradicted_since, t
+            wins = self.rival.wins(t, doubted_since, search, pose, fix)
+            if wins and t - doubted_since > (2.0 if alone else 0.3):
+                self._search_from, self._unsure_since = doubted_since, t
                 self._overrule(t, fix, search.offset(pose, fix.pose))
         elif self._sharp(t, fix.pose, fix.covariance) and fix.agreeing > 0.75 and not self._in_wall(fix.pose):
             self.place(t, fix.pose, fix.covariance, HANDOVER)
 
-    def _miscalibrated(self, t: float, since: float, fix: PoseFix) -> bool:
-        """One early outlier from a far anchor can pass for a range scale, which then shuts the truth out for good."""
-        search = self._search.search(t, since, fresh=True)
-        return fix.cost > PROOF and search is not None and search.run(self._search.rng).cost < fix.cost - PROOF
+    def _start_from(self, t: float, search: Search, fix: PoseFix) -> None:
+        """Hand a first fix to the filter, if it is good enough. The site may understate the noise."""
+        # Among a few observations, one that does not fit may as well be the right one.
+        is_redundant = len(search) >= 8
+        covariance = fix.covariance
+        if fix.agreeing <= (0.6 if is_redundant else 0.99):
+            misfit = search.misfit(fix.pose)
+            if not is_redundant or t - (self._unsure_since or t) < 1 or misfit > MAX_UNDERSTATEMENT:
+                return
+            covariance = covariance * max(misfit, 1.0) ** 2
+        if not self._vague(fix.pose, covariance):
+            self.place(t, fix.pose, covariance, HANDOVER)
 
     def _overrule(self, t: float, fix: PoseFix, offset: Array) -> None:
         """A pose that has only drifted is inflated, not replaced, so that a smoother can still correct the drift."""
-        near = np.linalg.norm(offset[: self._moves]) < NEAR and np.linalg.norm(offset[self._moves :]) < NEAR_ANGLE
+        near = (
+            np.linalg.norm(offset[: self._moves]) < NEAR * self._scale
+            and np.linalg.norm(offset[self._moves :]) < NEAR_ANGLE
+        )
         if near and t - self._inflated > PATIENCE:
             self._inflated = t
             self._filter.motion.inflate(np.column_stack([offset, np.diag(offset) / 2]))
-            self._health.start_over()
+            self._start_over()
         else:
             self._notices.notify("relocalized", f"the pose was wrong; found anew at {t:.1f} s")
             self.place(t, fix.pose, fix.covariance, HANDOVER)
@@ -186,7 +232,7 @@ class Supervisor:
 
     def _sharp(self, t: float, pose: Sequence[float], covariance: Array) -> bool:
         """Whether the filter can go on from here. With no odometry the heading does not steer it."""
-        position = self._spread(pose, covariance) < self._moves * MAX_START_SIGMA**2
+        position = self._spread(pose, covariance) < self._moves * self._start_variance
         return bool(position and (covariance[2, 2] < MAX_START_YAW_SIGMA**2 or not self._filter.motion.has_odometry(t)))
 
     def _vague(self, pose: Sequence[float], covariance: Array) -> bool:
@@ -202,7 +248,7 @@ class Supervisor:
             return variance
         places = [anchor.pose.position[:axes] for anchor in self._site.anchors.values()]
         nearest = min([math.dist(pose[:axes], place) for place in places], default=0.0)
-        return variance / max(nearest / FAR, 1.0) ** 2
+        return variance / max(nearest / (FAR * self._scale), 1.0) ** 2
 
     def _set_status(self, status: Status, why: str = "") -> None:
         if status is not self.status:

@@ -100,6 +100,11 @@ class UnobservableAxes(Observability):
         if self.mirror and self.mirror.height(kalman.x[POSITION]) < 0:
             motion.reflect(*self.mirror)
 
+    def follow_side(self, kalman: Kalman) -> None:
+        """In place of `keep_side`, where an IMU carries the body through the anchors' plane."""
+        if self.mirror and self.mirror.height(kalman.x[POSITION]) < 0:
+            self.mirror = self.mirror._replace(normal=-self.mirror.normal)
+
     def widen(self, estimate: Estimate) -> Estimate:
         covariance, status = np.reshape(estimate.covariance, (6, 6)), estimate.status
         if self._turns is not None and self._levers and not self._modelled:

@@ -3,6 +3,7 @@
 import math
 from abc import abstractmethod
 from collections import deque
+from dataclasses import replace
 
 from radar_loc.core.errors import Notices
 from radar_loc.core.estimate import Rejection
@@ -11,12 +12,13 @@ from radar_loc.estimation.motion.odometry_buffer import OdometryBuffer
 from radar_loc.estimation.sensors.link_registry import LinkRegistry
 from radar_loc.site import Site
 from radar_loc.site.doppler_defaults import with_doppler_defaults
+from radar_loc.site.scale import scaled_tuning
 
 
 class BaseLocalizer(Notices):
     def __init__(self, site: Site) -> None:
         super().__init__()
-        self._site = with_doppler_defaults(site)
+        self._site = with_doppler_defaults(replace(site, tuning=scaled_tuning(site)))
         self._links = LinkRegistry(site, self)
         self._rejections: deque[Rejection] = deque(maxlen=100_000)
         self._newest = OdometryBuffer()  # the odometry ahead of the delay window

@@ -32,6 +32,7 @@ from radar_loc.estimation.updates.tilt import TiltUpdate
 from radar_loc.estimation.updates.wall import WallUpdate
 from radar_loc.sensing.walls.grid import Grid
 from radar_loc.site import Site
+from radar_loc.site.scale import motion_scale
 from radar_loc.site.tuning import FREE_PRIORS
 
 
@@ -46,7 +47,7 @@ class BaseFusion(ABC, Generic[Model]):
         self.observability = self._make_observability(notices)
         self.health = AnchorHealth(notices, site.tuning.isolation_share)
         model = RadioModel(site, ekf.kalman, ekf.biases, ekf.noise)
-        search = GlobalSearch(model, self.odometry, self._make_search, self.UNSEEN_SPEED)
+        search = GlobalSearch(model, self.odometry, self._make_search, self.UNSEEN_SPEED, motion_scale(site))
         self.supervisor = Supervisor(site, ekf, search, self.health, notices, method.recovers)
         context = UpdateContext(
             site, ekf, model, links, search, self.health, self.supervisor, self.observability, rejections, notices
@@ -131,6 +132,7 @@ class PlanarFusion(BaseFusion[PlanarMotion]):
     def add_odometry(self, motion: Motion) -> bool:
         if self.odometry.end == -math.inf:
             self.filter.biases.assume({})
+            self.filter.biases.is_steered = True
         guessed = self.odometry.add(motion)
         if self.supervisor.status is Status.UNLOCALIZED:
             return False
@@ -173,6 +175,9 @@ class FreeFusion(BaseFusion[FreeMotion]):
 
     def settle(self, t: float) -> None:
         super().settle(t)
+        self._choose_side()
+
+    def _choose_side(self) -> None:
         self.observability.keep_side(self.filter.motion, self.filter.kalman)
 
     def finish(self, estimate: Estimate) -> Estimate:
@@ -190,6 +195,12 @@ class InertialFusion(FreeFusion):
     def _make_updates(self, context: UpdateContext[FreeMotion]) -> list[Update]:
         self._inertial = InertialUpdate(cast("UpdateContext[InertialMotion]", context))
         return [*super()._make_updates(context), self._inertial]
+
+    def _choose_side(self) -> None:
+        if self.observability.side:
+            self.observability.follow_side(self.filter.kalman)
+        else:
+            super()._choose_side()
 
     @property
     def imu_fault(self) -> str:

@@ -22,6 +22,7 @@ from radar_loc.estimation.motion.odometry_buffer import OdometryBuffer
 from radar_loc.kinds.table import KINDS
 from radar_loc.sensing.walls.grid import Grid
 from radar_loc.site import Site
+from radar_loc.site.scale import motion_scale
 
 KALMAN_ESTIMATORS = tuple(METHODS)
 PHASE_ESTIMATORS = KINDS[Phases].estimators
@@ -65,7 +66,7 @@ class Localizer(MonitoredLocalizer):
         self._supervisor.forget()
 
     def _set_pose(self, pose: Pose, covariance: Sequence[float]) -> None:
-        matrix = given_covariance(pose, covariance, self.filter.motion.POSE_AXES)
+        matrix = given_covariance(pose, covariance, self.filter.motion.POSE_AXES, motion_scale(self._site))
         self._given = self.filter.motion.pose_of(pose), matrix
         self.fusion.observability.take_side(pose)
         if self._t > -math.inf:
@@ -102,6 +103,8 @@ class Localizer(MonitoredLocalizer):
     def _switch(self, make: type[BaseFusion[Any]]) -> None:
         """To another motion model, with the pose and what has been learned."""
         estimate, given, (calibration, _) = self._estimate(), self._given, self.learned()
+        if self._t - self._supervisor.placed < IMU_PATIENCE:  # the attitude is still as well known as it was given
+            estimate = self.unchecked_estimate()
         self._earlier = self.summary()["anchors"]
         if estimate and any(entry["accepted"] for entry in self._earlier.values()):
             site = self._site
@@ -121,7 +124,7 @@ class Localizer(MonitoredLocalizer):
 
     def _estimate(self) -> Estimate | None:
         estimate = self.unchecked_estimate()
-        return estimate and self.fusion.finish(estimate)
+        return estimate and self.fusion.finish(self._supervisor.doubt.apply(estimate))
 
     def unchecked_estimate(self) -> Estimate | None:
         self._settle()
@@ -135,7 +138,8 @@ class Localizer(MonitoredLocalizer):
             self._settle()
             if self._supervisor.status is Status.UNLOCALIZED or t <= self._t - self.fusion.odometry.patience:
                 return None
-        return self.fusion.carry(t, odometry, self._given)
+        estimate = self.fusion.carry(t, odometry, self._given)
+        return estimate and self._supervisor.doubt.apply(estimate)
 
     def rates(self) -> tuple[Array, Array] | None:
         """A free body's velocity in the map and its turn rate, six numbers, with their covariance. None on a floor."""

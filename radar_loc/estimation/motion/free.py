@@ -2,6 +2,11 @@
 
 The attitude is a rotation matrix beside the state, which holds only a small correction about the map's axes, so no
 attitude is singular. The turn rate is in the body's frame: then nothing that depends on an unknown heading moves it.
+
+    states   0-2 position p   3-5 attitude's correction e   6-8 velocity v   9-11 turn rate w
+    motion   dp/dt = v,   dv/dt = noise,   dR/dt = R [w]x,   dw/dt = -w / TURN_TIME + noise,   with R = Exp(e) R0
+
+The vertical velocity dies away too, in CLIMB_TIME.
 """
 
 import math
@@ -20,6 +25,7 @@ from radar_loc.estimation.filter.gating import Gate
 from radar_loc.estimation.filter.kalman import UNLEARNED, Kalman
 from radar_loc.estimation.filter.noise import NoiseLevels
 from radar_loc.site import Site
+from radar_loc.site.scale import motion_scale
 from radar_loc.site.tuning import FREE_PRIORS
 
 SIZE = 12
@@ -27,6 +33,8 @@ SIZE = 12
 POSITION, ATTITUDE, VELOCITY, TURN_RATE = slice(0, 3), slice(3, 6), slice(6, 9), slice(9, SIZE)
 POSE, RATES, POSE_AND_VELOCITY = slice(0, 6), slice(6, SIZE), slice(0, 9)
 START_SPEED, START_TURN_RATE = 2.0, 0.5  # sigmas, m/s and rad/s
+START_CLIMB = 0.5  # m/s: the sigma of the vertical velocity
+CLIMB_TIME = 3.0  # s in which an unobserved climb dies away: heights are bounded, as distances are not
 TURN_TIME = 3.0  # s in which an unobserved turn dies away
 UNKNOWN = math.pi**2 / 3  # the variance of an angle that could be anything
 _NOISES = ("acceleration", "acceleration", "climb", "tumble", "tumble", "spin")  # by axis
@@ -53,7 +61,11 @@ def moved(state: Sequence[float], attitude: Matrix, dt: float) -> tuple[list[flo
     for axis in range(3):
         dense.set_entry(jacobian, axis, 6 + axis, dt)
         dense.set_entry(jacobian, 9 + axis, 9 + axis, keep)
-    mean = [x + vx * dt, y + vy * dt, z + vz * dt, 0.0, 0.0, 0.0, vx, vy, vz, p * keep, q * keep, r * keep]
+    climbing = math.exp(-dt / CLIMB_TIME)
+    rise = (1 - climbing) * CLIMB_TIME
+    dense.set_entry(jacobian, 2, 8, rise)
+    dense.set_entry(jacobian, 8, 8, climbing)
+    mean = [x + vx * dt, y + vy * dt, z + vz * rise, 0.0, 0.0, 0.0, vx, vy, vz * climbing, p * keep, q * keep, r * keep]
     return mean, product(midway, half), jacobian
 
 
@@ -70,6 +82,8 @@ class FreeMotion:
         self._lever = max(norm(radio.pose.position) for radio in site.radios.values())
         self._attitude = from_vector(0.0, 0.0, 0.0)
         self._stride = site.tuning.multipath_length / site.tuning.free_multipath_length  # as `BiasStates` counts travel
+        scale = motion_scale(site)
+        self._start_speeds = [START_SPEED * scale, START_SPEED * scale, START_CLIMB * math.sqrt(scale)]
         self._t = 0.0
         self._curved = (0.0, 0.0)
 
@@ -88,7 +102,7 @@ class FreeMotion:
 
     def place(self, t: float, pose: Sequence[float], covariance: Array) -> None:
         self._t, self._attitude = t, from_vector(pose[3], pose[4], pose[5])
-        noise = np.diag([0.0] * 6 + [START_SPEED] * 3 + [START_TURN_RATE] * 3)
+        noise = np.diag([0.0] * 6 + self._start_speeds + [START_TURN_RATE] * 3)
         noise[POSE, POSE] = np.linalg.cholesky(covariance)
         self._kalman.predict([*pose[POSITION], *[0.0] * 9], np.zeros((SIZE, SIZE)), noise, (UNLEARNED,) * SIZE)
 

@@ -2,6 +2,18 @@
 
 The gyroscope turns the attitude. The acceleration is a state, smooth as a body's is, and the accelerometer measures it.
 So vibration is noise and not motion, and a poor accelerometer leaves a constant-acceleration model.
+
+    states   0-2 position p   3-5 attitude's correction e   6-8 velocity v   9-11 acceleration a
+             12-14 gyroscope's bias   15-17 accelerometer's bias   18 the IMU's delay
+
+    attitude        R = Exp(e) R0, with R0 kept beside the state
+    motion          dp/dt = v,   dv/dt = Exp(e) a,   da/dt = -a / MANOEUVRE_TIME + noise,   dR/dt = R [rate - bias]x
+    accelerometer   force = R^T (Exp(e) a + g) + bias
+
+The acceleration turns with the correction, as in an invariant EKF. So the accelerometer's Jacobian holds only gravity,
+whatever the estimate, and has no column for the heading: that shows only in how the radios see the body move. With an
+additive error, the Jacobian changes with each estimate of a, which passes for knowledge of the heading, and the filter
+learns a false bias of the gyroscope. The tilt's error turns with a corrected heading for the same reason.
 """
 
 import math
@@ -24,7 +36,6 @@ from radar_loc.estimation.motion.free import (
     POSE,
     POSITION,
     SIZE,
-    START_SPEED,
     VELOCITY,
     FreeMotion,
     set_block,
@@ -44,7 +55,8 @@ BIAS_DRIFT = (1e-4,) * 3 + (3e-3,) * 3  # rad/s and m/s^2 after 1 s
 STALE, STALE_TURN = 0.15, 0.5  # s after which the last turn rate is a guess, and the attitude's noise after 1 s of that
 LINEAR_HEADING = 0.5  # rad: with a vaguer heading, the accelerometer cannot say which way the body accelerates
 MAX_DELAY = 0.3  # s
-_FLOOR, _RECALL = 1e-3, 0.15
+_FLOOR = 0.3  # of the jerk's level: a body that has stood for long must still be able to take off
+_RECALL = 0.15
 
 
 class InertialMotion(FreeMotion):
@@ -80,7 +92,7 @@ class InertialMotion(FreeMotion):
         self._t, self._attitude = t, from_vector(pose[3], pose[4], pose[5])
         self._turned, self._turned_to, self._drifted = from_vector(0.0, 0.0, 0.0), t, t
         arm = times(self._attitude, self._mount[0], self._mount[1], self._mount[2])
-        noise = np.diag([0.0] * 6 + [START_SPEED] * 3 + list(self._agility))
+        noise = np.diag([0.0] * 6 + self._start_speeds + list(self._agility))
         noise[POSE, POSE] = _shifted(arm) @ np.linalg.cholesky(covariance)
         position = [at + part for at, part in zip(pose[POSITION], arm, strict=True)]
         self._kalman.predict([*position, *[0.0] * 9], np.zeros((SIZE, SIZE)), noise, (UNLEARNED,) * SIZE)
@@ -121,13 +133,15 @@ class InertialMotion(FreeMotion):
         """For the accelerometer's mean over a `span` whose middle is `age` ago. The Jacobians are all in `terms`."""
         state, known = dense.head(self._kalman.x, WHOLE), self.knows_heading
         p, q, r = [(measured - bias) * -age for measured, bias in zip(self._rate, state[GYRO_BIAS], strict=True)]
-        attitude, (ax, ay, az) = product(self.attitude, from_vector(p, q, r)), state[ACCELERATION]
+        attitude = product(self.attitude, from_vector(p, q, r))
+        correction = from_vector(state[3], state[4], state[5])
+        ax, ay, az = times(correction, state[9], state[10], state[11])
         ax, ay, az = ax * known, ay * known, az + GRAVITY
         bx, by, bz = state[FORCE_BIAS]
         measured = times(attitude, force[0] - bx, force[1] - by, force[2] - bz)  # along the map's axes
         # With no heading, the level acceleration is noise, and as slow as a manoeuvre.
         unseen = self._agility[0] ** 2 * self._noise.scale[self._sources[0]] * 2 * MANOEUVRE_TIME / span
-        turns = ((0.0, -az, ay), (az, 0.0, -ax), (-ay, ax, 0.0))
+        turns = ((0.0, -GRAVITY, 0.0), (GRAVITY, 0.0, 0.0), (0.0, 0.0, 0.0))
         residuals = []
         for axis, predicted in enumerate((ax, ay, az)):
             terms = [*enumerate(turns[axis], ATTITUDE.start), *enumerate(attitude[axis], FORCE_BIAS.start)]
@@ -182,13 +196,20 @@ class InertialMotion(FreeMotion):
         keep = math.exp(-dt / MANOEUVRE_TIME)
         gain = (1 - keep) * MANOEUVRE_TIME
         reach = (dt - gain) * MANOEUVRE_TIME
+        ax, ay, az = times(from_vector(state[3], state[4], state[5]), ax, ay, az)
+        heading = from_vector(0.0, 0.0, state[5])  # its correction, which the errors are turned by
+        swing = ((0.0, az, -ay), (-az, 0.0, ax), (ay, -ax, 0.0))  # of Exp(e) a, by e
         jacobian = dense.identity(SIZE, GYRO_BIAS.stop)
         for axis in range(3):
             dense.set_entry(jacobian, axis, 6 + axis, dt)
-            dense.set_entry(jacobian, axis, 9 + axis, reach)
-            dense.set_entry(jacobian, 6 + axis, 9 + axis, gain)
-            dense.set_entry(jacobian, 9 + axis, 9 + axis, keep)
+        set_block(jacobian, POSITION.start, ACCELERATION.start, heading, reach)
+        set_block(jacobian, VELOCITY.start, ACCELERATION.start, heading, gain)
+        set_block(jacobian, ACCELERATION.start, ACCELERATION.start, heading, keep)
+        set_block(jacobian, ATTITUDE.start, ATTITUDE.start, heading, 1.0)
         set_block(jacobian, ATTITUDE.start, GYRO_BIAS.start, attitude, -dt)
+        if self.knows_heading:
+            set_block(jacobian, POSITION.start, ATTITUDE.start, swing, reach)
+            set_block(jacobian, VELOCITY.start, ATTITUDE.start, swing, gain)
         position = x + vx * dt + ax * reach, y + vy * dt + ay * reach, z + vz * dt + az * reach
         velocity = vx + ax * gain, vy + ay * gain, vz + az * gain
         return [*position, 0.0, 0.0, 0.0, *velocity, ax * keep, ay * keep, az * keep], attitude, jacobian

@@ -2,6 +2,10 @@
 
 Noise grows with the distance and the turn, so it depends neither on the odometry's rate nor on the direction
 of travel. The state is kept on the odometry's own clock; `odometry_delay` links that to the radios' clock.
+
+    states   0 x   1 y   2 yaw   3-7 `TERMS`
+    turn     a = (1 + turn_scale) step's turn + heading_drift dt
+    motion   (x, y) += (1 + distance_scale - turn_slip |turn rate|) Rotation(yaw + a / 2) (forward, left),   yaw += a
 """
 
 import cmath
@@ -23,6 +27,7 @@ from radar_loc.estimation.filter.kalman import UNLEARNED, Kalman
 from radar_loc.estimation.filter.noise import NoiseLevels
 from radar_loc.estimation.motion.odometry_buffer import OdometryBuffer
 from radar_loc.site import Site
+from radar_loc.site.scale import motion_scale
 from radar_loc.site.tuning import Tuning
 
 TERMS = ("distance_scale", "turn_scale", "heading_drift", "turn_slip", "odometry_delay")
@@ -93,8 +98,13 @@ class PlanarMotion:
         tuning: Tuning,
         odometry: OdometryBuffer,
         lever: Vector = (0.0, 0.0, 0.0),
+        scale: float = 1.0,
     ) -> None:
-        """`lever` is that of a radio: with no odometry, its ranges alone say nothing of turns about it."""
+        """`lever` is that of a radio: with no odometry, its ranges alone say nothing of turns about it.
+
+        `scale` is how many times faster than a robot indoors this one is taken to be.
+        """
+        self._scale = scale
         self._lever, self._turn_seen = complex(lever[0], lever[1]), -math.inf
         self._kalman, self._biases, self._noise, self._odometry = kalman, biases, noise, odometry
         for name in TERMS:
@@ -286,7 +296,7 @@ class PlanarMotion:
         goal, state = self._clock(t), dense.head(self._kalman.x, SIZE)
         if self._blind:
             pose, jacobian = moved(state, (0.0, 0.0, 0.0), 0.0)
-            return pose, jacobian, (0.0, 0.0, 0.0), 0.0, BLIND_SPEED**2 * max(goal - self._t, 0)
+            return pose, jacobian, (0.0, 0.0, 0.0), 0.0, (BLIND_SPEED * self._scale) ** 2 * max(goal - self._t, 0)
         dt, step = goal - self._t, (0.0, 0.0, 0.0)
         if dt:
             step = odometry.step(self._t, goal)
@@ -318,15 +328,16 @@ class PlanarMotion:
 
     def _wander(self, dt: float) -> None:
         """The robot has moved unseen, as across a jump of its odometry."""
-        self.inflate(np.diag([BLIND_SPEED, BLIND_SPEED, BLIND_TURN_RATE]) * math.sqrt(dt))
-        self._biases.advance(dt, dt * BLIND_SPEED)
+        speed = BLIND_SPEED * self._scale
+        self.inflate(np.diag([speed, speed, BLIND_TURN_RATE]) * math.sqrt(dt))
+        self._biases.advance(dt, dt * speed)
 
     def _start_coasting(self) -> None:
         if not self._velocity:
             self._velocity = self._kalman.add_state()
             self._kalman.add_state()
         for state in (self._velocity, self._velocity + 1):
-            self._kalman.decay(state, 0.0, START_SPEED**2)
+            self._kalman.decay(state, 0.0, (START_SPEED * self._scale) ** 2)
         self._gyro_spent = self._gyro.at(self._t)
 
     def _coast(self, dt: float) -> None:
@@ -366,6 +377,6 @@ class PlanarMotion:
 def planar_filter(site: Site, odometry: OdometryBuffer, gate: Gate) -> Filter[PlanarMotion]:
     def motion(kalman: Kalman, biases: BiasStates, noise: NoiseLevels) -> PlanarMotion:
         lever = next((radio.pose.position for radio in site.radios.values()), (0.0, 0.0, 0.0))
-        return PlanarMotion(kalman, biases, noise, site.tuning, odometry, lever)
+        return PlanarMotion(kalman, biases, noise, site.tuning, odometry, lever, motion_scale(site))
 
     return Filter(site, gate, POSE.stop, motion, {})

@@ -12,17 +12,19 @@ from typing import NamedTuple
 import numpy as np
 
 from radar_loc.core.geometry import Array
-from radar_loc.core.prediction import Frames
-from radar_loc.estimation.search.batches import Batch, LinkBatch, batches, shared_terms
+from radar_loc.core.prediction import FrameArrays
+from radar_loc.estimation.search.batches import LinkBatch, ObservationBatch, batches, shared_terms
 from radar_loc.estimation.search.observations import Observation
 
 STARTS, ITERATIONS = 48, 14
 OUTLIER = 3.5  # sigmas: beyond this an error costs no more
+LONG_OUTLIER = 2.5  # the same for a range that is too long, as a blocked path is far likelier than a fault
 RIVAL = 10.0  # a pose whose cost (twice the negative log-likelihood) is this near to the best is not ruled out
 _TIE = 1e-10  # costs this close differ by rounding, as all headings do with one tag: the first start then wins
 _NUDGE = 1e-5
 _LEAST_REACH = 5.0  # m from an anchor within which starts are drawn, however close together the anchors are
 _CAUCHY_WIDTH = 2.0  # sigmas at which an error has half its weight
+_MEDIAN_SIZE = 0.674  # of a standard normal variable
 _TERM_FITS = 3  # rounds of reweighting: the first is plain least squares, and two more shake its outliers off
 
 __all__ = ["Observation", "PoseFix", "Search"]
@@ -40,6 +42,7 @@ class Search(ABC):
 
     def __init__(self, observations: Sequence[Observation], moves: int, turns: int) -> None:
         self._observations = observations
+        self._moves = moves
         self.anchors = {observation.link.anchor for observation in observations}
         self._terms = shared_terms(observations)
         self._batches = batches(observations, self._terms)
@@ -47,6 +50,7 @@ class Search(ABC):
         places = np.array([observation.link.anchor_position for observation in observations])
         ranges = [observation.value for observation in observations if observation.quantity == "range"]
         self._reach = max(float(np.ptp(places, axis=0).max()), _LEAST_REACH, *ranges)
+        self._is_range = np.array([observation.quantity == "range" for observation in observations])
         self._widths = np.array([self._reach] * moves + [math.pi / math.sqrt(3)] * turns)
 
     def __len__(self) -> int:
@@ -71,7 +75,55 @@ class Search(ABC):
         return np.asarray(self._offsets(np.array([end]), np.array(start))[0])
 
     def cost(self, poses: Array) -> Array:
-        return np.asarray(np.minimum(self.errors(poses) ** 2, OUTLIER**2) @ self._weight)
+        return self._cost(self.errors(poses))
+
+    def excused_cost(self, pose: Sequence[float], spells: float) -> float:
+        """The cost of a pose, with each cause of errors counted once, and not for each reading that it spoils."""
+        errors = self.errors(np.array([pose]))[0]
+        cost = min(float(self._cost(errors)), self._cost_with_a_delay(errors))
+        return cost - self._repeated_detours(errors, spells)
+
+    def _repeated_detours(self, errors: Array, spells: float) -> float:
+        """What long ranges cost beyond one blockage each; or beyond `spells`, if too few others bear the pose out."""
+        limits = self._limits(errors)
+        costs = np.minimum(errors**2, limits**2) * self._weight
+        anchors = np.array([observation.link.anchor for observation in self._observations])
+        detours = []
+        witnesses = 0
+        for name in self.anchors:
+            columns = np.flatnonzero(anchors == name)
+            detours.append(costs[columns] @ (limits[columns] == LONG_OUTLIER))
+            witnesses += int(np.median(np.abs(errors[columns]) / limits[columns]) < 1)
+        allowed = LONG_OUTLIER**2 * (1 if witnesses >= self._moves else spells)
+        return float(np.maximum(np.array(detours) - allowed, 0).sum())
+
+    def _cost_with_a_delay(self, errors: Array) -> float:
+        """Given that the arrivals of one anchor are all off, which spoils every difference that it is in."""
+        slopes = {name: np.zeros(len(errors)) for name in self.anchors}
+        for column, observation in enumerate(self._observations):
+            if observation.quantity == "difference":
+                slopes[observation.link.anchor][column] = 1 / observation.sigma
+                slopes[self._observations[column + 1].link.anchor][column] = -1 / observation.sigma
+        cost = math.inf
+        for slope in slopes.values():
+            if slope.any():
+                delay = np.median(errors[slope != 0] / slope[slope != 0])
+                cost = min(cost, float(self._cost(errors - delay * slope)) + OUTLIER**2)
+        return cost
+
+    def misfit(self, pose: Sequence[float]) -> float:
+        """How many times their sigmas the observations miss a pose by, going by the median."""
+        errors = self.errors(np.array([pose]))[0, : len(self)]
+        return float(np.median(np.abs(errors[self._weight[: len(self)] > 0]))) / _MEDIAN_SIZE
+
+    def _cost(self, errors: Array) -> Array:
+        return np.asarray(np.minimum(errors**2, self._limits(errors) ** 2) @ self._weight)
+
+    def _limits(self, errors: Array) -> Array:
+        """For each error, the size from which it is an outlier."""
+        limits = np.full(errors.shape, OUTLIER)
+        limits[..., : len(self)][self._is_range & (errors[..., : len(self)] < 0)] = LONG_OUTLIER
+        return limits
 
     def run(self, rng: "np.random.Generator") -> PoseFix:
         poses, size = self._starts(rng), len(self._widths)
@@ -82,7 +134,7 @@ class Search(ABC):
             around = self.errors(self._stepped(np.tile(poses, (size + 1, 1)), nudges)).reshape(size + 1, STARTS, -1)
             errors, jacobian = around[0], ((around[1:] - around[0]) / _NUDGE).transpose(1, 0, 2)
             # Cauchy weights pull from afar; the last steps leave the outliers out altogether.
-            weights = _cauchy_weights(errors) if iteration < ITERATIONS - 3 else np.abs(errors) < OUTLIER
+            weights = _cauchy_weights(errors) if iteration < ITERATIONS - 3 else np.abs(errors) < self._limits(errors)
             weighted = jacobian * (weights * self._weight)[:, None]
             information = weighted @ jacobian.transpose(0, 2, 1) + floor
             step = -np.linalg.solve(information, weighted @ errors[:, :, None])[:, :, 0]
@@ -101,7 +153,7 @@ class Search(ABC):
         agreeing = np.average(fits, weights=self._weight[: len(self)])
         return PoseFix(poses[best].tolist(), covariance, float(costs[best]), float(agreeing))
 
-    def _sensor_errors(self, count: int, frames_of: Callable[[Batch], Frames]) -> Array:
+    def _sensor_errors(self, count: int, frames_of: Callable[[ObservationBatch], FrameArrays]) -> Array:
         """The `errors` of the observations and then of the terms, for `count` poses.
 
         `frames_of` gives where the base was at a batch's observations, pose by observation.

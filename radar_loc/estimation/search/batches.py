@@ -7,11 +7,11 @@ import numpy as np
 
 from radar_loc.core import links
 from radar_loc.core.geometry import Array, wrap_all
-from radar_loc.core.prediction import Frames, Values
+from radar_loc.core.prediction import FrameArrays, Values
 from radar_loc.estimation.search.observations import Observation, Term
 
 
-class Batch:
+class ObservationBatch:
     """The `observations` at `columns`, which are of one quantity and, if it matters, have their observer at one end."""
 
     def __init__(self, observations: Sequence[Observation], columns: list[int]) -> None:
@@ -23,7 +23,7 @@ class Batch:
         self._sigma = np.array([observation.sigma for observation in chosen])
 
 
-class LinkBatch(Batch):
+class LinkBatch(ObservationBatch):
     """Of a quantity that has its model in `core.links`."""
 
     def __init__(self, observations: Sequence[Observation], columns: list[int]) -> None:
@@ -32,12 +32,12 @@ class LinkBatch(Batch):
         if self._quantity == "difference":
             self._reference = links.stack([observations[column + 1].link for column in columns])
 
-    def errors(self, frames: Frames) -> Array:
+    def errors(self, frames: FrameArrays) -> Array:
         """Predicted minus measured, in sigmas: pose by observation."""
         errors = np.asarray(self._predict(frames) - self._value)
         return (wrap_all(errors) if self._quantity in links.ANGLES else errors) / self._sigma
 
-    def _predict(self, frames: Frames) -> Values:
+    def _predict(self, frames: FrameArrays) -> Values:
         if self._quantity == "range":
             return links.distance(frames, self._link)
         if self._quantity == "difference":
@@ -47,7 +47,7 @@ class LinkBatch(Batch):
         return links.offset(frames, self._link)["xyz".index(self._quantity)]
 
 
-class DeclaredBatch(Batch):
+class DeclaredBatch(ObservationBatch):
     """Of a quantity whose kind declares its model."""
 
     def __init__(self, observations: Sequence[Observation], columns: list[int], terms: Sequence[Term]) -> None:
@@ -58,12 +58,12 @@ class DeclaredBatch(Batch):
         self._slip = np.array([model.slip for model in models])
         self._swing = np.array([model.swing for model in models])
         numbers = {term.name: number for number, term in enumerate(terms)}
-        # Parameter by observation: which of `terms` it is.
+        # ModelParameter by observation: which of `terms` it is.
         self._numbers = np.array([[numbers[term.name] for term in model.terms] for model in models], int).T
         self._parameters = list(np.array([term.value for term in terms])[self._numbers])
         self._term_sigmas = np.array([term.sigma for term in terms])
 
-    def errors(self, frames: Frames) -> tuple[Array, Array]:
+    def errors(self, frames: FrameArrays) -> tuple[Array, Array]:
         """As a `LinkBatch`'s, and their Jacobian by the terms in their own sigmas: pose by observation by term."""
         value, by_pose, by_parameters = self._quantity.predict(frames, self._link, self._parameters)
         by_position = sum(slope * slope for slope in by_pose[:3])

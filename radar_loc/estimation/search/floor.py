@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from radar_loc.core.geometry import Array, Pose2, wrap_all
-from radar_loc.core.prediction import Frames, yaw_rotations
+from radar_loc.core.prediction import FrameArrays, yaw_rotations
 from radar_loc.estimation.search.base import STARTS, Observation, Search
-from radar_loc.estimation.search.batches import Batch
+from radar_loc.estimation.search.batches import ObservationBatch
 
 
 class FloorSearch(Search):
@@ -22,13 +22,13 @@ class FloorSearch(Search):
         cosine = np.cos(yaw)
         sine = np.sin(yaw)
 
-        def frames_of(batch: Batch) -> Frames:
+        def frames_of(batch: ObservationBatch) -> FrameArrays:
             ahead, left, turn = batch.base
             position = (x + cosine * ahead - sine * left, y + sine * ahead + cosine * left, self._height)
             # By the sum formulas, since a sine of every pose and observation would cost more than the model.
             then_cosine = cosine * np.cos(turn) - sine * np.sin(turn)
             then_sine = sine * np.cos(turn) + cosine * np.sin(turn)
-            return Frames(position, yaw_rotations(then_cosine, then_sine))
+            return FrameArrays(position, yaw_rotations(then_cosine, then_sine))
 
         return self._sensor_errors(len(poses), frames_of)
 

@@ -42,9 +42,11 @@ class GlobalSearch:
         odometry: OdometryBuffer,
         make_search: Callable[[list[Observation], float], Search],
         speed: float,
+        scale: float = 1.0,
     ) -> None:
         self._model, self._odometry, self._make_search = model, odometry, make_search
-        self._speed = speed  # that is allowed for where there is no odometry
+        self.speed = speed * scale  # that is allowed for where there is no odometry
+        self._scale = scale
         self._entries: deque[_Entry] = deque(maxlen=KEPT)
         self._rng: np.random.Generator | None = None
         self.has_new_data = False  # since the last search
@@ -83,12 +85,16 @@ class GlobalSearch:
         for entry in self._entries:
             if entry.t >= max(since, t - MAX_AGE):
                 base = now.step_to(entry.base) if now and entry.base else None
-                if math.hypot(base.x, base.y) < MAX_TRAVEL if base else t - entry.t < 1:
+                if math.hypot(base.x, base.y) < MAX_TRAVEL * self._scale if base else t - entry.t < 1:
                     recent.append((entry, base))
         if len(recent) > USED:  # the newest, and a random draw of the others, which no regular schedule can alias
             older = self.rng.choice(len(recent) - 4, USED - 4, replace=False)
             recent = [recent[index] for index in sorted(older)] + recent[-4:]
-        places = [(entry.source, *(round(v / VOTE_LENGTH) for v in base or ())) for entry, base in recent]
+        steps = (VOTE_LENGTH * self._scale, VOTE_LENGTH * self._scale, VOTE_LENGTH)
+        places = [
+            (entry.source, *(round(v / step) for v, step in zip(base or (), steps, strict=False)))
+            for entry, base in recent
+        ]
         votes = Counter(places)
         observations = [
             observation
@@ -103,15 +109,15 @@ class GlobalSearch:
     def _observations(
         self, entry: _Entry, base: Pose2 | None, t: float, weight: float, fresh: bool
     ) -> list[Observation]:
-        slip = DRIFT * math.hypot(base.x, base.y) if base else self._speed * (t - entry.t)
-        swing = math.hypot(TURN_DRIFT * base.yaw, slip / 2) if base else slip
+        slip = DRIFT * math.hypot(base.x, base.y) if base else self.speed * (t - entry.t)
+        swing = math.hypot(TURN_DRIFT * base.yaw, slip / 2 / self._scale) if base else slip / self._scale
         if entry.radio is None:
             return [
                 _aged(one, slip, swing)._replace(base=base or Pose2(), weight=one.weight * weight)
                 for one in entry.observations
             ]
         radio, link = entry.radio
-        distance = radio.range or 5.0
+        distance = radio.range or 5.0 * self._scale
         observations = []
         for quantity in QUANTITIES:
             value = getattr(radio, quantity)

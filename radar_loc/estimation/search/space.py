@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from radar_loc.core.geometry import Array, Pose
-from radar_loc.core.prediction import Frames
+from radar_loc.core.prediction import FrameArrays
 from radar_loc.estimation.search.base import STARTS, Observation, Search
 from radar_loc.estimation.search.mirror import Mirror
 
@@ -26,7 +26,7 @@ class SpaceSearch(Search):
 
     def errors(self, poses: Array) -> Array:
         rotation = Rotation.from_rotvec(poses[:, 3:]).as_matrix()
-        frames = Frames(list(poses.T[:3, :, None]), [list(row) for row in rotation.transpose(1, 2, 0)[..., None]])
+        frames = FrameArrays(list(poses.T[:3, :, None]), [list(row) for row in rotation.transpose(1, 2, 0)[..., None]])
         tilts = [(rotation[:, 2, axis] - sine) / sigma for axis, sine, sigma in self._tilts]
         upright = UPRIGHT * (rotation[:, :, 2] - (0, 0, 1))
         return np.column_stack([self._sensor_errors(len(poses), lambda _: frames), *tilts, upright])

@@ -1,23 +1,26 @@
 """The sensor model of a radio's range and angles: prediction, biases and noise."""
 
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 
 from radar_loc.core import dense
 from radar_loc.core.geometry import norm, wrap
 from radar_loc.core.links import QUANTITIES, Link, LinkGeometry
 from radar_loc.core.measurements import Radio
 from radar_loc.core.models import Frame, Residual
+from radar_loc.core.rotations import transposed_times
 from radar_loc.estimation.filter.bias_states import BiasStates
 from radar_loc.estimation.filter.kalman import UNLEARNED, Kalman
 from radar_loc.estimation.filter.noise import FLOOR, NoiseLevels
 from radar_loc.site import Site
+from radar_loc.site.scale import motion_scale
 from radar_loc.site.tuning import Tuning
 
 HIDDEN_RANGE = 1.5  # m: the sigma that a wall in the way adds, until its effect has been learned
 FAR_ANGLE_LIMIT = 0.3  # rad: even a distorted angle tells up the corridor from down
 # However quiet a radio seems, its whole error is taken to be about this large, unless the site itself claims better.
-LEAST_RANGE_SIGMA, LEAST_ANGLE_SIGMA = 0.1, 0.03
+LEAST_RANGE_SIGMA = 0.1  # m, in a building
+LEAST_ANGLE_SIGMA = 0.03  # rad
 # A coarse angle sensor is biased far more than a radar: its offset's sigma is at least this factor on its variance.
 ANGLE_BIAS, MAX_ANGLE_BIAS = 20.0, 0.2
 # From so many times the anchors' extent on, all paths are nearly one, and share up to this much of their slow variance.
@@ -31,6 +34,7 @@ class _Channel:
         self.sigma = sigma
         self.offset = offset  # the name of its calibration term
         self.near, self.far, self.multipath = near, far, multipath  # noise sources
+        self.pattern = ("", "")  # the names of the terms of the robot's antenna
         self.path = path  # whose slow error it has
 
 
@@ -38,6 +42,31 @@ def far_sigma(quantity: str, sigma: float, distance: float, site: Site) -> float
     """The noise that distance adds. Reflections merge with the direct path far off, which ruins angles, not ranges."""
     reach = site.angle_reach
     return 0.0 if quantity == "range" else min(sigma * (distance / reach) ** 3, FAR_ANGLE_LIMIT)
+
+
+def with_elevation_bias(jacobian: Sequence[float], distance: float, bias: float) -> tuple[float, tuple[float, ...]]:
+    """A range r reads `bias` u_z^2 too long, where u is its direction, and so u_z the sine of its elevation.
+
+    An upright antenna is weakest along its axis, and a weak first path is timed late. Returns u_z^2, and the range's
+    Jacobian with the bias's gradient, 2 `bias` u_z (e_z - u_z u) / r, added. A lever's part in that is negligible.
+    """
+    x, y, z, roll, pitch, yaw = jacobian
+    slope = 2 * bias * z / distance
+    kept = 1 - slope * z
+    return z * z, (kept * x, kept * y, kept * z + slope, roll, pitch, yaw)
+
+
+def with_pattern_bias(
+    jacobian: Sequence[float], frame: Frame, front: float, side: float
+) -> tuple[float, float, tuple[float, ...]]:
+    """A range reads `front` cos(b) + `side` sin(b) too long, where b is the anchor's bearing from the base.
+
+    That is the first harmonic of the antenna's pattern, and also what a mismeasured lever does. Returns the cosine and
+    the sine, shortened by the elevation, and the range's Jacobian with the bias's derivative by the yaw added.
+    """
+    x, y, z, roll, pitch, yaw = jacobian
+    ahead, left, _ = transposed_times(frame.rotation, -x, -y, -z)
+    return ahead, left, (x, y, z, roll, pitch, yaw + front * left - side * ahead)
 
 
 def screen(radio: Radio, tuning: Tuning) -> tuple[Radio, list[tuple[str, str]]]:
@@ -61,8 +90,10 @@ class RadioModel:
     def __init__(self, site: Site, kalman: Kalman, biases: BiasStates, noise: NoiseLevels) -> None:
         self._site, self._tuning, self._kalman, self._biases, self._noise = site, site.tuning, kalman, biases, noise
         self._multipath = site.tuning.multipath
+        self._is_free = site.motion == "free"
         self._channels: dict[tuple[str, str, str], _Channel] = {}
         places = [anchor.pose.position for anchor in site.anchors.values()]
+        self._is_surrounded = len(places) > 2  # with fewer anchors, the antenna's pattern cannot be told from a drift
         sides = [max(values) - min(values) for values in zip(*places, strict=True)]
         self._cluster = CLUSTER * norm(sides) if len(places) > 1 else math.inf
 
@@ -70,7 +101,7 @@ class RadioModel:
         """`hidden` says that the map has a wall in the way."""
         sight, residuals = LinkGeometry(link, frame), []
         if radio.range is not None:
-            residuals.append(self._range_residual(radio, link, sight, radio.range, hidden))
+            residuals.append(self._range_residual(radio, link, frame, sight, radio.range, hidden))
         if radio.azimuth is not None:
             residuals.append(
                 self._angle_residual(radio, link, sight, "azimuth", radio.azimuth, radio.azimuth_sigma, hidden)
@@ -81,7 +112,10 @@ class RadioModel:
             )
         return residuals
 
-    def _range_residual(self, radio: Radio, link: Link, sight: LinkGeometry, measured: float, hidden: bool) -> Residual:
+    def _range_residual(
+        self, radio: Radio, link: Link, frame: Frame, sight: LinkGeometry, measured: float, hidden: bool
+    ) -> Residual:
+        """z = (1 + scale) r + offset + the anchor's offset + the antenna's bias + the path's slow error + noise."""
         biases, channel = self._biases, self.channel(radio, link, "range")
         predicted, jacobian = sight.predict("range")
         states = [
@@ -89,6 +123,18 @@ class RadioModel:
             (biases.fixed("range_scale"), predicted),
             (biases.of_anchor(channel.offset), 1.0),
         ]
+        if self._is_free:
+            state = biases.fixed("range_elevation")
+            steepness, jacobian = with_elevation_bias(jacobian, predicted, dense.item(self._kalman.x, state))
+            states.append((state, steepness))
+        elif biases.is_steered and self._is_surrounded:
+            front = biases.fixed(channel.pattern[0])
+            side = biases.fixed(channel.pattern[1])
+            values = self._kalman.x
+            ahead, left, jacobian = with_pattern_bias(
+                jacobian, frame, dense.item(values, front), dense.item(values, side)
+            )
+            states += [(front, ahead), (side, left)]
         if self._multipath:
             slow = self._slow_sigma(channel, channel.sigma**2, 0.0)
             if sight.range > self._cluster:
@@ -103,7 +149,7 @@ class RadioModel:
         if hidden and innovation > 0:  # no detour is a short cut
             noise.append(self._part(self._noise.source("hidden_range", 0.01), HIDDEN_RANGE**2))
         tail = self._tuning.long_range_tail if innovation > 0 else math.inf
-        return Residual("range", innovation, jacobian, states, noise, tail)
+        return Residual("range", innovation, jacobian, states, noise, tail, math.inf, self._paths(states))
 
     def _angle_residual(
         self,
@@ -128,7 +174,11 @@ class RadioModel:
             noise.append(self._part(self._noise.source("hidden_angle", 0.01), FAR_ANGLE_LIMIT**2))
         if radio.quality is not None:
             noise.append((UNLEARNED, near * (1 / max(radio.quality, 0.01) ** 2 - 1)))
-        return Residual(quantity, wrap(measured - self._biased(predicted, states)), jacobian, states, noise, math.inf)
+        innovation = wrap(measured - self._biased(predicted, states))
+        return Residual(quantity, innovation, jacobian, states, noise, math.inf, math.inf, self._paths(states))
+
+    def _paths(self, states: list[tuple[int, float]]) -> list[tuple[int, float]]:
+        return states[-1:] if self._multipath else []
 
     def _biased(self, predicted: float, states: list[tuple[int, float]]) -> float:
         for state, derivative in states:
@@ -146,7 +196,8 @@ class RadioModel:
             source = quantity if quantity == "range" or link.on_robot else f"anchor_{quantity}"
             self._biases.radar = self._biases.radar or source != quantity
             sigma = self._site.sigma(quantity, radio.observer, radio.target)
-            least = min(LEAST_RANGE_SIGMA if quantity == "range" else LEAST_ANGLE_SIGMA, sigma) ** 2 / sigma**2
+            quiet = LEAST_RANGE_SIGMA * motion_scale(self._site) if quantity == "range" else LEAST_ANGLE_SIGMA
+            least = min(quiet / sigma, 1.0) ** 2
             white = self._noise.source(source, FLOOR * least)
             if quantity != "range":
                 self._biases.allow(f"{quantity}_offset/{radio.observer}", min(ANGLE_BIAS * sigma**2, MAX_ANGLE_BIAS))
@@ -158,6 +209,8 @@ class RadioModel:
                 self._noise.slow_source(f"{source}_multipath", white, self._multipath**2 or 1.0, least),
                 (link.anchor, link.lever) if quantity == "range" else key,  # a range is the same path both ways
             )
+            own = radio.observer if link.on_robot else radio.target
+            channel.pattern = f"range_front/{own}", f"range_side/{own}"
         return channel
 
     def _slow_sigma(self, channel: _Channel, near: float, far: float) -> float:

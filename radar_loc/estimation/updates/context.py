@@ -1,13 +1,15 @@
 """What every measurement update works on."""
 
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic
 
 from radar_loc.core.errors import Notices
 from radar_loc.core.estimate import Rejection
+from radar_loc.core.models import Residual
 from radar_loc.estimation.filter.ekf import Filter, Model
+from radar_loc.estimation.filter.weighing import Weighed
 from radar_loc.estimation.integrity.health import AnchorHealth
 from radar_loc.estimation.integrity.supervisor import Supervisor
 from radar_loc.estimation.integrity.unobservable import Observability
@@ -36,6 +38,30 @@ class UpdateContext(Generic[Model]):
     def reject(self, rejection: Rejection, anchor: str) -> None:
         self.health.record(anchor).rejected += 1
         self.rejections.append(rejection)
+
+    def report(
+        self,
+        t: float,
+        ends: tuple[str, str],
+        anchor: str,
+        residuals: Sequence[Residual],
+        outcomes: Sequence[Weighed],
+        testifies: bool = True,
+    ) -> None:
+        """Count what became of one measurement. If it `testifies`, it also speaks for the pose or against it."""
+        record = self.health.record(anchor)
+        agrees = True
+        for residual, outcome in zip(residuals, outcomes, strict=True):
+            if outcome.reason:
+                self.reject(Rejection(t, *ends, residual.quantity, outcome.reason), anchor)
+            else:
+                record.accepted += 1
+            if outcome.is_far and (outcome.is_trusted or residual is residuals[0]):
+                agrees = False
+        if outcomes[0].is_far and outcomes[0].reason == "blocked":
+            self.health.observe_blocked(t, anchor)
+        elif testifies:
+            self.health.observe(t, anchor, agrees)
 
 
 class Update:

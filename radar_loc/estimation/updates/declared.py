@@ -8,7 +8,7 @@ from radar_loc.core.estimate import Rejection
 from radar_loc.core.geometry import Pose2, wrap
 from radar_loc.core.links import Link
 from radar_loc.core.models import Residual
-from radar_loc.core.prediction import Frames
+from radar_loc.core.prediction import FrameArrays
 from radar_loc.estimation.filter.ekf import MotionModel
 from radar_loc.estimation.search.observations import DeclaredModel, Observation, Term
 from radar_loc.estimation.updates.context import Update, UpdateContext
@@ -82,29 +82,25 @@ class DeclaredUpdate(Update):
     def _fuse(self, reading: _Reading) -> None:
         context = self._context
         context.filter.motion.advance(reading.t)
-        frames = Frames(*context.filter.motion.frame(reading.t))
+        frames = FrameArrays(*context.filter.motion.frame(reading.t))
         residuals = [self._residual(quantity, value, reading, frames) for quantity, value in reading.measured]
         residuals = [residual for residual in residuals if not math.isnan(residual.innovation)]
         if not residuals:
             return
-        anchor = reading.link.anchor
-        isolated = self._kind.locates and context.health.record(anchor).isolated
-        kept = context.filter.fuse(residuals, test_only=isolated).kept
-        used = [] if isolated else kept
-        self._counts["accepted" if used else "rejected"] += 1
-        reason = "isolated" if isolated else "gate"
-        for index, residual in enumerate(residuals):
-            if index not in used:
-                context.rejections.append(Rejection(reading.t, *reading.ends, residual.quantity, reason))
         if self._kind.locates:
-            record = context.health.record(anchor)
-            record.accepted += len(used)
-            record.rejected += len(residuals) - len(used)
-            context.health.observe(reading.t, anchor, len(kept) == len(residuals))
+            outcomes = context.filter.weigh(reading.t, residuals)
+            context.report(reading.t, reading.ends, reading.link.anchor, residuals, outcomes)
+            is_used = not all(outcome.reason for outcome in outcomes)
         else:
-            self._follow_rejections(reading.t, bool(kept))
+            kept = context.filter.fuse(residuals).kept
+            for index, residual in enumerate(residuals):
+                if index not in kept:
+                    context.rejections.append(Rejection(reading.t, *reading.ends, residual.quantity, "gate"))
+            is_used = bool(kept)
+            self._follow_rejections(reading.t, is_used)
+        self._counts["accepted" if is_used else "rejected"] += 1
 
-    def _residual(self, quantity: Quantity, measured: float, reading: _Reading, frames: Frames) -> Residual:
+    def _residual(self, quantity: Quantity, measured: float, reading: _Reading, frames: FrameArrays) -> Residual:
         ekf = self._context.filter
         site = self._context.site
         sigma = site.sigma(quantity.name, *reading.ends)
@@ -117,16 +113,17 @@ class DeclaredUpdate(Update):
         prediction = quantity.predict(frames, reading.link, parameters)
         innovation = measured - float(prediction.value)
         terms = [(state, float(slope)) for state, slope in zip(states, prediction.by_parameters, strict=True)]
+        paths = []
         if site.tuning.multipath:
             slow = ekf.biases.of_link((quantity.slow_source, *reading.ends), ekf.noise.source(quantity.slow_source))
             size = site.tuning.multipath * sigma
-            terms.append((slow, size))
+            paths.append((slow, size))
             innovation -= ekf.kalman.x.item(slow) * size
         if quantity.is_angle:
             innovation = wrap(innovation)
         jacobian = [float(slope) for slope in prediction.by_pose]
         noise = [(white, sigma**2 * ekf.noise.scale[white])]
-        return Residual(quantity.name, innovation, jacobian, terms, noise, math.inf)
+        return Residual(quantity.name, innovation, jacobian, terms + paths, noise, math.inf, paths=paths)
 
     def _states(self, terms: Sequence[str]) -> list[int]:
         biases = self._context.filter.biases

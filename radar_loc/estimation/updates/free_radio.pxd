@@ -6,4 +6,4 @@ cdef class FreeRadioUpdate(RobustRadioUpdate):
 
     cpdef _update_radio(self, radio, link)
     cpdef list _residuals(self, radio, link, frame, bint hidden)
-    cpdef _fuse(self, residuals, test_only)
+    cpdef list _weigh(self, t, residuals)

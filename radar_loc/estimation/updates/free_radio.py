@@ -5,7 +5,7 @@ import math
 from radar_loc.core.measurements import Radio
 from radar_loc.core.models import Frame, Residual
 from radar_loc.estimation.filter.ekf import MotionModel
-from radar_loc.estimation.filter.gating import Verdict
+from radar_loc.estimation.filter.weighing import Weighed
 from radar_loc.estimation.sensors.links import Link
 from radar_loc.estimation.sensors.sidelobes import SidelobeTracker
 from radar_loc.estimation.sensors.wheels import PERIOD, wheel_residuals
@@ -37,11 +37,11 @@ class FreeRadioUpdate(RobustRadioUpdate):
             return RobustRadioUpdate._residuals(self, corrected, link, frame, False)
         return residuals
 
-    def _fuse(self, residuals: list[Residual], test_only: bool) -> Verdict:
-        verdict = RobustRadioUpdate._fuse(self, residuals, test_only)
-        if self._tracker and not verdict.kept:
+    def _weigh(self, t: float, residuals: list[Residual]) -> list[Weighed]:
+        outcomes = RobustRadioUpdate._weigh(self, t, residuals)
+        if self._tracker and outcomes[0].is_far:
             self._tracker.contradict()
-        return verdict
+        return outcomes
 
     def _tracker_of(self, radio: Radio, link: Link) -> SidelobeTracker | None:
         """Only a range can vouch for a track while its angles jump."""

@@ -2,7 +2,6 @@
 
 import math
 
-from radar_loc.core.estimate import Rejection
 from radar_loc.core.geometry import Pose2, Vector
 from radar_loc.core.models import Frame, Residual
 from radar_loc.core.rotations import from_vector, times
@@ -43,11 +42,7 @@ class PositionUpdate(Update):
         motion.advance(fix.t)
         frame = motion.frame(fix.t)
         residuals = [self._residual(fix.t, link, frame, axis, size) for axis, size in enumerate(sigmas)]
-        kept = context.filter.fuse(residuals).kept
-        context.health.record(radio).accepted += len(kept)
-        for index in set(range(len(residuals))).difference(kept):
-            context.reject(Rejection(fix.t, radio, "", "xyz"[index], "gate"), radio)
-        context.health.observe(fix.t, radio, kept[:2] == [0, 1])
+        context.report(fix.t, (radio, ""), radio, residuals, context.filter.weigh(fix.t, residuals))
 
     def _residual(self, t: float, link: Link, frame: Frame, axis: int, sigma: float) -> Residual:
         ekf, arm = self._context.filter, times(frame.rotation, *link.lever)
@@ -58,7 +53,9 @@ class PositionUpdate(Update):
         ]
         predicted = frame.position[axis] + arm[axis] + sum(ekf.kalman.x.item(state) * size for state, size in terms)
         noise = [(white, (WHITE * sigma) ** 2 * ekf.noise.scale[white])]
-        return Residual("xyz"[axis], link.anchor_position[axis] - predicted, _jacobian(axis, arm), terms, noise, TAIL)
+        innovation = link.anchor_position[axis] - predicted
+        paths = terms[-1:] if ekf.motion.has_odometry(t) else []  # else a jump may as well be the robot's
+        return Residual("xyz"[axis], innovation, _jacobian(axis, arm), terms, noise, TAIL, math.inf, paths)
 
     def _drift(self, t: float, radio: str, axis: int) -> int:
         ekf = self._context.filter

@@ -1,6 +1,5 @@
 cimport cython
 
-from radar_loc.estimation.integrity.blockage cimport Blockage
 from radar_loc.estimation.integrity.health cimport AnchorHealth
 from radar_loc.estimation.integrity.supervisor cimport Supervisor
 from radar_loc.estimation.search.global_search cimport GlobalSearch
@@ -19,9 +18,9 @@ cdef class RadioUpdate(Update):
 
 
 cdef class RobustRadioUpdate(RadioUpdate):
-    cdef public _occlusion, _blockages
+    cdef public _occlusion
 
-    @cython.locals(blockage=Blockage, hidden=bint, blocked=bint, agrees=bint)
+    @cython.locals(hidden=bint, excused=bint)
     cpdef _update_radio(self, radio, link)
     cpdef list _residuals(self, radio, link, frame, bint hidden)
-    cpdef _fuse(self, residuals, test_only)
+    cpdef list _weigh(self, t, residuals)

@@ -1,16 +1,12 @@
 """The update with a radio's range and angles."""
 
 from abc import abstractmethod
-from collections import defaultdict
 
 from radar_loc.core.estimate import Rejection
-from radar_loc.core.geometry import Vector
 from radar_loc.core.measurements import Radio
 from radar_loc.core.models import Frame, Residual
 from radar_loc.estimation.filter.ekf import MotionModel
-from radar_loc.estimation.filter.gating import Verdict
-from radar_loc.estimation.integrity.blockage import Blockage
-from radar_loc.estimation.integrity.supervisor import PROBATION_SIGMAS
+from radar_loc.estimation.filter.weighing import FAR, Weighed
 from radar_loc.estimation.search.map_prior import Occlusion
 from radar_loc.estimation.sensors.links import QUANTITIES, Link
 from radar_loc.estimation.sensors.radio import screen
@@ -56,62 +52,35 @@ class RadioUpdate(Update):
 
 
 class RobustRadioUpdate(RadioUpdate):
-    """Allows for walls in the way, leaves a blocked path out, and reports each measurement to the anchors' health."""
+    """Weighs each reading, allows for the map's walls in its way, and reports it to the anchors' health."""
 
     def __init__(self, context: UpdateContext[MotionModel]) -> None:
         super().__init__(context)
         self._occlusion: Occlusion | None = None
-        self._blockages: dict[tuple[str, Vector], Blockage] = defaultdict(Blockage)
 
     def set_map(self, grid: Grid | None) -> None:
         self._occlusion = Occlusion(grid) if grid else None
 
     def _update_radio(self, radio: Radio, link: Link) -> None:
-        motion, record = self._filter.motion, self._health.record(link.anchor)
+        motion = self._filter.motion
         motion.advance(radio.t)
         frame = motion.frame(radio.t)
         hidden = self._occlusion is not None and self._occlusion.hide(link.anchor_position, frame.position)
         residuals = self._residuals(radio, link, frame, hidden)
-        if self._supervisor.trial and self._supervisor.objects(
-            radio.t, link.anchor, self._filter.fuse(residuals, test_only=True).distance, len(residuals)
-        ):
+        if self._supervisor.trial and self._supervisor.objects(radio.t, link.anchor, residuals):
             for residual in residuals:
                 self._reject(radio, link, residual.quantity, "gate")
-            self._health.observe(radio.t, link.anchor, False)
             return
-        on_probation = self._supervisor.probation > 0
-        if on_probation:
-            self._supervisor.probation -= 1
-            if residuals[0].quantity == "range":
-                residuals[0] = residuals[0]._replace(limit=PROBATION_SIGMAS)
-        blockage = self._blockages[link.anchor, link.lever] if radio.range is not None else None
-        blocked = blockage is not None and blockage.is_blocked(radio.t, residuals[0].innovation)
-        # With no odometry and no other witness, the robot may as well be moving away.
-        blocked = blocked and (motion.has_odometry(radio.t) or self._health.has_witness(radio.t, link.anchor))
-        verdict = self._fuse(residuals, record.isolated or blocked)
-        if blockage:
-            blockage.variance = self._filter.innovation_variance
-        if blocked:
-            for residual in residuals:
-                self._reject(radio, link, residual.quantity, "blocked")
-            self._health.observe_blocked(radio.t, link.anchor)
-            return
-        used = () if record.isolated else verdict.kept
-        record.accepted += len(used)
-        if len(used) < len(residuals):
-            for index, residual in enumerate(residuals):
-                if index not in used:
-                    self._reject(radio, link, residual.quantity, "isolated" if record.isolated else "gate")
-        agrees, first = len(verdict.kept) == len(residuals), residuals[0]
-        # A detour that only the hidden path's lax gate let through says nothing for the pose or against it.
-        excused = (
-            hidden and agrees and abs(first.innovation) > 4 * self._context.site.sigma(first.quantity, *radio.ends)
-        )
-        if not (excused or on_probation):
-            self._health.observe(radio.t, link.anchor, agrees)
+        outcomes = self._weigh(radio.t, residuals)
+        # A detour that only the hidden path's noise excuses says nothing for the pose or against it.
+        excused = hidden and not outcomes[0].is_far and self._is_detour(radio, residuals[0])
+        self._context.report(radio.t, radio.ends, link.anchor, residuals, outcomes, not excused)
+
+    def _is_detour(self, radio: Radio, residual: Residual) -> bool:
+        return abs(residual.innovation) > FAR * self._context.site.sigma(residual.quantity, *radio.ends)
 
     def _residuals(self, radio: Radio, link: Link, frame: Frame, hidden: bool) -> list[Residual]:
         return self._model.residuals(radio, link, frame, hidden)
 
-    def _fuse(self, residuals: list[Residual], test_only: bool) -> Verdict:
-        return self._filter.fuse(residuals, test_only)
+    def _weigh(self, t: float, residuals: list[Residual]) -> list[Weighed]:
+        return self._filter.weigh(t, residuals)

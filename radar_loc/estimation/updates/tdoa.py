@@ -1,46 +1,34 @@
 """The update with a time difference of arrival.
 
-Errors belong to arrivals, not to pairs: each anchor has its offset, its slow error and its spells of
-blockage. A blocked path arrives late, so a difference's sign says which of its two anchors to suspect.
+Errors belong to arrivals, not to pairs: each anchor has its offset and its path. A blocked path arrives late, so a
+difference's sign says which of its two anchors to suspect.
 """
 
 import math
-from dataclasses import dataclass
-
-import numpy as np
 
 from radar_loc.core.estimate import Rejection
 from radar_loc.core.geometry import Pose2
 from radar_loc.core.models import Residual
 from radar_loc.estimation.filter.ekf import MotionModel
+from radar_loc.estimation.filter.kalman import UNLEARNED
+from radar_loc.estimation.filter.weighing import Weighed
 from radar_loc.estimation.search.base import Observation
 from radar_loc.estimation.sensors.links import Link, LinkGeometry
 from radar_loc.estimation.updates.context import Update, UpdateContext
 from radar_loc.kinds.tdoa import TimeDifference
 
 TAIL = 1.5  # sigmas beyond which a difference counts for less, on either side
-LIMIT = 3.0  # sigmas beyond which it is refused
-STRIKES = 2  # refusals that one anchor's late arrival explains, after which it is taken to be blocked
-EXCESS_TIME = 3.0  # s in which a blocked path's excess changes by its own size
-CLEAR_TIME, SHORT_TIME = 2.0, 0.1  # s in which an excess dies away; and a negative one, which no path can have
-BLOCKED = 3.0  # sigmas of excess from which an anchor counts as blocked
-SILENCE, DRIFT = 0.7, 0.3  # after so many seconds of silence, the pose is doubted by this many m/s more
-
-
-@dataclass(slots=True)
-class _Path:
-    """From one anchor. Its excess length is a state, which is zero and certain while it is clear."""
-
-    state: int
-    t: float
-    strikes: float = 0.0
+LEAST_LEVEL = 0.1  # of the white noise's stated variance
+# Differences that come faster than this share arrivals and their errors, so each tells less than its scatter says.
+SHARED_TIME = 0.005  # s
+RATE_MEMORY = 50.0  # readings
 
 
 class TdoaUpdate(Update):
     def __init__(self, context: UpdateContext[MotionModel]) -> None:
         self._context = context
-        self._paths: dict[str, _Path] = {}
-        self._heard = math.inf
+        self._t = math.inf  # of the last reading
+        self._interval = 0.0  # s between two, on average
         self.handlers = {TimeDifference: self._update}
 
     def _update(self, measurement: TimeDifference) -> None:
@@ -68,64 +56,55 @@ class TdoaUpdate(Update):
         self._context.search.add_observations(measurement.t, measurement[1:4], rows)
 
     def _fuse(self, measurement: TimeDifference, a: Link, b: Link, sigma: float) -> None:
-        context, t = self._context, measurement.t
-        ekf, tuning = context.filter, context.site.tuning
-        ekf.motion.advance(t)
-        silence, self._heard = t - self._heard, t
-        if silence > SILENCE and not ekf.motion.has_odometry(t):  # or its drift would pass for blockages
-            axes = np.eye(len(ekf.motion.POSE_AXES))[:, : ekf.motion.POSITION_AXES]
-            ekf.motion.inflate(axes * DRIFT * min(silence, 3.0))
-        frame, slow = ekf.motion.frame(t), ekf.noise.source("tdoa_multipath")
-        white = ekf.noise.source("tdoa", 1.0)  # differences share arrivals, so each tells less than its scatter says
-        (near, near_jacobian), (far, far_jacobian) = (LinkGeometry(link, frame).predict("range") for link in (a, b))
-        terms = []
+        ekf = self._context.filter
+        ekf.motion.advance(measurement.t)
+        self._interval += (max(measurement.t - self._t, 0.0) - self._interval) / RATE_MEMORY
+        self._t = measurement.t
+        residual = self._residual(measurement, a, b, sigma)
+        (outcome,) = ekf.weigh(measurement.t, [residual])
+        self._report(measurement.t, (a, b), residual, outcome)
+
+    def _residual(self, measurement: TimeDifference, a: Link, b: Link, sigma: float) -> Residual:
+        """z = (r_b + offset_b + slow_b) - (r_a + offset_a + slow_a), with r for the ranges."""
+        ekf = self._context.filter
+        frame = ekf.motion.frame(measurement.t)
+        near, near_jacobian = LinkGeometry(a, frame).predict("range")
+        far, far_jacobian = LinkGeometry(b, frame).predict("range")
+        white = ekf.noise.source("tdoa", LEAST_LEVEL)
+        slow = ekf.noise.slow_source("tdoa_multipath", white, self._context.site.tuning.multipath**2 or 1.0, 1.0)
+        size = self._context.site.tuning.multipath * sigma / math.sqrt(2)
+        offsets = []
+        paths = []
         for link, sign in ((a, -1.0), (b, 1.0)):
-            terms.append((ekf.biases.of_anchor(_offset(link)), sign))
-            terms.append((self._advance(t, link), sign))
-            if tuning.multipath:
-                size = tuning.multipath * sigma / math.sqrt(2)
-                terms.append((ekf.biases.of_link(("tdoa", link.anchor, link.lever), slow), sign * size))
-        innovation = (
-            measurement.difference - far + near - sum(ekf.kalman.x.item(state) * slope for state, slope in terms)
-        )
+            offsets.append((ekf.biases.of_anchor(_offset(link)), sign))
+            if size:
+                paths.append((ekf.biases.of_link(("tdoa", link.anchor, link.lever), slow), sign * size))
+        terms = offsets + paths
+        predicted = far - near + sum([ekf.kalman.x.item(state) * slope for state, slope in terms])
         jacobian = [one - other for one, other in zip(far_jacobian, near_jacobian, strict=True)]
-        noise = [(white, sigma**2 * ekf.noise.scale[white])]
-        kept = ekf.fuse([Residual("difference", innovation, jacobian, terms, noise, TAIL, LIMIT)]).kept
-        for link in (a, b):
+        level = ekf.noise.scale[white]
+        shared = SHARED_TIME / max(self._interval, SHARED_TIME)
+        noise = [(white, sigma**2 * level), (UNLEARNED, sigma**2 * max(shared - level, 0.0))]
+        return Residual("difference", measurement.difference - predicted, jacobian, terms, noise, TAIL, math.inf, paths)
+
+    def _report(self, t: float, links: tuple[Link, Link], residual: Residual, outcome: Weighed) -> None:
+        """A miss is laid at the anchors whose paths are not clear; at both, if it is not known which."""
+        context = self._context
+        paths = [context.filter.biases.path(state) for state, _ in residual.paths]
+        is_explained = any(path.clear < 0.5 for path in paths)
+        if outcome.reason:
+            context.rejections.append(Rejection(t, links[0].anchor, links[1].anchor, "difference", outcome.reason))
+        for index, link in enumerate(links):
+            is_blamed = paths[index].clear < 0.5 if is_explained else True
             record = context.health.record(link.anchor)
-            record.accepted, record.rejected = record.accepted + len(kept), record.rejected + (not kept)
-        if kept:
-            for link in (a, b):
-                self._paths[link.anchor].strikes *= 0.5
-                if self._excess(link) > BLOCKED * sigma:
-                    context.health.observe_blocked(t, link.anchor)
-                else:
-                    context.health.observe(t, link.anchor, True)
-            return
-        context.rejections.append(Rejection(t, a.anchor, b.anchor, "difference", "gate"))
-        late, early = (b, a) if innovation > 0 else (a, b)
-        suspect = early if self._excess(early) > abs(innovation) / 2 else late  # a blockage has ended, or begun
-        path = self._paths[suspect.anchor]
-        path.strikes += 1
-        if path.strikes >= STRIKES:
-            path.strikes = 0.0
-            ekf.kalman.decay(path.state, 1.0, innovation**2)
-        context.health.observe(t, suspect.anchor, False)
-
-    def _excess(self, link: Link) -> float:
-        return self._context.filter.kalman.x.item(self._paths[link.anchor].state)
-
-    def _advance(self, t: float, link: Link) -> int:
-        """The state of an anchor's excess, brought to `t`."""
-        kalman, path = self._context.filter.kalman, self._paths.get(link.anchor)
-        if path is None:
-            path = self._paths[link.anchor] = _Path(kalman.add_state(), t)
-        if t - path.t > 0.05:
-            dt, path.t, excess = t - path.t, t, self._excess(link)
-            if kalman.P.item(path.state, path.state) > 1e-6:
-                keep = math.exp(-dt / (CLEAR_TIME if excess > 0 else SHORT_TIME))
-                kalman.decay(path.state, keep, max(excess, 0.0) ** 2 * min(dt / EXCESS_TIME, 1.0))
-        return path.state
+            if outcome.reason and is_blamed:
+                record.rejected += 1
+            else:
+                record.accepted += 1
+            if outcome.is_far and is_explained and paths[index].blocked > 0.5:
+                context.health.observe_blocked(t, link.anchor)
+            else:
+                context.health.observe(t, link.anchor, not (outcome.is_far and is_blamed))
 
 
 def _offset(link: Link) -> str:

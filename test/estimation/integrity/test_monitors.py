@@ -7,7 +7,6 @@ from radar_loc.core.errors import Notices
 from radar_loc.core.estimate import Estimate, Status
 from radar_loc.core.geometry import Pose, Pose2
 from radar_loc.core.measurements import Motion, Radio
-from radar_loc.estimation.integrity.blockage import END_RATE, MEAN_EXCESS, ONSET_RATE, Blockage
 from radar_loc.estimation.integrity.clock import ClockCorrection
 from radar_loc.estimation.integrity.epochs import Epoch, EpochBuilder
 from radar_loc.estimation.integrity.findings import FindingLog
@@ -85,21 +84,6 @@ def test_long_ranges_are_blockages_but_a_shift_contradicts_the_pose(errors, shif
         assert verdict.covariance == pytest.approx(np.outer([1.5, -0.75], [1.5, -0.75]) / 2, abs=0.02)
     else:
         assert verdict.misfits == pytest.approx(errors)
-
-
-def test_a_blockage_follows_bayes_rule():
-    link, sigma, innovation = Blockage(0.0, 0.01, 0.2), 0.1, 0.17
-    excess = np.linspace(0, 10, 200_001)
-    blocked = np.exp(-excess / MEAN_EXCESS - (innovation - excess) ** 2 / (2 * sigma**2)).sum() * 5e-5 / MEAN_EXCESS
-    clear, prior = math.exp(-(innovation**2) / (2 * sigma**2)), 0.2 * (1 - END_RATE * 0.1) + 0.8 * ONSET_RATE * 0.1
-    assert not link.is_blocked(0.1, innovation)
-    assert link.probability == pytest.approx(prior * blocked / (prior * blocked + (1 - prior) * clear), rel=1e-3)
-
-
-@pytest.mark.parametrize(("innovations", "blocked"), [([0.6] * 4, True), ([-0.6] * 4, False), ([0, 0, 0, 3], False)])
-def test_only_a_run_of_long_ranges_is_a_blockage(innovations, blocked):
-    link = Blockage(0.0, 0.01)
-    assert [link.is_blocked(0.1 * k, value) for k, value in enumerate(innovations, 1)][-1] == blocked
 
 
 @pytest.mark.parametrize(("speed", "frozen"), [(0.5, True), (0.0, False), (None, True)])

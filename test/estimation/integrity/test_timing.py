@@ -1,23 +1,18 @@
 """When the monitors act, on a clock that does not start at zero."""
 
 import math
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from radar_loc.core.errors import Notices
 from radar_loc.core.estimate import Estimate, Status
-from radar_loc.core.geometry import Pose
 from radar_loc.core.measurements import Imu, Radio, Tilt
 from radar_loc.estimation.integrity.findings import FindingLog
 from radar_loc.estimation.integrity.imu_monitor import ImuMonitor
 from radar_loc.estimation.integrity.link_monitor import LinkMonitor
 from radar_loc.estimation.integrity.pose_check import PoseCheck
 from radar_loc.estimation.integrity.standstill import Standstill
-from radar_loc.estimation.methods.kalman import Localizer
-from radar_loc.estimation.search.base import PoseFix
-from radar_loc.site import Site, Station
 
 TIMES = (500 + np.arange(0, 8, 0.05)).tolist()
 
@@ -93,17 +88,3 @@ def test_a_drift_is_never_held_and_a_start_ends_the_hold(axis):
     assert all(own == out for own, out in held(lambda t: way * 0.01 * t + 1))
     pairs = list(held(lambda t: way * 0.3 * max(t - 6, 0) + 1))
     assert pairs[115][0] != pairs[115][1] and pairs[126][0] == pairs[126][1]
-
-
-@pytest.mark.parametrize(
-    ("present", "agreeing", "since", "replaced"),
-    [(70, 0.9, 0.4, True), (60, 0.9, 0.4, False), (70, 0.7, 0.4, False), (70, 0.9, 0.2, False)],
-)
-def test_a_new_pose_must_beat_the_old_by_a_margin_and_for_a_while(present, agreeing, since, replaced):
-    localizer = Localizer(Site({"a": Station(Pose((1.0, 2.0, 3.0)))}, {"tag": Station()}))
-    supervisor, fix = localizer.fusion.supervisor, PoseFix((9.0, 3.0, 0.5), np.eye(3) * 1e-4, 40.0, agreeing)
-    supervisor.place(100.0, (4.0, 3.0, 0.5), np.eye(3) * 1e-4)
-    search = SimpleNamespace(run=lambda rng: fix, cost=lambda poses: [present], anchors="ab", offset=np.subtract)
-    supervisor._search.search = lambda t, since: search
-    supervisor._relocalize(101.0, 101.0 - since)
-    assert localizer.filter.kalman.x[0] == (9.0 if replaced else 4.0)

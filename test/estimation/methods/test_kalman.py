@@ -133,7 +133,7 @@ def test_says_when_it_is_lost():
 
 def test_distant_angles_count_for_less():
     def lateral_sigma(distance):
-        localizer = Localizer(ONE_ANCHOR)
+        localizer = Localizer(replace(ONE_ANCHOR, tuning=Tuning(multipath=0)))
         localizer.set_pose(Pose((distance, 0, 0)), np.diag([1.0, 2.0, 0, 0, 0, 0.01]).ravel())
         return math.sqrt(standing(localizer, Radio(0, "a", "r", distance, 0.0)).covariance[7])
 
@@ -198,7 +198,7 @@ def test_replay_uses_nothing_later_than_the_window():
 
 def test_a_radars_range_scale_may_well_be_right():
     def variance(**site):
-        localizer = Localizer(replace(ONE_ANCHOR, **site))
+        localizer = Localizer(replace(ONE_ANCHOR, tuning=Tuning(multipath=0), **site))  # so no path may be blocked
         localizer.set_pose(Pose((8, 0, 0)), np.diag([2.0, 0.1, 0, 0, 0, 0.01]).ravel())
         return standing(localizer, Radio(0, "a", "r", 8.0, 0.0)).covariance[0]
 

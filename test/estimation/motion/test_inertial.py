@@ -136,3 +136,24 @@ def test_the_alignment_finds_the_turn_past_a_bias_and_a_velocity(mirrored):
         fix = alignment.add(t, (felt.conjugate() if mirrored else felt) + 0.8 - 0.5j, place) or fix
     assert fix.mirrored == mirrored
     assert mirrored or (fix.turn == pytest.approx(2.5, abs=2e-3) and fix.sigma < 0.02)
+
+
+def test_a_steps_jacobian_moves_the_position_and_the_velocity_as_the_step_does():
+    def stepped(change):
+        ekf = moving(change)
+        ekf.motion.advance(10.05)
+        return ekf
+
+    expected = slopes(lambda step: stepped(step).kalman.x[:9])
+    jacobian = stepped(0.0).kalman.steps[-1].jacobian
+    for rows in (slice(0, 3), slice(6, 9)):
+        assert jacobian[rows] == pytest.approx(expected[rows, : GYRO_BIAS.stop], abs=1e-6)
+
+
+def test_the_accelerometer_alone_never_tells_the_heading():
+    ekf, rng = moving(), np.random.default_rng(0)
+    ekf.kalman.P[5, 5] = 0.04
+    for _ in range(100):
+        force = ATTITUDE.inv().apply(rng.normal((0, 0, GRAVITY), 1.0))
+        ekf.fuse(ekf.motion.force_residuals(tuple(force), 0.0, 0.04, 0.1, 1), gate=False)
+    assert ekf.kalman.P[5, 5] == pytest.approx(0.04)

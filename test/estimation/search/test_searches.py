@@ -57,7 +57,7 @@ def test_a_floor_fix_is_exact_and_has_the_covariance_of_least_squares_without_it
     jacobian = slopes(lambda pose: in_sigmas(observed(on_floor(*pose, 0.25))), LEVEL.planar)[1:]
     assert_allclose(fix.pose, LEVEL.planar, atol=1e-6)
     assert_allclose(fix.covariance, np.linalg.inv(jacobian.T @ jacobian), rtol=1e-3)
-    assert (fix.cost, fix.agreeing) == pytest.approx((3.5**2, 23 / 24))
+    assert (fix.cost, fix.agreeing) == pytest.approx((2.5**2, 23 / 24))  # a long range is no great surprise
 
 
 def test_a_heading_that_nothing_shows_is_as_vague_as_any_angle():

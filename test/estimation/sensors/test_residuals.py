@@ -8,6 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from radar_loc.core.geometry import Pose
+from radar_loc.core.links import LinkGeometry
 from radar_loc.core.measurements import Tilt, WallTag
 from radar_loc.estimation.filter.gating import ProbabilityGate
 from radar_loc.estimation.motion.free import VELOCITY, free_filter
@@ -162,3 +163,20 @@ def test_wheels_hold_the_velocity_along_the_bases_y_and_z_to_zero():
     assert_allclose([row.jacobian for row in rows], by_pose(lambda base: slip(base, velocity), TILTED), atol=1e-7)
     by_velocity = [[dict(row.terms)[state] for state in (6, 7, 8)] for row in rows]
     assert_allclose(by_velocity, slopes(lambda other: slip(TILTED, other), velocity), atol=1e-7)
+
+
+def test_the_antennas_biases_have_the_jacobians_of_their_equations():
+    link = find_link(SITE, *BOTH_WAYS[0])._replace(lever=(0.0, 0.0, 0.0))
+
+    def biased(pose):
+        frame = frame_of(pose)
+        distance, jacobian = LinkGeometry(link, frame).predict("range")
+        steepness, by_elevation = radio.with_elevation_bias(jacobian, distance, 0.3)
+        ahead, left, by_pattern = radio.with_pattern_bias(jacobian, frame, 0.2, -0.1)
+        return np.array([distance + 0.3 * steepness, distance + 0.2 * ahead - 0.1 * left]), by_elevation, by_pattern
+
+    expected = by_pose(lambda pose: biased(pose)[0], LEVEL)
+    _, by_elevation, by_pattern = biased(LEVEL)
+    assert by_elevation == pytest.approx(expected[0], abs=1e-6)
+    assert by_pattern[5] == pytest.approx(expected[1][5], abs=1e-6)
+    assert by_pattern[:2] == pytest.approx(expected[1][:2], abs=0.05)  # a step turns a far anchor's bearing but little

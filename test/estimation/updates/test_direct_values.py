@@ -30,8 +30,8 @@ def slopes(function):
 
 def fused(site, *measurements):
     localizer, seen = Localizer(site), []
-    fuse = localizer.filter.fuse
-    localizer.filter.fuse = lambda residuals: seen.append(residuals) or fuse(residuals)
+    weigh = localizer.filter.weigh
+    localizer.filter.weigh = lambda t, residuals: seen.append(residuals) or weigh(t, residuals)
     for measurement in measurements:
         localizer.process(measurement)
     return localizer, seen
@@ -46,15 +46,16 @@ def test_a_difference_is_the_second_arrival_minus_the_first():
     _, ((residual,),) = fused(replace(SITE, calibration=offsets), TimeDifference(1.0, "tag", "a", "b", difference()))
     assert residual.innovation == pytest.approx(0.07) and residual.jacobian == pytest.approx(slopes(difference), 1e-5)
     slow = 0.7 * 0.15 / math.sqrt(2)
-    assert [slope for _, slope in residual.terms] == pytest.approx([-1, -1, -slow, 1, 1, slow])
+    assert [slope for _, slope in residual.terms] == pytest.approx([-1, 1, -slow, slow])
 
 
 @pytest.mark.parametrize(("error", "late"), [(2.0, "b"), (-2.0, "a")])
-def test_the_sign_of_a_refused_difference_names_the_blocked_anchor(error, late):
+def test_the_sign_of_a_wrong_difference_names_the_blocked_anchor(error, late):
     exact = [TimeDifference(1 + k / 50, "tag", "a", "b", difference() + (k > 20) * error + k * 1e-4) for k in range(26)]
     localizer, seen = fused(SITE, *exact)
     assert localizer.suspects() == {late: True} and abs(seen[-1][0].innovation) < 0.2
-    assert localizer.summary()["anchors"]["a"] == {"accepted": 24, "rejected": 2, "isolated": False}
+    rejected = {name: counts["rejected"] for name, counts in localizer.summary()["anchors"].items()}
+    assert rejected.pop(late) == 5 and rejected.popitem()[1] <= 2  # the first may as well be glitches of either
 
 
 def test_a_fix_is_of_the_antenna_and_its_height_counts_for_less():

@@ -6,11 +6,11 @@ import numpy as np
 
 from radar_loc.core.geometry import Array, wrap_all
 from radar_loc.core.links import Link
-from radar_loc.core.prediction import Frames, Values
+from radar_loc.core.prediction import FrameArrays, Values
 from radar_loc.estimation.filter.bias_states import UNKNOWN_ANGLE
 from radar_loc.estimation.methods.particles.likelihood import OUTLIER, robust_weights
 from radar_loc.kinds.kind import Kind
-from radar_loc.kinds.model import Parameter, Quantity
+from radar_loc.kinds.model import ModelParameter, Quantity
 from radar_loc.site import Site
 
 
@@ -39,7 +39,7 @@ class DeclaredSensor:
     def learn(
         self,
         states: Array,
-        frames: Frames,
+        frames: FrameArrays,
         ends: tuple[str, str],
         link: Link,
         quantity: Quantity,
@@ -89,10 +89,10 @@ class DeclaredSensor:
             calibration[parameter.name] = {"value": mean, "sigma": math.sqrt(max(variance + spread, 0.0))}
         return calibration
 
-    def _row(self, parameter: Parameter) -> int:
+    def _row(self, parameter: ModelParameter) -> int:
         return int(self._means.start + self._learned.index(parameter))
 
-    def _prior(self, parameter: Parameter, term: str) -> tuple[float, float]:
+    def _prior(self, parameter: ModelParameter, term: str) -> tuple[float, float]:
         """The departure and its sigma. The site's entry for the bare name covers every id."""
         stated = self._site.calibration
         usual = (0.0, UNKNOWN_ANGLE if parameter.any_angle else parameter.sigma)

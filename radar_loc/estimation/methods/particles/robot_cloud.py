@@ -8,7 +8,7 @@ from radar_loc.core import links
 from radar_loc.core.geometry import Array, Vector, wrap_all
 from radar_loc.core.links import Link
 from radar_loc.core.measurements import Radio
-from radar_loc.core.prediction import Frames, Values, level_frames
+from radar_loc.core.prediction import FrameArrays, Values, level_frames
 from radar_loc.estimation.methods.particles.cloud import Cloud
 from radar_loc.estimation.methods.particles.declared import DeclaredSensor
 from radar_loc.estimation.methods.particles.likelihood import is_explained, log_student, robust_weights
@@ -186,7 +186,7 @@ class RobotCloud:
             cloud.weigh(OFF_FLOOR * (self.grid.occupancy(cloud.states[X], cloud.states[Y]) != FREE))
 
 
-def _frames(states: Array, turned: bool = True) -> Frames:
+def _frames(states: Array, turned: bool = True) -> FrameArrays:
     """A free body is taken to be level. Without `turned` the yaw is left out, which saves its sines."""
     return level_frames((states[X], states[Y], states[Z]), states[YAW] if turned else 0.0)
 

@@ -103,7 +103,7 @@ def test_it_learns_a_range_bias():
 def test_ranges_that_no_particle_explains_isolate_their_anchor():
     site = site_of(SQUARE, initial_pose=Pose((2, 3, 0)))
     localizer = ParticleLocalizer(site)
-    estimate = fed(localizer, ranges(site, lambda t: (2, 3, 0), error=lambda name, distance: 9e3 * (name == "2")))
+    estimate = fed(localizer, ranges(site, lambda t: (2, 3, 0), error=lambda name, distance: 30.0 * (name == "2")))
     assert estimate.position[:2] == pytest.approx((2, 3), abs=0.1)
     assert np.isfinite(estimate.covariance).all()
     assert {(r.target, r.reason) for r in localizer.take_rejections()} == {("2", "unexplained"), ("2", "isolated")}
