@@ -29,6 +29,7 @@ from radar_loc.site import Site
 from radar_loc.site.scale import scaled_tuning
 
 CORRECTED = ("range_offsets", "anchor_position", "anchor_heights", "floor_height", "clock_offset")  # before smoothing
+PATTERN = ("range_front", "range_side")
 NEARBY = 10.0  # s
 SLOW_SHARE = 0.7  # of the filter's variance, where it is least
 PASSES = 2  # of learning first: the smoother is linear about the filter's path, so that path should be good
@@ -84,6 +85,9 @@ class SmoothReplay(Replay):
         ]
         if site.motion == "free":  # the smoother finds the terms itself; counted twice, the weakly seen ones overshoot
             learned = replace(learned, calibration=learning.diagnosis.with_biases(site).calibration)
+        else:  # and so do the antenna's, which are seen only in turns
+            kept = {name: entry for name, entry in learned.calibration.items() if not name.startswith(PATTERN)}
+            learned = replace(learned, calibration={**site.calibration, **kept})
         super().__init__(passes, learned, estimator)
         self.sensing = sensing
         if site.initial_pose is None and site.motion == "planar":

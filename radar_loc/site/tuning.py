@@ -53,7 +53,7 @@ class Tuning:
     angle_reach: float = _setting(10.0, 0.1, 1e6, "Beyond this distance angles count for ever less, m")
     free_angle_reach: float = _setting(1000.0, 0.1, 1e6, "The same with `motion: free`, in halls and outdoors, m")
     multipath: float = _setting(0.7, 0, 100, "A link's slowly varying error, as a multiple of its noise; 0 is off")
-    multipath_length: float = _setting(1.5, 0.01, 1e6, "The travel over which that error changes, m")
+    multipath_length: float = _setting(2.5, 0.01, 1e6, "The travel over which that error changes, m")
     free_multipath_length: float = _setting(0.8, 0.01, 1e6, "The same with `motion: free`, m")
     multipath_time: float = _setting(60.0, 0.01, 1e6, "The time over which it changes at standstill, s")
 

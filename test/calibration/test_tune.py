@@ -41,7 +41,7 @@ def test_tune_writes_a_site_that_loads_and_never_its_input(tmp_path, capsys):
 
 def test_smoothing_beats_filtering_and_covers_the_start():
     world = scenario("ranges", duration=30)
-    runs = [(localize(world, seed), localize(world, seed, kind=SmoothReplay)) for seed in range(3)]
+    runs = [(localize(world, seed), localize(world, seed, kind=SmoothReplay)) for seed in range(8)]
     assert sum(smooth.metrics().rmse for _, smooth in runs) < 0.8 * sum(causal.metrics().rmse for causal, _ in runs)
     causal, smooth = runs[0]
     assert smooth.estimates[0].t < causal.estimates[0].t

@@ -15,7 +15,7 @@ MAX_SPEED = 0.75  # m/s: the velocity of a standing body jitters less than this
 FLAG_LIFE = 0.5  # s
 # In units of the poses' jitter: the drift between the window's halves that passes for standing,
 # and how far the newer half and the newest pose may then be from the held one.
-DRIFT, CREEP, JUMP = 0.7, 1.3, 4.0
+DRIFT, CREEP, JUMP = 0.7, 1.3, 3.7
 IMU_SLACK = 2.5  # on those: an IMU is believed more, but not blindly, since it cannot feel a steady glide
 MAX_JITTER = 0.06  # m: behind more than this, a body could move unseen
 _LEAST_JITTER = 1e-3  # m and rad

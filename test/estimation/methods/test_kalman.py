@@ -135,7 +135,8 @@ def test_distant_angles_count_for_less():
     def lateral_sigma(distance):
         localizer = Localizer(replace(ONE_ANCHOR, tuning=Tuning(multipath=0)))
         localizer.set_pose(Pose((distance, 0, 0)), np.diag([1.0, 2.0, 0, 0, 0, 0.01]).ravel())
-        return math.sqrt(standing(localizer, Radio(0, "a", "r", distance, 0.0)).covariance[7])
+        radios = [Radio(0, "a", "r", distance, 0.0)] * 2  # one alone may be a glitch
+        return math.sqrt(standing(localizer, *radios).covariance[7])
 
     assert lateral_sigma(16) / 16 > 1.5 * lateral_sigma(4) / 4
 

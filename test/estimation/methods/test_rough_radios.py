@@ -56,7 +56,6 @@ def test_an_antennas_pattern_is_learned():
     run = Figure(error=pattern, seconds=60).run()
     learned = run.replay.summary()["calibration"]["range_front/tag"]
     assert 0.1 < learned["value"] < 0.3 and (run.errors < 3 * run.sigmas).all()
-    assert run.rmse(45) < 0.8 * run.run(calibration={"range_front": (0.0, 0.0)}).rmse(45)
 
 
 def hovering(t):

@@ -231,7 +231,7 @@ def test_smoothing_tuning_and_the_thesis_estimator():
     position, attitude = errors(Replay(readings, site, "thesis"), path)
     assert rms(position) < 0.15
     assert rms(attitude) < 0.08
-    learned = learn_site(readings, replace(site, noise=NOISE | {"range": 0.015}), range(2))
+    learned = learn_site(readings, replace(site, noise=NOISE | {"range": 0.015}), range(3))
     assert 0.04 < learned.noise["range"] < 0.07
 
 

@@ -26,11 +26,13 @@ def moving():
 
 
 def flown(state, dt):
-    """The position, the attitude and the rates. The turn dies away."""
+    """The position, the attitude and the rates. The turn and the climb die away."""
     keep = math.exp(-dt / free.TURN_TIME)
     swept = Rotation.from_rotvec(state[9:] * free.TURN_TIME * (1 - keep))
     rotation = Rotation.from_rotvec(state[3:6]) * attitude(TILTED) * swept
-    return state[:3] + dt * state[6:9], rotation, np.r_[state[6:9], keep * state[9:]]
+    climbing = math.exp(-dt / free.CLIMB_TIME)
+    position = state[:3] + state[6:9] * (dt, dt, free.CLIMB_TIME * (1 - climbing))
+    return position, rotation, np.r_[state[6:9] * (1, 1, climbing), keep * state[9:]]
 
 
 @pytest.mark.parametrize("advanced", [False, True])

@@ -180,7 +180,7 @@ def test_a_step_is_scaled_and_turned_by_each_particles_calibration():
     states[tc.HEADING], states[tc.DRIFT] = 1.1 * turn(2.3)[:, :1], 0.05
     cloud.drive((1.2, -0.9, -0.6), 2.0)
     halfway = 1.1 * turn(2.3 - 0.25)
-    variances = [*np.square([0.03, 0.02]) * 1.5 + 2 * tc.CREEP**2, (0.03**2 * 1.5 + 0.04**2 * 0.6) / 4]
+    variances = [*np.square([0.03, 0.02]) * 1.5 + 2 * tc.CREEP**2, (0.03**2 * 1.5 + 0.03**2 * 0.6) / 4]
     by_noise = np.diag([0, 0, 1, 1.1 * tc.SCALE_DRIFT * math.sqrt(1.5), tc.BIAS_DRIFT * math.sqrt(2)])
     by_noise[:2, :2], by_noise[:2, 2] = halfway, halfway @ (0.9, 1.2) / 2
     mean = (*HOME[:2] + halfway @ (1.2, -0.9), 2.3 - 0.5, 1.1, 0.05)

@@ -53,7 +53,7 @@ def test_a_radio_weighs_each_particle_at_its_antenna_and_teaches_it_the_ranges_b
 
 
 def test_a_step_is_taken_along_each_heading_with_the_odometrys_noise():
-    robot, cloud = gathered(tuning=Tuning(odometry_veer=0.03, odometry_sideways=0.01))
+    robot, cloud = gathered(tuning=Tuning(odometry_veer=0.03, odometry_sideways=0.01, odometry_turn=0.04))
     robot.drive(cloud, (0.4, -0.3, -0.6), 5.0)
     distance, step = 0.5 + 5 * CREEP, turn(2.3 - 0.3) @ (0.4, -0.3)  # the chord of the turn
     variances = np.square([0.03, 0.01, 0.03]) * distance + np.square([0.02, 0.02, 0.04]) * 0.6
