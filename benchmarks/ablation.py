@@ -22,10 +22,8 @@ SETTINGS: tuple[dict[str, float], ...] = (
     {"noise_memory": 0},
     {"long_range_tail": 1000},
     {"radio_lag_share": 0},
-    {"gate": 1},
-    {"isolation_share": 1},
 )
-UNUSED = ("elevation", "anchor_tdoa", "gyro", "accel", "imu", "compass", "wall_scale")  # by these recordings
+UNUSED = ("elevation", "range_elevation", "anchor_tdoa", "gyro", "accel", "imu", "compass", "wall_scale")  # by these recordings
 
 
 def switches() -> Iterator[tuple[str, Switch]]:

@@ -62,7 +62,7 @@ def print_comparison(cases: Sequence[Case], methods: Sequence[str]) -> None:
     scores = []
     for case in cases:
         scores.append([METHODS[method](case) for method in methods])
-        print_row(case.name, f"{case.baseline[0]:.3f}", *(f"{s.ratio:.2f} ({s.nees:.1f})" for s in scores[-1]))
+        print_row(case.name, f"{case.baseline_rmse:.3f}", *(f"{s.ratio:.2f} ({s.nees:.1f})" for s in scores[-1]))
     _, ratios, nees = np.transpose(scores)
     both = list(zip(ratios, nees, strict=True))
     print_row("Geometric mean (median)", "", *(f"{geometric_mean(r):.2f} ({np.median(n):.1f})" for r, n in both))
@@ -72,21 +72,23 @@ def print_comparison(cases: Sequence[Case], methods: Sequence[str]) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path, help="the folder with recordings/ and sites/")
+    parser.add_argument("data", type=Path, help="the folder with the groups of recordings, and their baseline*.csv")
+    parser.add_argument("--groups", nargs="+", default=["recordings", "sites", "field"], help="its subfolders")
     choice = parser.add_mutually_exclusive_group()
     choice.add_argument("--methods", nargs="+", choices=METHODS, default=list(METHODS), help="only these columns")
     choice.add_argument("--ablation", action="store_true", help="switch off each mechanism in turn")
     args = parser.parse_args()
     try:
-        cases, sites = planar_cases(args.data), load_cases(args.data / "sites")
+        if args.ablation:
+            print_ablation(planar_cases(args.data))
+            return
+        for group in args.groups:
+            is_wheeled = group == "recordings"
+            cases = planar_cases(args.data) if is_wheeled else load_cases(args.data / group)
+            if methods := [method for method in args.methods if is_wheeled or method not in NEEDS_ODOMETRY]:
+                print_comparison(cases, methods)
     except InputError as error:
         parser.exit(2, f"{error}\n")
-    if args.ablation:
-        print_ablation(cases)
-    else:
-        print_comparison(cases, args.methods)
-        if methods := [method for method in args.methods if method not in NEEDS_ODOMETRY]:
-            print_comparison(sites, methods)
 
 
 if __name__ == "__main__":

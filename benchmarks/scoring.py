@@ -1,5 +1,7 @@
 """Loads the real recordings and scores a path against their truth, the same way for every benchmark."""
 
+import csv
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -30,6 +32,7 @@ class Case:
     site: Site
     readings: Sequence[Reading]
     truth: Array  # rows of t, x, y, and z where it has one
+    tabled: float | None = None  # the baseline's RMSE, if a table gives it
 
     @cached_property
     def has_odometry(self) -> bool:
@@ -45,6 +48,10 @@ class Case:
         """The textbook EKF's best RMSE, and the settings that gave it."""
         return best_baseline(self.readings, self.site, lambda t, path: _rms(self.errors(t, path)[1]))
 
+    @property
+    def baseline_rmse(self) -> float:
+        return self.tabled or self.baseline[0]
+
     def errors(self, t: Array, positions: Array, grace: float = 0.0) -> tuple[Array, Array]:
         """The truth's stamps, and the error by axis. A path that starts late or ends early is held."""
         at, *axes = self.truth[(self.truth[:, 0] >= self.span[0] + grace) & (self.truth[:, 0] <= self.span[1])].T
@@ -57,14 +64,24 @@ class Score(NamedTuple):
     nees: float  # the mean, in x and y: 2 is ideal
 
 
+def tabled_baselines(data: Path) -> dict[str, float]:
+    """By recording, the least RMSE in any of the folder's tables `baseline*.csv`."""
+    least: dict[str, float] = {}
+    for path in data.glob("baseline*.csv"):
+        for row in csv.DictReader(path.read_text().splitlines()):
+            least[row["recording"]] = min(float(row["rmse"]), least.get(row["recording"], math.inf))
+    return least
+
+
 def load_cases(folder: Path) -> list[Case]:
     """Each folder in this one that has a site and a truth."""
     cases = []
+    baselines = tabled_baselines(folder.parent)
     for path in sorted(file.parent for file in folder.glob("*/truth.csv")):
         site = load_site(path / "site.yaml")
         recording = open_recording(path, site)
         truth = np.array([pose[: 3 if pose.z is None else 4] for pose in recording.truth()])
-        cases.append(Case(path.name, path, site, list(recording.inputs(site)), truth))
+        cases.append(Case(path.name, path, site, list(recording.inputs(site)), truth, baselines.get(path.name)))
     if not cases:
         raise InputError(f"{folder}: holds no recording with a truth.csv")
     return cases
@@ -83,7 +100,7 @@ def score(case: Case, path: Array, grace: float = 0.0) -> Score:
     t, errors = case.errors(path[:, 0], np.delete(path, [0, 3, 4, 5], axis=1), grace)
     (dx, dy), (xx, xy, yy) = errors[:2], (np.interp(t, path[:, 0], column) for column in path.T[3:6])
     nees = (yy * dx**2 - 2 * xy * dx * dy + xx * dy**2) / (xx * yy - xy**2)
-    return Score(_rms(errors), _rms(errors) / case.baseline[0], float(nees.mean()))
+    return Score(_rms(errors), _rms(errors) / case.baseline_rmse, float(nees.mean()))
 
 
 def _rms(errors: Array) -> float:
