@@ -23,7 +23,16 @@ SETTINGS: tuple[dict[str, float], ...] = (
     {"long_range_tail": 1000},
     {"radio_lag_share": 0},
 )
-UNUSED = ("elevation", "range_elevation", "anchor_tdoa", "gyro", "accel", "imu", "compass", "wall_scale")  # by these recordings
+UNUSED = (
+    "elevation",
+    "range_elevation",
+    "anchor_tdoa",
+    "gyro",
+    "accel",
+    "imu",
+    "compass",
+    "wall_scale",
+)  # by these recordings
 
 
 def switches() -> Iterator[tuple[str, Switch]]:

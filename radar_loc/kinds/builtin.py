@@ -94,7 +94,7 @@ RADIO = Kind(
     parameters=(
         ModelParameter("range_scale", 0.04),
         ModelParameter("range_offset", 0.2),  # m
-        ModelParameter("range_elevation", 0.15),  # m, times the square of the elevation's sine
+        ModelParameter("range_elevation", 0.12),  # m, times the square of the elevation's sine
         ModelParameter("range_front", 0.03, per="observer"),  # m, times the cosine of the anchor's bearing
         ModelParameter("range_side", 0.03, per="observer"),  # m, times its sine
         ModelParameter("anchor_range_offset", 0.025, per="anchor"),  # m, on top of the common one

@@ -64,5 +64,6 @@ def scaled_tuning(site: Site) -> Tuning:
 
 def prior_scales(site: Site) -> dict[str, float]:
     """The factors on the usual priors of the calibration terms that are lengths."""
-    antenna = min(motion_scale(site), site.sigma("range") / USUAL_NOISE["range"])  # a finer radio has a finer one
+    fineness = min(site.sigma("range") / USUAL_NOISE["range"], 1.0)  # a sensor finer than UWB has next to no pattern
+    antenna = motion_scale(site) * fineness**2
     return dict.fromkeys(_RADIO_TERMS, radio_scale(site)) | dict.fromkeys(_BODY_TERMS, antenna)

@@ -10,7 +10,7 @@ PRIORS = {parameter.name: parameter.sigma for parameter in PARAMETERS}
 ARBITRARY_ANGLES = {parameter.name for parameter in PARAMETERS if parameter.any_angle}
 # With no odometry as a yardstick, a loose range scale soaks up the anchors' own offsets, and bends the height.
 # Nor can one anchor's angle offsets be told from the position: loose ones would wander, and take it along.
-FREE_PRIORS = {"range_scale": 0.005, "anchor_range_offset": 0.04, "azimuth_offset": 0.003, "elevation_offset": 0.003}
+FREE_PRIORS = {"range_scale": 0.005, "anchor_range_offset": 0.06, "azimuth_offset": 0.003, "elevation_offset": 0.003}
 # The noises of motion that no sensor measures. Every other noise is declared by its kind.
 _MOTION_NOISE_SOURCES = ("no_odometry", "acceleration", "climb", "spin", "tumble", "jerk", "climb_jerk")
 # The noises whose level is learned.

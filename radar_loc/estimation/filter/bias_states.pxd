@@ -8,7 +8,7 @@ from radar_loc.estimation.filter.kalman cimport Kalman
 @cython.final
 cdef class RadioPath:
     cdef public source
-    cdef public double t, renewal, error, square, clear, blocked
+    cdef public double t, renewal, surprise, pending, error, square, clear, blocked
 
 
 @cython.final

@@ -13,9 +13,10 @@ from radar_loc.site.tuning import ARBITRARY_ANGLES, PRIORS, Tuning
 
 WANDER_TIME = 3600.0  # s: calibration is not for ever, as tyres wear and radios warm up
 WANDER = 2.0  # the variance of a detour, over the square of its present length
-# Terms that are small on most robots and large on a few, and the degrees of freedom of their priors.
-HEAVY_TAILED = ("range_front", "range_side", "distance_scale", "turn_scale")
-TAIL = 1.0
+# Terms that are small on most robots and large on a few, and how many times their prior's sigma may grow.
+HEAVY_TAILED = {"range_front": 30.0, "range_side": 30.0, "distance_scale": 2.0, "turn_scale": 2.0}
+IMPLAUSIBLE = 3.0  # sigmas of a prior
+TAIL = 1.0  # degrees of freedom of those priors
 TRUE_SCALE = 0.001  # the sigma of a range scale that is as good as right
 UNKNOWN_ANGLE = math.pi / math.sqrt(3)  # the sigma of an angle that could be anything
 MIN_SIGMA = 0.1  # of a term's usual prior, for a value that is handed on
@@ -29,6 +30,8 @@ class RadioPath:
         self.source = source  # of its slow error
         self.t = -math.inf  # of its last reading
         self.renewal = 1.0  # the chance that its error was drawn anew before that
+        self.surprise = 0.0  # the innovation of that reading
+        self.pending = 0.0  # the probability that it was a jump, if that has not been acted on
         self.error = 0.0  # in the unit of the reading
         self.square = 0.0  # of the error, in sigmas of a clear path
         self.clear = 1.0  # probabilities
@@ -159,8 +162,9 @@ class BiasStates:
         if self._unloosened > 1:
             self._unloosened = 0.0
             for name, state in self._fixed.items():
-                if name.startswith(HEAVY_TAILED) and self.stated.isdisjoint((name, name.partition("/")[0])):
-                    self._loosen(name, state)
+                term = name.partition("/")[0]
+                if term in HEAVY_TAILED and self.stated.isdisjoint((name, term)):
+                    self._loosen(name, state, HEAVY_TAILED[term])
         if self._unwandered > 10:
             keep = math.exp(-self._unwandered / WANDER_TIME / 10)
             self._unwandered = 0.0
@@ -170,7 +174,7 @@ class BiasStates:
                     value, sigma = self._kalman.x.item(state), PRIORS[name]
                 self._kalman.decay(state, keep, (1 - keep * keep) * sigma**2, UNLEARNED, value)
 
-    def _loosen(self, name: str, state: int) -> None:
+    def _loosen(self, name: str, state: int, most: float) -> None:
         """Make a term's prior a Student's t: widen it as far as the term has proved large.
 
         Its variance becomes (n s^2 + E[term^2]) / (n + 1), as in iteratively reweighted least squares. A prior is a
@@ -179,7 +183,7 @@ class BiasStates:
         mean, sigma = self.prior(name)
         value, doubt = self._read(state)
         old = self._loosened.get(name, sigma**2)
-        new = (TAIL * sigma**2 + (value - mean) ** 2 + doubt**2) / (TAIL + 1)
+        new = min((TAIL * sigma**2 + (value - mean) ** 2 + doubt**2) / (TAIL + 1), (most * sigma) ** 2)
         if new < 1.1 * old or doubt**2 > old:
             return
         self._loosened[name] = new
@@ -224,6 +228,13 @@ class BiasStates:
         self._resting = {name: entry for name, entry in self._resting.items() if not name.startswith(prefixes)}
         for name, state in self._named().items():
             if name.startswith(prefixes):
+                self._start(state, name)
+
+    def reopen_implausible(self) -> None:
+        """For a pose that proved wrong: unlearn the terms that were bent far from their priors to make it fit."""
+        for name, state in self._named().items():
+            mean, sigma = self.prior(name)
+            if abs(self._read(state)[0] - mean) > IMPLAUSIBLE * math.sqrt(self._loosened.get(name, sigma**2)):
                 self._start(state, name)
 
     def forget(self, name: str) -> None:

@@ -19,7 +19,6 @@ FAULTY = 0.02
 GLITCH = 0.02
 LEAST_SHARE = 0.004  # however long all has been well, a fault can begin
 MOST_SHARE = 0.7  # if everything is wrong, the pose is the likelier cause
-SHORT = 0.01  # the most faulty paths where readings are lengths: if more read short, it is the pose that is wrong
 START_SIZE = 3.0  # sigmas: of the excess and the spread before any data
 LEAST_SIZE = 2.0  # sigmas: a narrower tail could not be told from the noise
 # How many spells and readings the shares are learned from, and how many of them the shares above are worth.
@@ -44,9 +43,9 @@ def cauchy_density(error: float, size: float, variance: float) -> float:
 class ErrorMixture:
     """Learns by online expectation-maximization: each share is a running mean of its posterior probability."""
 
-    def __init__(self, sigma: float, can_be_blocked: bool) -> None:
+    def __init__(self, sigma: float, can_be_blocked: bool, most_faulty: float = MOST_SHARE) -> None:
         self.blocked = BLOCKED if can_be_blocked else 0.0
-        self._most_faulty = SHORT if can_be_blocked else MOST_SHARE
+        self._most_faulty = most_faulty
         self.faulty = min(FAULTY, self._most_faulty)  # of the paths that are not blocked
         self.glitch = GLITCH
         self.excess = START_SIZE * sigma

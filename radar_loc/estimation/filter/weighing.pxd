@@ -21,7 +21,7 @@ cdef class Weigher:
     @cython.locals(
         path=RadioPath, mixture=ErrorMixture, innovation=double, variance=double, slope=double, clear=double,
         blocked=double, faulty=double, sound=double, glitch=double, weight=double, added=double, part=double,
-        square=double, huber=double, index=Py_ssize_t,
+        square=double, huber=double, repeat=double, index=Py_ssize_t,
     )
     cdef double _widen(self, double t, residual, Py_ssize_t row, cross, covariance) except? -1
     @cython.locals(

@@ -9,7 +9,8 @@ An innovation v, whose variance is S, has three explanations, with the densities
 With w for the probability of the first, the pose should move by w times the usual step, as in a probabilistic
 data association filter. It does if the variance q = S (1 / w - 1) is added to S. The explanations
 share q by their probabilities: a glitch's part goes to the reading's noise, and a jump's to the state of its path.
-That state then takes the jump up, so a blocked path still tells how the robot moves.
+That state then takes the jump up, so a blocked path still tells how the robot moves. But variance given to a state
+cannot be taken back. So while a glitch is the likelier, the jump waits for the next reading to repeat the surprise.
 
 A reading that is in doubt moves the pose, but teaches little. For the posterior's true variance the information is
 (w - w (1 - w) v^2 / S) / S, not w / S. Stretching v and S + q by one factor gives that, and keeps the step.
@@ -24,13 +25,15 @@ from radar_loc.core.geometry import Array
 from radar_loc.core.models import Residual
 from radar_loc.core.records import quick
 from radar_loc.estimation.filter.bias_states import BiasStates
-from radar_loc.estimation.filter.error_mixture import ErrorMixture, normal_density
+from radar_loc.estimation.filter.error_mixture import MOST_SHARE, ErrorMixture, normal_density
 from radar_loc.estimation.filter.gating import Square
 from radar_loc.estimation.filter.kalman import Kalman
 from radar_loc.estimation.filter.noise import NoiseLevels
 
 SPELL_TIME = 2.0  # s: the mean time between two draws of a path's error, as people pass and the robot rounds a rack
-LENGTHS = ("range", "difference")  # the quantities that are lengths of paths, which a detour can only add to
+# The quantities that are lengths of paths, which a detour can only add to, and the most of their paths that are faulty.
+# If more read short, it is the pose that is wrong. A difference's reference that is early is like all others being late.
+LENGTHS = {"range": 0.001, "difference": 0.01}
 FAR = 3.5  # sigmas of a reading's whole noise, beyond which it speaks against the pose
 TRUSTED = 0.2  # a kind whose paths are faulty more often than this has no say against the pose
 DETOUR = 2.0  # sigmas from which a path's error is a detour. It counts for no more in the misfit, however long it is
@@ -39,6 +42,7 @@ STATE_DOUBT = 0.5  # of its state's variance, that is allowed for in classifying
 UNDERSTATED = 4.0  # the factor on a noise's variance when most readings miss
 MEDIAN_SQUARE = 0.455  # of a standard normal variable
 LEAST_INFORMATION = 0.05  # of the gain. The exact one can be negative, which the smoother cannot take
+CONFIRMED = 0.5  # the share of a surprise that jumps must have to be acted on
 NEGLIGIBLE = 1e-4  # of a variance
 
 
@@ -111,6 +115,8 @@ class Weigher:
             clear, blocked, faulty = mixture.densities(error, variance)
             # A clear path that is drawn as clear again is what its state's own noise stands for.
             jump = path.renewal * (blocked + faulty + clear * (1 - path.clear))
+            repeat = math.copysign(1.0, slope) * innovation - path.surprise
+            jump += path.pending * normal_density(repeat, 2 * variance)
             jumps.append(jump)
             jumped += jump
         expected = max(unchanged, 1 - mixture.blocked)  # a path that was not heard for long is most likely clear
@@ -123,9 +129,13 @@ class Weigher:
         square = innovation * innovation / variance
         # An error is never much larger than the innovation that it caused, which bounds q.
         added = variance * (1 / (weight + (1 - weight) / (2 + square)) - 1)
+        is_confirmed = jumped > CONFIRMED * (glitch + jumped)
         for index, (state, slope) in enumerate(residual.paths):
+            path = self._biases.path(state)
+            path.pending = 0.0 if is_confirmed else jumps[index] / total
+            path.surprise = math.copysign(1.0, slope) * innovation
             part = added * jumps[index] / (glitch + jumped)
-            if part > NEGLIGIBLE * variance:
+            if is_confirmed and part > NEGLIGIBLE * variance:
                 self._kalman.decay(state, 1.0, part / (slope * slope))
                 dense.set_entry(cross, row, state, dense.entry(cross, row, state) + part / slope)
         # Huber's weight, for errors that are only a little too large.
@@ -183,7 +193,8 @@ class Weigher:
         source = residual.noise[0][0]
         mixture = self.mixtures.get(source)
         if mixture is None:
-            mixture = ErrorMixture(math.sqrt(_white(residual)), residual.quantity in LENGTHS)
+            most_faulty = LENGTHS.get(residual.quantity, MOST_SHARE)
+            mixture = ErrorMixture(math.sqrt(_white(residual)), residual.quantity in LENGTHS, most_faulty)
             self.mixtures[source] = mixture
         return mixture
 

@@ -18,7 +18,7 @@ PROOF = 25.0  # the lead at which a rival wins: odds of 1 in 270,000 that the ro
 MIN_AGREEING = 0.5  # the share of the readings that it must fit
 SAME_PLACE = 3.0  # sigmas within which two searches have found the same rival
 FLAT = 0.25  # of the anchors' extent: the least size of their box along any axis
-OUTSIDE = 6.0  # the prior density falls with this power of the distance from that box
+OUTSIDE = 6.0  # the prior density falls with this power of the distance from that box, along the floor
 
 
 class Rival:
@@ -52,14 +52,17 @@ class Rival:
         return is_confirmed and lead > PROOF
 
     def outside_cost(self, pose: Sequence[float]) -> float:
-        """OUTSIDE log(1 + d^2), where d is the distance from the anchors' box in units of its sides."""
+        """OUTSIDE (log(1 + d^2) + h^2), with d along the floor and h upward, from the anchors' box in its sides.
+
+        Robots drive out of that box now and then, but do not pass through ceilings.
+        """
         if self._box is None:
             return 0.0
         low, high = self._box
         position = np.array(pose[: self._axes])
         sides = np.maximum(high - low, FLAT * np.linalg.norm(high - low) + 1e-9)
         beyond = (position - position.clip(low, high)) / sides
-        return OUTSIDE * math.log1p(float(beyond @ beyond))
+        return OUTSIDE * (math.log1p(float(beyond[:2] @ beyond[:2])) + float(beyond[2:] @ beyond[2:]))
 
     def _is_same(self, dt: float, old: PoseFix, new: PoseFix) -> bool:
         axes = self._axes

@@ -96,7 +96,7 @@ class Supervisor:
         self._filter.motion.place(t, pose, covariance)
         self._start_over()
         self._in_wall_since = None
-        self.trial = 0 if handover else TRIAL
+        self.trial = 0 if handover or self._moves == 3 else TRIAL  # a free body's pose is loose within a second anyway
         self._objectors = {}
         self._set_status(Status.TRACKING if sharp else Status.AMBIGUOUS)
 
@@ -209,6 +209,7 @@ class Supervisor:
             np.linalg.norm(offset[: self._moves]) < NEAR * self._scale
             and np.linalg.norm(offset[self._moves :]) < NEAR_ANGLE
         )
+        self._filter.biases.reopen_implausible()
         if near and t - self._inflated > PATIENCE:
             self._inflated = t
             self._filter.motion.inflate(np.column_stack([offset, np.diag(offset) / 2]))

@@ -80,8 +80,7 @@ class Search(ABC):
     def excused_cost(self, pose: Sequence[float], spells: float) -> float:
         """The cost of a pose, with each cause of errors counted once, and not for each reading that it spoils."""
         errors = self.errors(np.array([pose]))[0]
-        cost = min(float(self._cost(errors)), self._cost_with_a_delay(errors))
-        return cost - self._repeated_detours(errors, spells)
+        return self._cost_with_delays(errors) - self._repeated_detours(errors, spells)
 
     def _repeated_detours(self, errors: Array, spells: float) -> float:
         """What long ranges cost beyond one blockage each; or beyond `spells`, if too few others bear the pose out."""
@@ -97,18 +96,22 @@ class Search(ABC):
         allowed = LONG_OUTLIER**2 * (1 if witnesses >= self._moves else spells)
         return float(np.maximum(np.array(detours) - allowed, 0).sum())
 
-    def _cost_with_a_delay(self, errors: Array) -> float:
-        """Given that the arrivals of one anchor are all off, which spoils every difference that it is in."""
+    def _cost_with_delays(self, errors: Array) -> float:
+        """Given that some anchors' arrivals may be off, each of which spoils every difference that it is in.
+
+        They are freed one at a time, the most useful first, while enough others are left to place the robot.
+        """
         slopes = {name: np.zeros(len(errors)) for name in self.anchors}
         for column, observation in enumerate(self._observations):
             if observation.quantity == "difference":
                 slopes[observation.link.anchor][column] = 1 / observation.sigma
                 slopes[self._observations[column + 1].link.anchor][column] = -1 / observation.sigma
-        cost = math.inf
-        for slope in slopes.values():
-            if slope.any():
-                delay = np.median(errors[slope != 0] / slope[slope != 0])
-                cost = min(cost, float(self._cost(errors - delay * slope)) + OUTLIER**2)
+        used = [slope for slope in slopes.values() if slope.any()]
+        cost = float(self._cost(errors))
+        for freed in range(1, max(len(used) - self._moves, 2) if used else 0):
+            tries = [errors - np.median(errors[slope != 0] / slope[slope != 0]) * slope for slope in used]
+            errors = tries[int(self._cost(np.array(tries)).argmin())]
+            cost = min(cost, float(self._cost(errors)) + freed * OUTLIER**2)
         return cost
 
     def misfit(self, pose: Sequence[float]) -> float:

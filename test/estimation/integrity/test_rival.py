@@ -50,7 +50,8 @@ def test_blocked_paths_count_once_each_however_long_they_last():
 def test_a_pose_far_above_the_anchors_starts_with_long_odds():
     rival = Rival(Site({name: Station(Pose(place)) for name, place in CORNERS.items()}, {}), 3, 2.0)
     assert rival.outside_cost((11.0, 1.0, 2.0)) == 0
-    assert rival.outside_cost((6.0, 4.0, 13.0)) == pytest.approx(6 * math.log1p(100 / (215.84 / 16)))
+    assert rival.outside_cost((6.0, 4.0, 13.0)) == pytest.approx(6 * 100 / (215.84 / 16))
+    assert rival.outside_cost((24.0, 4.0, 1.0)) == pytest.approx(6 * math.log(2))
 
 
 @pytest.mark.parametrize(("delay", "limit"), [(0.6, 0.3), (3.0, 0.3), (-0.6, 0.5)])  # early, it is three detours
