@@ -30,7 +30,7 @@ from radar_loc.site.scale import scaled_tuning
 
 CORRECTED = ("range_offsets", "anchor_position", "anchor_heights", "floor_height", "clock_offset")  # before smoothing
 PATTERN = ("range_front", "range_side")
-NEARBY = 10.0  # s
+NEARBY = 10.0  # s within which the filter was surest
 SLOW_SHARE = 0.7  # of the filter's variance, where it is least
 PASSES = 2  # of learning first: the smoother is linear about the filter's path, so that path should be good
 
@@ -43,6 +43,12 @@ class _Taken(NamedTuple):
     qualifier: Qualifier
     lift: float
     doubt: Qualifier = Qualifier()  # of the filter itself. A slow error is no smaller in hindsight
+
+
+def _without_pattern(learned: Site, stated: Site) -> Site:
+    """The antenna's pattern shows only in turns, so the smoother had better find it by itself."""
+    kept = {name: entry for name, entry in learned.calibration.items() if not name.startswith(PATTERN)}
+    return replace(learned, calibration={**stated.calibration, **kept})
 
 
 def _least_variances(estimates: Sequence[Estimate]) -> Array:
@@ -76,18 +82,16 @@ class SmoothReplay(Replay):
         readings = list(sensing.convert(readings))  # once for all passes; the samples are not kept
         passes = Passes(readings, progress, "smooth")
         learning = Learning(site, Diagnosis(), [])
+        is_driven = site.motion == "planar" and any(isinstance(reading, Odometry) for reading in readings)
         if estimator == "ekf":
             with suppress(TooLittleDataError):
-                learning = learn(passes, site, range(PASSES))
-        learned, self._lift = learning.diagnosis.with_geometry(learning.site)
+                learning = learn(passes, site, range(PASSES if is_driven else 1))
+        # With no odometry the terms and the levels are weakly seen, and overshoot if the data counts twice.
+        start = _without_pattern(learning.site, site) if is_driven else learning.diagnosis.with_biases(site)
+        learned, self._lift = learning.diagnosis.with_geometry(start)
         self._corrected = [
             finding for finding in learning.findings if finding["kind"] in CORRECTED and any(learning.diagnosis)
         ]
-        if site.motion == "free":  # the smoother finds the terms itself; counted twice, the weakly seen ones overshoot
-            learned = replace(learned, calibration=learning.diagnosis.with_biases(site).calibration)
-        else:  # and so do the antenna's, which are seen only in turns
-            kept = {name: entry for name, entry in learned.calibration.items() if not name.startswith(PATTERN)}
-            learned = replace(learned, calibration={**site.calibration, **kept})
         super().__init__(passes, learned, estimator)
         self.sensing = sensing
         if site.initial_pose is None and site.motion == "planar":

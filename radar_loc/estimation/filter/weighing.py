@@ -32,7 +32,7 @@ from radar_loc.estimation.filter.noise import NoiseLevels
 
 SPELL_TIME = 2.0  # s: the mean time between two draws of a path's error, as people pass and the robot rounds a rack
 # The quantities that are lengths of paths, which a detour can only add to, and the most of their paths that are faulty.
-# If more read short, it is the pose that is wrong. A difference's reference that is early is like all others being late.
+# If more read short, it is the pose that is wrong. For differences, an early reference is like late others.
 LENGTHS = {"range": 0.001, "difference": 0.01}
 FAR = 3.5  # sigmas of a reading's whole noise, beyond which it speaks against the pose
 TRUSTED = 0.2  # a kind whose paths are faulty more often than this has no say against the pose
