@@ -16,6 +16,7 @@ from radar_loc.estimation.integrity.recovery import Diagnosis
 from radar_loc.estimation.methods.kalman import Localizer
 from radar_loc.pipeline.replay import Replay
 from radar_loc.site import Site, Station
+from radar_loc.site.scale import radio_scale
 
 MIN_MEASUREMENTS = 20
 
@@ -49,8 +50,10 @@ def learn(readings: Iterable[Reading], site: Site, passes: Iterable[int]) -> Lea
                 site = diagnosis.with_biases(site)
                 localizer = _one_pass(readings, diagnosis.with_geometry(site)[0], adaptive=True)
         calibration, factors = localizer.learned()
-        site = _restate_noise(replace(site, noise_factors={**site.noise_factors, **factors}))
-    return Learning(replace(site, calibration={**site.calibration, **calibration}), diagnosis, findings)
+        site = replace(site, noise_factors={**site.noise_factors, **factors})
+        if radio_scale(site) > 1:  # the offsets' priors follow a coarse noise, which may have been overstated
+            site = _restate_noise(site)
+    return Learning(_restate_noise(replace(site, calibration={**site.calibration, **calibration})), diagnosis, findings)
 
 
 def _one_pass(readings: Iterable[Reading], site: Site, adaptive: bool, is_sound: bool = False) -> Localizer:
