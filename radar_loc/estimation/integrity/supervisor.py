@@ -36,10 +36,10 @@ _FILTERING = (Status.TRACKING, Status.LOST)
 MAX_UNDERSTATEMENT = 10.0  # of the site's noise, that a first fix allows for
 # A given pose that is a little wrong would pass for calibration errors and detours. So many measurements test it, at
 # this level, if they come within so many seconds.
-RANGE_TERMS = ("range_", "anchor_range_")
 TRIAL = 8
 TRIAL_PROBABILITY = 0.9
 TRIAL_TIME = 1.0
+RANGE_TERMS = ("range_", "anchor_range_")  # those that start anew if it fails
 MISFIT_PERIOD = 0.1  # s between two looks at the paths' errors
 
 
