@@ -54,8 +54,8 @@ class PositionUpdate(Update):
         predicted = frame.position[axis] + arm[axis] + sum(ekf.kalman.x.item(state) * size for state, size in terms)
         noise = [(white, (WHITE * sigma) ** 2 * ekf.noise.scale[white])]
         innovation = link.anchor_position[axis] - predicted
-        paths = terms[-1:] if ekf.motion.has_odometry(t) else []  # else a jump may as well be the robot's
-        return Residual("xyz"[axis], innovation, _jacobian(axis, arm), terms, noise, TAIL, math.inf, paths)
+        # It has no `paths`: with no other witness, a lasting jump may as well be the robot's, so a rival decides.
+        return Residual("xyz"[axis], innovation, _jacobian(axis, arm), terms, noise, TAIL)
 
     def _drift(self, t: float, radio: str, axis: int) -> int:
         ekf = self._context.filter
